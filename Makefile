@@ -1,0 +1,48 @@
+# Every recipe runs on the Node 24 that the lock file brings, whichever Node installed it.
+export PATH := $(CURDIR)/node_modules/.bin:$(PATH)
+SHELL := /bin/bash
+
+INSTALLED := node_modules/.installed
+SOURCES := $(shell find cli ceremonies bundles core image/binary -type f) package.json
+
+.PHONY: demo test test-system build bundle lint typecheck format bench clean
+
+demo: dist/asl
+	dist/asl demo
+
+test: dist/js/main.js
+	vitest run --project unit --project cli
+
+test-system: dist/asl
+	tests/system/install-tools.sh
+	vitest run --project system
+
+build: dist/asl
+
+bundle: dist/js/main.js
+
+lint: $(INSTALLED)
+	oxlint --deny-warnings
+	prettier --log-level warn --check .
+
+typecheck: $(INSTALLED)
+	tsc
+
+format: $(INSTALLED)
+	prettier --log-level warn --write .
+
+bench: dist/asl
+	node bench/main.ts
+
+clean:
+	rm -rf dist
+
+$(INSTALLED): package-lock.json
+	npm ci
+	touch $@
+
+dist/js/main.js: $(INSTALLED) $(SOURCES)
+	node image/binary/bundle.ts
+
+dist/asl: dist/js/main.js
+	node image/binary/package.ts

@@ -1,0 +1,28 @@
+/** Joins dist/js and the Node that runs this script into the single file dist/asl. */
+import { readdirSync } from "node:fs";
+import { createRequire } from "node:module";
+import { resolve } from "node:path";
+import { build } from "esbuild";
+
+type Sea = (entry: string, options: object) => Promise<void>;
+
+// pkg's command line downloads a base binary. This module does not, but it is not public API, so
+// package.json pins pkg exactly. Its plain mode leaves node:fs alone; the enhanced mode wraps every call.
+const sea = (createRequire(import.meta.url)("@yao-pkg/pkg/lib-es5/sea.js") as { default: Sea }).default;
+
+const LOADER = "dist/loader.cjs";
+await build({
+  entryPoints: ["image/binary/loader.ts"],
+  outfile: LOADER,
+  bundle: true,
+  platform: "node",
+  format: "cjs",
+});
+
+const assets = Object.fromEntries(readdirSync("dist/js").map((name) => [name, resolve("dist/js", name)]));
+const platform = process.platform === "darwin" ? "macos" : process.platform;
+await sea(LOADER, {
+  useLocalNode: true,
+  targets: [{ nodeRange: "node24", platform, arch: process.arch, output: resolve("dist/asl") }],
+  seaConfig: { assets, disableExperimentalSEAWarning: true, execArgvExtension: "none" },
+});

@@ -1,0 +1,14 @@
+import { defineConfig } from "vitest/config";
+
+const project = (name: string, seconds: number) => ({
+  test: {
+    name,
+    include: [`tests/${name}/**/*.test.{ts,tsx}`],
+    testTimeout: seconds * 1000,
+    hookTimeout: seconds * 1000,
+  },
+});
+
+export default defineConfig({
+  test: { maxWorkers: 2, projects: [project("unit", 120), project("cli", 180), project("system", 900)] },
+});

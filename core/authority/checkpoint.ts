@@ -1,0 +1,44 @@
+/** The signed head of a domain's receipt log, as a C2SP checkpoint. */
+import { raw } from "../codec/big-endian.ts";
+import type { PublicKey, Signer } from "../crypto/ed25519.ts";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { leafHash } from "../crypto/merkle.ts";
+import { openNote, signNote } from "../crypto/signed-note.ts";
+import { invalid } from "../errors.ts";
+import type { DomainId } from "./names.ts";
+
+export interface Checkpoint {
+  size: number;
+  root: Buffer;
+}
+
+export const receiptLeaf = (receipt: ArtifactKey): Buffer => leafHash(raw(receipt));
+
+/** The first line of the note. No other signed message begins this way, so it is the note's context. */
+const originOf = (domain: DomainId): string => `asl-receipts/${domain}`;
+
+export function signCheckpoint(
+  domain: DomainId,
+  { size, root }: Checkpoint,
+  signer: Signer,
+): Promise<string> {
+  return signNote(`${originOf(domain)}\n${size}\n${root.toString("base64")}\n`, originOf(domain), signer);
+}
+
+export function parseCheckpoint(text: string): Checkpoint & { origin: string } {
+  const [, origin = "", size = "", field = ""] =
+    /^(.+)\n(0|[1-9]\d{0,14})\n(.+)\n(?:.+\n)*$/.exec(text) ?? [];
+  const root = Buffer.from(field, "base64");
+  if (root.length !== 32 || root.toString("base64") !== field) {
+    throw invalid("checkpoint.malformed", "the checkpoint is malformed");
+  }
+  return { origin, size: Number(size), root };
+}
+
+export function openCheckpoint(note: string, domain: DomainId, keys: PublicKey[]): Checkpoint {
+  const name = originOf(domain);
+  const known = keys.map((key) => ({ name, key }));
+  const { origin, size, root } = parseCheckpoint(openNote(note, known));
+  if (origin !== name) throw invalid("checkpoint.other-log", "the checkpoint is of another domain's log");
+  return { size, root };
+}

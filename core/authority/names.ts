@@ -1,0 +1,48 @@
+/** The ids, names and roles that every authority object shares. */
+import { raw } from "../codec/big-endian.ts";
+import { set } from "../codec/schema-containers.ts";
+import { hex, matching, oneOf, type Hex } from "../codec/schema-scalars.ts";
+import { refine } from "../codec/schema.ts";
+import type { PublicKey } from "../crypto/ed25519.ts";
+import { keyOf, sha256, type ArtifactKey } from "../crypto/hash.ts";
+
+export type DomainId = Hex<"domain">;
+export const domainId = hex<DomainId>(32);
+
+/** The hash of an authority's genesis root set. It never changes. */
+export type Fingerprint = Hex<"fingerprint">;
+export const fingerprint = hex<Fingerprint>(32);
+
+export function deriveDomainId(firstRootKey: PublicKey): DomainId {
+  return sha256(Buffer.from("asl/v1/domain-id\0"), raw(firstRootKey)).toString("hex") as DomainId;
+}
+
+export function principalId(key: PublicKey): ArtifactKey {
+  return keyOf(raw(key));
+}
+
+/** A role's position here, counted from 1, is its code in the policy's layout. */
+export const ROLES = ["produce", "execute", "publish", "federate", "audit"] as const;
+export type Role = (typeof ROLES)[number];
+export const roles = set(oneOf(ROLES));
+
+export const AUTHORITY_DOMAIN = "authority";
+export const PERSONAL_DOMAIN = "personal";
+
+const ID_PREFIX = /^[0-9a-f]{8,64}$/i;
+
+/** ASCII only, so that no name can pass for another by looking like it. */
+export const domainName = refine(
+  matching(/^[a-z0-9][a-z0-9._-]{0,62}$/i, "1 to 63 ASCII letters, digits, dots, dashes or underscores"),
+  (name) => ID_PREFIX.test(name) && "must not look like a domain id",
+);
+
+export const requestId = matching(/^[\w.:@+-]{1,128}$/, "1 to 128 ASCII letters, digits or . _ : @ + -");
+
+/** Whether `wanted` is the domain's name in any case, or at least eight digits of its id. */
+export function isNamed(domain: { id: DomainId; name: string }, wanted: string): boolean {
+  const lower = wanted.toLowerCase();
+  return ID_PREFIX.test(wanted) ? domain.id.startsWith(lower) : domain.name.toLowerCase() === lower;
+}
+
+export const shortId = (id: string): string => id.slice(0, 12);

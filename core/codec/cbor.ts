@@ -1,0 +1,70 @@
+/** Deterministic CBOR (RFC 8949, 4.2.1) without floats or tags. cbor-x does the bytes. */
+import { Decoder } from "cbor-x/decode";
+import { Encoder } from "cbor-x/encode";
+import { invalid } from "../errors.ts";
+import { checkCborShape } from "./cbor-shape.ts";
+
+export type CborValue =
+  null | boolean | number | bigint | string | Uint8Array | CborValue[] | Map<CborValue, CborValue>;
+
+const OPTIONS = { useRecords: false, mapsAsObjects: false, variableMapSize: true, tagUint8Array: false };
+const encoder = new Encoder(OPTIONS);
+const decoder = new Decoder(OPTIONS);
+
+const TWO_32 = 2 ** 32;
+
+export function encodeCbor(value: CborValue): Buffer {
+  // cbor-x returns a view of a buffer that it uses again.
+  return Buffer.from(encoder.encode(normalise(value)));
+}
+
+/** Decodes bytes that are the deterministic encoding of their value, and no others. */
+export function decodeCbor(bytes: Uint8Array): CborValue {
+  const value = decodeAnyOrder(bytes);
+  requireSameEncoding(value, bytes);
+  return value;
+}
+
+/** For callers that go on to `requireSameEncoding` with a value of their own making. */
+export function decodeAnyOrder(bytes: Uint8Array): CborValue {
+  checkCborShape(bytes);
+  // cbor-x caches a DataView on the array that it is given, so it gets a view of its own.
+  return decoder.decode(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)) as CborValue;
+}
+
+/** One value has one encoding: this stops repeated keys, other orders, padded integers and bad UTF-8. */
+export function requireSameEncoding(value: CborValue, bytes: Uint8Array): void {
+  if (Buffer.compare(encoder.encode(normalise(value)), bytes) !== 0) {
+    throw invalid("cbor.not-deterministic", "the bytes are not the deterministic encoding of their value");
+  }
+}
+
+function normalise(value: CborValue): CborValue {
+  if (typeof value === "number" || typeof value === "bigint") return normaliseInteger(value);
+  if (typeof value === "string") return value.toWellFormed();
+  if (Array.isArray(value)) return value.map(normalise);
+  if (!(value instanceof Map)) return value;
+  const entries = Array.from(value, ([key, item]) => [normalise(key), normalise(item)] as const);
+  return new Map(entries.sort(([a], [b]) => compareKeys(a, b)));
+}
+
+/** cbor-x writes a number beyond 32 bits as a float, and every bigint in eight bytes. */
+function normaliseInteger(value: number | bigint): number | bigint {
+  if (typeof value === "number" && !Number.isSafeInteger(value)) throw new RangeError("not an integer");
+  if (value >= -TWO_32 && value < TWO_32) return Number(value) + 0;
+  if (value >= 2n ** 64n || value <= -(2n ** 64n)) {
+    throw invalid("cbor.unsupported", "an integer does not fit in 64 bits");
+  }
+  return BigInt(value);
+}
+
+const ASCII = /^[\0-\x7f]*$/;
+
+function compareKeys(a: CborValue, b: CborValue): number {
+  if (typeof a === "string" && typeof b === "string" && ASCII.test(a) && ASCII.test(b)) {
+    return a.length - b.length || (a < b ? -1 : 1);
+  }
+  const order = Buffer.compare(encodeCbor(a), encodeCbor(b));
+  if (order === 0) throw invalid("cbor.not-deterministic", "a map repeats a key");
+  return order;
+}

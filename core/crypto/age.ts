@@ -1,0 +1,98 @@
+/** age files, for keys and other small secrets. Data goes through the store's own frames, which are faster. */
+import { Decrypter, Encrypter, generateX25519Identity, identityToRecipient } from "age-encryption";
+import { decodeText } from "../codec/text.ts";
+import { AslError, invalid, wrongSecret } from "../errors.ts";
+import type { AgeRecipient } from "./age-recipient.ts";
+import { scryptIdentity, scryptRecipient } from "./age-scrypt.ts";
+
+export type AgeIdentity = string & { readonly kind: "age-identity" };
+
+export async function newIdentity(): Promise<AgeIdentity> {
+  return (await generateX25519Identity()) as AgeIdentity;
+}
+
+export async function recipientOf(identity: AgeIdentity): Promise<AgeRecipient> {
+  return (await identityToRecipient(identity)) as AgeRecipient;
+}
+
+/** Reads an identity file as `age-keygen` writes it. No message repeats a line, which may be a key. */
+export function parseIdentities(bytes: Uint8Array, file: string): AgeIdentity[] {
+  const hint = "give the file that `asl keygen` or `age-keygen` wrote";
+  const identities: AgeIdentity[] = [];
+  for (const [index, text] of decodeText(bytes, file).split("\n").entries()) {
+    const identity = text.trim().toUpperCase();
+    if (identity === "" || identity.startsWith("#")) continue;
+    try {
+      new Decrypter().addIdentity(identity);
+    } catch {
+      throw wrongSecret("identity.malformed", `${file}, line ${index + 1}: not an age identity`, hint);
+    }
+    identities.push(identity as AgeIdentity);
+  }
+  if (identities.length === 0) throw wrongSecret("identity.missing", `${file} holds no age identity`, hint);
+  return identities;
+}
+
+export async function encryptTo(recipients: AgeRecipient[], plaintext: Uint8Array): Promise<Buffer> {
+  const encrypter = new Encrypter();
+  try {
+    for (const recipient of recipients) encrypter.addRecipient(recipient);
+    return Buffer.from(await encrypter.encrypt(plaintext));
+  } catch (error) {
+    throw invalid(
+      "age.bad-recipient",
+      `cannot encrypt to ${recipients.join(", ")}: ${(error as Error).message}`,
+    );
+  }
+}
+
+/** Gives nothing when none of the identities is a recipient. */
+export function decryptWith(
+  identities: AgeIdentity[],
+  sealed: Uint8Array,
+  file: string,
+): Promise<Buffer | undefined> {
+  const decrypter = new Decrypter();
+  for (const identity of identities) decrypter.addIdentity(identity);
+  return decrypt(decrypter, sealed, file);
+}
+
+export async function encryptWithPassphrase(
+  passphrase: string,
+  workFactor: number,
+  plaintext: Uint8Array,
+): Promise<Buffer> {
+  const encrypter = new Encrypter();
+  encrypter.addRecipient(scryptRecipient(passphrase, workFactor));
+  return Buffer.from(await encrypter.encrypt(plaintext));
+}
+
+/** Gives nothing when the passphrase is wrong. */
+export function decryptWithPassphrase(
+  passphrase: string,
+  sealed: Uint8Array,
+  file: string,
+): Promise<Buffer | undefined> {
+  const decrypter = new Decrypter();
+  decrypter.addIdentity(scryptIdentity(passphrase, file));
+  return decrypt(decrypter, sealed, file);
+}
+
+async function decrypt(decrypter: Decrypter, sealed: Uint8Array, file: string): Promise<Buffer | undefined> {
+  // The library throws plain errors. Being asked last tells "not for us" apart from "damaged".
+  let nobodyMatched = false;
+  decrypter.addIdentity({
+    unwrapFileKey() {
+      nobodyMatched = true;
+      return null;
+    },
+  });
+  try {
+    const plaintext = await decrypter.decrypt(sealed);
+    return Buffer.from(plaintext.buffer, plaintext.byteOffset, plaintext.length);
+  } catch (error) {
+    if (nobodyMatched) return undefined;
+    if (error instanceof AslError) throw error;
+    throw invalid("age.damaged", `${file} is not an intact age file: ${(error as Error).message}`);
+  }
+}

@@ -1,0 +1,95 @@
+/**
+ * Why something stopped. `invalid` means malformed, or a wrong hash or signature; `refused` means well
+ * formed and not allowed. cli/exit-codes.ts maps each kind to its exit code.
+ */
+export type ErrorKind = "failed" | "usage" | "invalid" | "refused" | "secret" | "busy" | "interrupted";
+
+/** A stable name for one fault, such as `request.input-changed`. Programs may match on it. */
+export type ErrorCode = `${string}.${string}`;
+
+export class AslError extends Error {
+  readonly kind: ErrorKind;
+  readonly code: ErrorCode;
+  /** What to do next. */
+  hint: string | undefined;
+  /** What became of the data. */
+  aftermath: string | undefined;
+
+  constructor(kind: ErrorKind, code: ErrorCode, message: string, hint?: string) {
+    super(message);
+    this.name = "AslError";
+    this.kind = kind;
+    this.code = code;
+    this.hint = hint;
+  }
+}
+
+type Factory = (code: ErrorCode, message: string, hint?: string) => AslError;
+
+const factory =
+  (kind: ErrorKind): Factory =>
+  (code, message, hint) =>
+    new AslError(kind, code, message, hint);
+
+export const failed = factory("failed");
+export const usage = factory("usage");
+export const invalid = factory("invalid");
+export const refused = factory("refused");
+export const wrongSecret = factory("secret");
+export const busy = factory("busy");
+export const interrupted = factory("interrupted");
+
+/** Runs a check that knows no file names, and puts `file` at the front of any fault that it finds. */
+export function inFile<T>(file: string, check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    if (error instanceof AslError && !error.message.startsWith(file)) {
+      error.message = `${file}: ${error.message}`;
+    }
+    throw error;
+  }
+}
+
+/** The `ENOENT`-style code of an error from the operating system. */
+export function systemCode(error: unknown): string | undefined {
+  const code = error instanceof Error && "code" in error ? error.code : undefined;
+  return typeof code === "string" && /^E[A-Z0-9]+$/.test(code) ? code : undefined;
+}
+
+const SYSTEM_FAULTS: Record<string, [ErrorCode, string]> = {
+  ENOENT: ["io.not-found", "no such file or folder"],
+  ENOTDIR: ["io.not-a-folder", "a part of the path is not a folder"],
+  EISDIR: ["io.is-a-folder", "this is a folder, not a file"],
+  EACCES: ["io.denied", "permission denied"],
+  EPERM: ["io.denied", "operation not permitted"],
+  EEXIST: ["io.exists", "already exists"],
+  ENOSPC: ["io.no-room", "no room left on the disk"],
+  EDQUOT: ["io.no-room", "the disk quota is used up"],
+  EROFS: ["io.read-only", "the disk is read-only"],
+  EIO: ["io.device", "the device reported a read or write error"],
+};
+
+/** Gives any thrown value a kind and a code, so that no fault reaches a user as a stack trace. */
+export function asAslError(error: unknown): AslError {
+  if (error instanceof AslError) return error;
+  const message = error instanceof Error ? error.message : String(error);
+  const code = systemCode(error);
+  let typed: AslError;
+  if (code === undefined) {
+    typed = failed("internal.bug", `internal error: ${message}`, "set ASL_DEBUG=1 to see where it arose");
+  } else {
+    const [name, cause] = SYSTEM_FAULTS[code] ?? ["io.failed", message];
+    const { path } = error as NodeJS.ErrnoException;
+    typed = failed(name, path === undefined ? cause : `${path}: ${cause}`);
+  }
+  typed.cause = error;
+  return typed;
+}
+
+/** Says what became of the data, unless a step nearer to the fault has said so. */
+export function withAftermath(error: unknown, aftermath: string): AslError {
+  const typed = asAslError(error);
+  typed.aftermath ??= aftermath;
+  return typed;
+}

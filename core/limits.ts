@@ -1,0 +1,26 @@
+/** Bounds on what is read from a medium or a stranger's file. docs/formats.md lists them. */
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+export const GiB = 1024 * MiB;
+
+export const LIMITS = {
+  /** A file that is parsed whole: a manifest, program, receipt, signature or trust file. */
+  documentBytes: 32 * MiB,
+  cborDepth: 32,
+  cborItems: 2_000_000,
+  yamlAliases: 100,
+  signatures: 64,
+  /** Root sets, DAMs or certificates in one chain. */
+  chainLength: 1024,
+  /** log2 of scrypt's N. 20 needs 1 GiB. */
+  scryptWorkFactor: 20,
+  blockBytes: 64 * MiB,
+  /** Files in one REQUEST or RESPONSE. */
+  bundleFiles: 400_000,
+  bundleDepth: 32,
+  /** One listing of a tree; a larger folder is split into several. */
+  listingBytes: 64 * MiB,
+  treeDepth: 4096,
+  treeEntries: 1_000_000_000,
+  programSteps: 10_000,
+} as const;

@@ -1,0 +1,64 @@
+/** What the layers above see of a store, a transaction or a parcel: somewhere to put artifacts or get them. */
+import type { ArtifactKey } from "../crypto/hash.ts";
+
+/** What an artifact was stored as. It is not part of the key. A tag's position is its code in a segment. */
+export const TYPE_TAGS = [
+  "data",
+  "tree",
+  "listing",
+  "receipt",
+  "receipt-file",
+  "program",
+  "environment",
+  "transcript",
+  "chain",
+  "dam",
+  "certificate",
+  "policy",
+  "rules",
+  "members",
+  "decision",
+  "manifest",
+  "edge",
+  "record",
+] as const;
+export type TypeTag = (typeof TYPE_TAGS)[number];
+
+export interface ArtifactRef {
+  key: ArtifactKey;
+  size: number;
+}
+
+/** Writes the next bytes at the front of `buffer` and says how many. Zero means the end. */
+export type Fill = (buffer: Buffer) => number | Promise<number>;
+
+export interface ArtifactSource {
+  /** Undefined when the artifact is not here. */
+  sizeOf(key: ArtifactKey): number | undefined;
+  /** For documents. Checks the hash, and refuses an artifact larger than `maxBytes` unread. */
+  readWhole(key: ArtifactKey, maxBytes: number): Buffer;
+  /**
+   * The bytes in pieces, each valid until the next is asked for. Throws, at the latest in place of ending,
+   * if they are not the bytes that `key` names.
+   */
+  read(key: ArtifactKey): AsyncIterable<Buffer>;
+}
+
+/** Calls must not overlap. Storing what is already there stores nothing and gives the same answer. */
+export interface ArtifactSink {
+  has(key: ArtifactKey): boolean;
+  put(bytes: Uint8Array, tag: TypeTag): Promise<ArtifactRef>;
+  /**
+   * Stores all that `fill` gives, however much. `expectedSize` only chooses where it is packed. If `fill`
+   * throws, the error passes on, nothing is stored under any key, and the sink stays usable.
+   */
+  putFrom(fill: Fill, tag: TypeTag, expectedSize: number): Promise<ArtifactRef>;
+}
+
+/** A file on a disk or inside a tar archive. */
+export interface ReadableFile {
+  readonly size: number;
+  /** Fills `buffer` from `position`, and says how many bytes there were: fewer only at the end. */
+  readAt(buffer: Uint8Array, position: number): number;
+  close(): void;
+}

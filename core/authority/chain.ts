@@ -1,0 +1,82 @@
+/** All that links a domain's keys to the genesis root set. */
+import { document, list } from "../codec/schema-containers.ts";
+import type { Infer } from "../codec/schema.ts";
+import { invalid } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
+import { CERTIFICATE, checkCertificate, type Certificate } from "./certificate.ts";
+import { DAM, followDams, type Dam } from "./dam.ts";
+import { followRootSets, ROOT_SET, type Roots } from "./root-set.ts";
+import type { Signed, SignedKind } from "./signed.ts";
+
+const bounds = { max: LIMITS.chainLength };
+export const damHistory = list(DAM.schema, { ...bounds, min: 1 });
+export const certificates = list(CERTIFICATE.schema, bounds);
+
+/** A domain that no authority has admitted has DAMs only. */
+export const chain = document("asl.chain", 1, {
+  rootSets: list(ROOT_SET.schema, bounds),
+  certificates,
+  dams: damHistory,
+});
+export type Chain = Infer<typeof chain>;
+
+export function currentDam({ dams }: { dams: Signed<Dam>[] }): Dam {
+  const last = dams.at(-1);
+  if (!last) throw invalid("dam.missing", "there is no DAM");
+  return last.body;
+}
+
+/** The newest certificate for this DAM's root key and policy. */
+export function certificateFor(dam: Dam, checked: Certificate[]): Certificate | undefined {
+  return checked
+    .filter((one) => one.subjectType === "domain_root" && one.domain === dam.domain)
+    .filter((one) => one.subjectKey === dam.rootKey && one.policyHash === dam.policyHash)
+    .sort((a, b) => b.serial - a.serial)[0];
+}
+
+export interface CertifiedDam {
+  dam: Dam;
+  certificate: Certificate;
+}
+
+/** The last DAM needs a certificate. It vouches for the earlier ones through their hashes. */
+export function certifiedDam(domain: Pick<Chain, "dams" | "certificates">, roots: Roots): CertifiedDam {
+  const checked = domain.certificates.map((signed) => checkCertificate(signed, roots));
+  const dam = followDams(domain.dams, checked);
+  const certificate = certificateFor(dam, checked);
+  if (certificate) return { dam, certificate };
+  throw invalid(
+    "chain.uncertified",
+    `no certificate of this authority covers the root key and policy in DAM ${dam.serial} of ${dam.name}`,
+    "if the domain was admitted later, use a newer trust file, or give the admission's RESPONSE with --admission",
+  );
+}
+
+/** Checks a chain by itself. Whose roots they are is for the caller to check. */
+export function checkChain(whole: Chain): { dam: Dam; roots?: Roots; certificate?: Certificate } {
+  if (whole.rootSets.length === 0 && whole.certificates.length === 0)
+    return { dam: followDams(whole.dams, []) };
+  const roots = followRootSets(whole.rootSets);
+  const checked = whole.certificates.map((signed) => checkCertificate(signed, roots));
+  const dam = followDams(whole.dams, checked);
+  return { dam, roots, certificate: certificateFor(dam, checked) };
+}
+
+/** The longer of two histories, of which one must begin with the other. */
+export function longerHistory<T>(
+  kind: SignedKind<T>,
+  ours: Signed<T>[],
+  theirs: Signed<T>[],
+  what: string,
+): Signed<T>[] {
+  const shared = Math.min(ours.length, theirs.length);
+  for (let index = 0; index < shared; index++) {
+    const [a, b] = [ours[index], theirs[index]];
+    if (a && b && kind.hash(a.body) === kind.hash(b.body)) continue;
+    throw invalid(
+      "chain.fork",
+      `there are two different versions ${index + 1} of ${what}; neither can be trusted`,
+    );
+  }
+  return theirs.length > ours.length ? theirs : ours;
+}

@@ -1,0 +1,50 @@
+/** The domains that an authority has admitted or delegated to, and what each was granted. */
+import { document, optional, set, sortedBy, struct } from "../codec/schema-containers.ts";
+import { boolean, hex, integer, oneOf, time, type Hex } from "../codec/schema-scalars.ts";
+import type { Infer } from "../codec/schema.ts";
+import { certificates, damHistory } from "./chain.ts";
+import { domainId, domainName } from "./names.ts";
+
+export const SCOPES = [
+  "publish_artifacts",
+  "publish_snapshots",
+  "receive_artifacts",
+  "federate_logs",
+] as const;
+export type Scope = (typeof SCOPES)[number];
+export const scope = set(oneOf(SCOPES));
+
+export const lease = struct({
+  id: hex<Hex<"lease">>(16),
+  domain: domainId,
+  grantor: domainId,
+  limits: struct({ bytes: integer(), blocks: integer(), snapshots: integer() }),
+  start: time,
+  /** The last second in which the lease holds. */
+  end: time,
+  constraints: struct({ encryptedOnly: boolean, noFederation: boolean, noPublicIndexing: boolean }),
+});
+export type Lease = Infer<typeof lease>;
+
+export const member = document("asl.member", 1, {
+  id: domainId,
+  name: domainName,
+  /** A delegated domain's keys are in the authority's own vault. */
+  relation: oneOf(["admitted", "delegated"]),
+  state: oneOf(["courtesy", "full", "suspended", "revoked"]),
+  scope,
+  /** Kept through a suspension, so that resuming gives back a courtesy domain and no more. */
+  lease: optional(lease),
+  dams: damHistory,
+  certificates,
+});
+export type Member = Infer<typeof member>;
+
+export type DomainState = Member["state"] | "unrecognized";
+
+export const members = document("asl.members", 1, { domains: sortedBy(member, ({ id }) => id) });
+
+/** The list with `changed` in place of the member of the same id, or added. */
+export function withMember(list: Member[], changed: Member): Member[] {
+  return [...list.filter(({ id }) => id !== changed.id), changed];
+}

@@ -1,0 +1,90 @@
+/** The signed record of one program run, and the file that carries it with all that a stranger needs. */
+import { raw, sortedList, u64 } from "../codec/big-endian.ts";
+import { document, list, optional, sortedBy, struct } from "../codec/schema-containers.ts";
+import { boolean, bytes, integer, matching, oneOf, text } from "../codec/schema-scalars.ts";
+import { fromCbor, type Infer, type Schema } from "../codec/schema.ts";
+import { artifactKey, hashOf, keyOf, sha256, type ArtifactKey } from "../crypto/hash.ts";
+import { invalid } from "../errors.ts";
+import { chain } from "./chain.ts";
+import { ADMISSION_OUTCOMES } from "./decision.ts";
+import { domainId, requestId } from "./names.ts";
+import { keySignature } from "./signed.ts";
+import { treeSummary } from "./tree-summary.ts";
+
+/** Inputs that the host adds to every run. A program's own names cannot hold a colon. */
+export const ENVIRONMENT_INPUT = "asl:environment";
+export const TRANSCRIPT_INPUT = "asl:transcript";
+
+const named = {
+  name: matching(/^[\w.:-]{1,128}$/, "a name of ASCII letters, digits and . _ : -"),
+  key: artifactKey,
+  size: integer(),
+  tree: optional(treeSummary),
+};
+const input = struct(named);
+const output = struct({ ...named, published: boolean });
+export type ReceiptInput = Infer<typeof input>;
+export type ReceiptOutput = Infer<typeof output>;
+
+export const receipt = document("asl.receipt", 1, {
+  ceremony: matching(/^[a-z][a-z-]{0,63}$/, "a lower-case name"),
+  /** The domain that signs, and the hash of the DAM under which it does. */
+  domain: domainId,
+  dam: artifactKey,
+  /** The domain that was acted on. */
+  target: domainId,
+  /** The signing domain's last snapshot and log position before this run. Zeros when it had none. */
+  snapshot: artifactKey,
+  snapshotNumber: integer(),
+  logPosition: integer(),
+  /** The target's snapshot that holds the outputs, when the target is another domain of the same home. */
+  targetSnapshot: optional(struct({ number: integer(1), hash: artifactKey })),
+  request: optional(struct({ id: requestId, manifestHash: artifactKey })),
+  programHash: artifactKey,
+  policyHash: artifactKey,
+  rulesHash: artifactKey,
+  inputs: sortedBy(input, ({ name }) => name),
+  outputs: sortedBy(output, ({ name }) => name),
+  /** INCOMPLETE: some input could not be read. OBSERVED: a command ran outside PEL and cannot be replayed. */
+  outcome: oneOf(["COMPLETE", "INCOMPLETE", "OBSERVED", ...ADMISSION_OUTCOMES]),
+});
+export type Receipt = Infer<typeof receipt>;
+
+export const receiptKey = (value: Receipt): ArtifactKey => hashOf(receipt, value);
+
+export function signingPayload(value: Receipt): Buffer {
+  return sha256(
+    raw(value.domain),
+    raw(value.snapshot),
+    raw(receiptKey(value)),
+    sortedList(value.inputs.map(({ key }) => raw(key))),
+    raw(value.programHash),
+    u64(value.logPosition),
+  );
+}
+
+export const receiptFile = document("asl.receipt-file", 1, {
+  receipt,
+  signature: keySignature,
+  program: bytes(),
+  /** The bytes of public inputs and outputs, the environment claim always among them, by ascending key. */
+  attachments: sortedBy(bytes(), keyOf, { min: 1, max: 256 }),
+  chain,
+  /** The receipt is leaf `index` of the log whose head is `checkpoint`. */
+  checkpoint: text(),
+  index: integer(),
+  proof: list(bytes(32), { max: 64 }),
+});
+export type ReceiptFile = Infer<typeof receiptFile>;
+
+/** The bytes of the input or output of this name, if the file carries them. */
+export function attachment(file: ReceiptFile, name: string): Buffer | undefined {
+  const wanted = [...file.receipt.outputs, ...file.receipt.inputs].find((one) => one.name === name);
+  return wanted && file.attachments.find((attached) => keyOf(attached) === wanted.key);
+}
+
+export function readAttachment<T>(file: ReceiptFile, name: string, schema: Schema<T>): T {
+  const attached = attachment(file, name);
+  if (!attached) throw invalid("receipt.missing-attachment", `the receipt does not carry its ${name}`);
+  return fromCbor(schema, attached);
+}

@@ -1,0 +1,84 @@
+/** An authority's public state, as a trust file holds it, and the checks that make it usable. */
+import { document, list } from "../codec/schema-containers.ts";
+import { line, text } from "../codec/schema-scalars.ts";
+import { Misfit, type Infer, type Schema } from "../codec/schema.ts";
+import { artifactKey, hashOf, type ArtifactKey } from "../crypto/hash.ts";
+import { merkleRoot } from "../crypto/merkle.ts";
+import { invalid } from "../errors.ts";
+import { certifiedDam, chain } from "./chain.ts";
+import { openCheckpoint, receiptLeaf } from "./checkpoint.ts";
+import { keysWithRole, requireRole, type Dam } from "./dam.ts";
+import { member, members } from "./members.ts";
+import { fingerprint } from "./names.ts";
+import { policy, policyHash } from "./policy.ts";
+import { followRootSets, type Roots } from "./root-set.ts";
+import { SNAPSHOT, type SignedSnapshot } from "./snapshot.ts";
+
+/** One block of text with a key a line, which parses far faster than a YAML list of thousands. */
+const keyLines: Schema<ArtifactKey[]> = {
+  read(value, form) {
+    if (typeof value !== "string") throw new Misfit("must be text with one key a line");
+    return (value.match(/\S+/g) ?? []).map((key) => artifactKey.read(key, form));
+  },
+  write: (keys) => keys.map((key) => `${key}\n`).join(""),
+};
+
+/** A note's signature covers its line ends, so the blanks that an editor adds or strips are put back. */
+export const noteText: Schema<string> = {
+  read: (value, form) =>
+    `${text()
+      .read(value, form)
+      .replace(/[ \t]+$/gm, "")
+      .trimEnd()}\n`,
+  write: (value) => value,
+};
+
+export const trustDocument = document("asl.trust", 1, {
+  name: line(),
+  fingerprint,
+  checkpoint: noteText,
+  policy,
+  chain,
+  members: list(member),
+  /** Signed, and names the chain, the members and the receipt log by their hashes. */
+  snapshot: SNAPSHOT.schema,
+  leaves: keyLines,
+});
+export type TrustDocument = Infer<typeof trustDocument>;
+
+export interface Trust extends TrustDocument {
+  roots: Roots;
+  dam: Dam;
+}
+
+export function requireSnapshotSigner(snapshot: SignedSnapshot, dam: Dam): void {
+  const signers = SNAPSHOT.signers(snapshot);
+  if (signers.length === 0 || snapshot.body.domain !== dam.domain) {
+    throw invalid("snapshot.unsigned", `snapshot ${snapshot.body.number} is not signed for ${dam.name}`);
+  }
+  for (const key of signers) requireRole(dam, key, "publish");
+}
+
+export function checkTrust(claimed: TrustDocument): Trust {
+  const roots = followRootSets(claimed.chain.rootSets);
+  const { dam } = certifiedDam(claimed.chain, roots);
+  requireSnapshotSigner(claimed.snapshot, dam);
+  const { records, receipts } = claimed.snapshot.body;
+  const head = openCheckpoint(claimed.checkpoint, dam.domain, keysWithRole(dam, "execute"));
+  const agrees = {
+    fingerprint: claimed.fingerprint === roots.fingerprint,
+    // An admitted domain has a valid chain too, and could otherwise write a trust file of its own.
+    domain: dam.domain === roots.domain,
+    name: claimed.name === dam.name,
+    policy: policyHash(claimed.policy) === dam.policyHash,
+    chain: hashOf(chain, claimed.chain) === records.get("chain"),
+    members: hashOf(members, { domains: claimed.members }) === records.get("members"),
+    checkpoint: head.size === receipts.size && head.root.equals(receipts.root),
+    leaves: merkleRoot(claimed.leaves.map(receiptLeaf)).equals(head.root),
+  };
+  for (const [part, holds] of Object.entries(agrees)) {
+    if (!holds)
+      throw invalid("trust.altered", `its ${part} is not what the authority signed`, "export it again");
+  }
+  return { ...claimed, roots, dam };
+}

@@ -21,8 +21,16 @@ await build({
 
 const assets = Object.fromEntries(readdirSync("dist/js").map((name) => [name, resolve("dist/js", name)]));
 const platform = process.platform === "darwin" ? "macos" : process.platform;
+// The binary records its entry's path. pkg works in a new folder under TMPDIR, so from there the path
+// can be relative, and the same wherever the source was checked out.
+process.env["TMPDIR"] = resolve("dist");
 await sea(LOADER, {
   useLocalNode: true,
   targets: [{ nodeRange: "node24", platform, arch: process.arch, output: resolve("dist/asl") }],
-  seaConfig: { assets, disableExperimentalSEAWarning: true, execArgvExtension: "none" },
+  seaConfig: {
+    main: "../loader.cjs",
+    assets,
+    disableExperimentalSEAWarning: true,
+    execArgvExtension: "none",
+  },
 });

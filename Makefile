@@ -5,7 +5,7 @@ SHELL := /bin/bash
 INSTALLED := node_modules/.installed
 SOURCES := $(shell find cli ceremonies bundles core image/binary -type f) package.json
 
-.PHONY: demo test test-system build bundle lint typecheck format bench clean
+.PHONY: demo test test-system build bundle lint typecheck format bench iso run-iso reproduce clean
 
 demo: dist/asl
 	dist/asl demo
@@ -33,6 +33,15 @@ format: $(INSTALLED)
 
 bench: dist/asl
 	node bench/main.ts
+
+iso:
+	./build-iso.sh
+
+run-iso: iso
+	image/run-qemu.sh $(QEMU_OPTIONS)
+
+reproduce:
+	image/reproduce.sh
 
 clean:
 	rm -rf dist

@@ -1,0 +1,183 @@
+/** The machine's disks and what lies on them. Listing mounts nothing. */
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { formatSize } from "../../core/codec/quantities.ts";
+import { failed } from "../../core/errors.ts";
+import { runTool, tryTool } from "./system-tool.ts";
+
+/** A disk, a partition, or what device-mapper makes of one. */
+export interface BlockDevice {
+  path: string;
+  /** `disk`, `part`, `rom`, `loop`, `crypt`, `lvm` and so on. */
+  type: string;
+  size: number;
+  readOnly: boolean;
+  /** `vfat`, `ext4`, `crypto_LUKS` and so on. This and the next three are empty where there is none. */
+  format: string;
+  /** Chosen by whoever made the volume: untrusted text. */
+  label: string;
+  uuid: string;
+  partitionType: string;
+  mountedAt: string[];
+  children: BlockDevice[];
+}
+
+export interface Disk extends BlockDevice {
+  model: string;
+  serial: string;
+  /** `usb`, `sata`, `nvme` and so on, or empty. */
+  transport: string;
+  /** It holds this product's bootable image, which is never written to. */
+  bootMedium: boolean;
+}
+
+export interface Volume {
+  device: BlockDevice;
+  disk: Disk;
+}
+
+/** image/steps/iso.sh gives the image this volume id. */
+const IMAGE_LABEL = "ASL_AUTH_HOST";
+
+const TEXT_COLUMNS = [
+  "path",
+  "type",
+  "fstype",
+  "label",
+  "uuid",
+  "parttype",
+  "model",
+  "serial",
+  "tran",
+] as const;
+
+type Row = Record<(typeof TEXT_COLUMNS)[number], string | null> & {
+  size: number;
+  ro: boolean;
+  mountpoints: (string | null)[];
+  children?: Row[];
+};
+
+function deviceOf(row: Row): BlockDevice {
+  return {
+    path: row.path ?? "",
+    type: row.type ?? "",
+    size: row.size,
+    readOnly: row.ro,
+    format: row.fstype ?? "",
+    label: row.label ?? "",
+    uuid: row.uuid ?? "",
+    partitionType: row.parttype ?? "",
+    mountedAt: row.mountpoints.filter((folder) => folder !== null),
+    children: (row.children ?? []).map(deviceOf),
+  };
+}
+
+/** A device and everything on it, outermost first. */
+export function layersOf(device: BlockDevice): BlockDevice[] {
+  return [device, ...device.children.flatMap(layersOf)];
+}
+
+/** Drives with no medium, and the running image's root, are left out. */
+export function disksOf(rows: Row[]): Disk[] {
+  return rows
+    .filter((row) => row.size > 0 && row.fstype !== "squashfs" && !row.path?.startsWith("/dev/zram"))
+    .map((row) => {
+      const device = deviceOf(row);
+      return {
+        ...device,
+        model: row.model?.trim() ?? "",
+        serial: row.serial?.trim() ?? "",
+        transport: row.tran ?? "",
+        bootMedium: layersOf(device).some(
+          ({ format, label }) => format === "iso9660" && label === IMAGE_LABEL,
+        ),
+      };
+    });
+}
+
+/** Fills in from the devices themselves what lsblk takes from udev, for a machine that runs none. */
+async function probe(row: Row): Promise<void> {
+  const { stdout } = await tryTool("blkid", ["--probe", "--output", "udev", row.path ?? ""]);
+  const field = (name: string): string | null =>
+    new RegExp(`^ID_${name}=(.*)$`, "m")
+      .exec(stdout)?.[1]
+      ?.replace(/\\x(..)/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))) ?? null;
+  row.fstype = field("FS_TYPE");
+  row.label = field("FS_LABEL_ENC");
+  row.uuid = field("FS_UUID_ENC");
+  row.parttype = field("PART_ENTRY_TYPE");
+  await Promise.all((row.children ?? []).map(probe));
+}
+
+/** With `holding`, only the disk on which such a device lies, so that no other is read. */
+export async function listDisks(holding?: (device: BlockDevice) => boolean): Promise<Disk[]> {
+  const hasUdev = existsSync("/run/udev/control");
+  // udev lags behind a device that was just plugged in or written.
+  if (hasUdev) await tryTool("udevadm", ["settle", "--timeout=30"]);
+  const columns = [...TEXT_COLUMNS, "size", "ro", "mountpoints"].join();
+  const json = await runTool("device.list", "lsblk", ["--json", "--tree", "--bytes", "--output", columns]);
+  const rows = (JSON.parse(json) as { blockdevices: Row[] }).blockdevices.filter((row) =>
+    layersOf(deviceOf(row)).some((layer) => holding?.(layer) ?? true),
+  );
+  if (!hasUdev) await Promise.all(rows.map(probe));
+  return disksOf(rows);
+}
+
+export function volumesOf(disks: Disk[]): Volume[] {
+  return disks.flatMap((disk) => layersOf(disk).map((device) => ({ device, disk })));
+}
+
+/** Changes when a device comes or goes. It reads no device, so it can be polled. */
+export function attachedDevices(): string {
+  const sizeOf = (name: string): string => {
+    try {
+      return readFileSync(`/sys/class/block/${name}/size`, "utf8");
+    } catch {
+      return "gone";
+    }
+  };
+  return readdirSync("/sys/class/block")
+    .map((name) => `${name} ${sizeOf(name)}`)
+    .join();
+}
+
+export function isBlockDevice(path: string): boolean {
+  try {
+    return statSync(path).isBlockDevice();
+  } catch {
+    return false;
+  }
+}
+
+export async function volumeWhere(matches: (device: BlockDevice) => boolean): Promise<Volume | undefined> {
+  return volumesOf(await listDisks(matches)).find(({ device }) => matches(device));
+}
+
+/** `path` may be a link, such as those in /dev/disk/by-label. */
+export async function findVolume(path: string): Promise<Volume | undefined> {
+  const real = (node: string): string | undefined => (isBlockDevice(node) ? realpathSync(node) : undefined);
+  const wanted = real(path);
+  return wanted === undefined ? undefined : volumeWhere((device) => real(device.path) === wanted);
+}
+
+export async function requireVolume(path: string): Promise<Volume> {
+  const volume = await findVolume(path);
+  if (volume) return volume;
+  throw failed("device.absent", `${path}: no disk is there`, "plug it in, and wait a few seconds");
+}
+
+/** Names such as /dev/sdb are reused, so this tells one stick from the next that gets its name. */
+export function identityOf({ device, disk }: Volume): string {
+  return JSON.stringify([
+    disk.model,
+    disk.serial,
+    disk.size,
+    layersOf(device).map((at) => [at.size, at.uuid]),
+  ]);
+}
+
+/** `/dev/sdb1  14.9 GiB  vfat "KINGSTON"  DataTraveler 3.0` */
+export function describeVolume({ device, disk }: Volume): string {
+  const content = [device.format, device.label && JSON.stringify(device.label)].filter(Boolean).join(" ");
+  return [device.path, formatSize(device.size), content, disk.model].filter(Boolean).join("  ");
+}

@@ -1,0 +1,116 @@
+/** A stick as a medium: mounted only while it is read or written, and the same stick each time. */
+import { open } from "node:fs/promises";
+import { asAslError, failed, refused, type AslError } from "../../core/errors.ts";
+import {
+  findVolume,
+  identityOf,
+  requireVolume,
+  type BlockDevice,
+  type Disk,
+  type Volume,
+} from "./block-devices.ts";
+import { releaseAbandonedMounts, requireRoot, whileMounted } from "./mounting.ts";
+import { runTool } from "./system-tool.ts";
+
+export interface DeviceMount {
+  label: string;
+  reading<T>(use: (folder: string) => Promise<T>): Promise<T>;
+  writing<T>(use: (folder: string) => Promise<T>): Promise<T>;
+  /** Refuses a write-protected stick without mounting it, so that it is found before anything is signed. */
+  requireWritable(): Promise<void>;
+}
+
+/** macOS puts an EFI partition first on every stick that it formats. */
+const EFI_PARTITION = ["c12a7328-f81f-11d2-ba4b-00a0c93ec93b", "0xef"];
+
+/** The volumes of a disk on which someone may have put files, with containers that are still closed. */
+export function dataVolumes(disk: Disk): Volume[] {
+  const holdsData = ({ format, partitionType }: BlockDevice): boolean =>
+    !["", "swap"].includes(format) && !EFI_PARTITION.includes(partitionType);
+  // What lies on a device outranks the device itself, whose own signature may be an older format's remains.
+  const innermost = (device: BlockDevice): BlockDevice[] => {
+    const inner = device.children.flatMap(innermost);
+    return inner.length === 0 && holdsData(device) ? [device] : inner;
+  };
+  return innermost(disk).map((device) => ({ device, disk }));
+}
+
+/** A whole disk stands for its one volume. */
+export function volumeMeant(named: Volume): Volume {
+  const { device, disk } = named;
+  if (disk.bootMedium) {
+    throw refused("device.boot-medium", `${device.path} is the boot medium`, "use another stick");
+  }
+  const [only, ...others] = device === disk ? dataVolumes(disk) : [];
+  if (!only || others.length === 0) return only ?? named;
+  const paths = [only, ...others].map((volume) => volume.device.path);
+  throw refused("device.ambiguous", `${disk.path} has several volumes`, `name one of ${paths.join(", ")}`);
+}
+
+function refuseIfProtected({ device }: Volume): void {
+  if (!device.readOnly) return;
+  throw refused(
+    "device.write-protected",
+    `${device.path} is write-protected`,
+    "unplug it, move its lock switch and plug it in again, or copy its files to another stick",
+  );
+}
+
+/** Empties the drive's own cache and then the kernel's, so that what is read next comes from the medium. */
+async function flush(path: string): Promise<void> {
+  await using device = await open(path, "r");
+  await device.sync();
+  await runTool("device.write", "blockdev", ["--flushbufs", path]);
+}
+
+/** Finds the volume as it is now, or the fault to report if it is not the one seen before. */
+export async function findAgain(seen: Volume): Promise<Volume | AslError> {
+  const { path } = seen.device;
+  const now = await findVolume(path);
+  if (!now) return failed("device.pulled", `${path} was unplugged too early`, "plug it in again");
+  if (identityOf(now) === identityOf(seen)) return now;
+  return refused("device.swapped", `${path} is not the disk that was there before`, "put the first one back");
+}
+
+/** A pulled stick shows itself as any of a dozen I/O errors. This reports the cause instead. */
+export async function blamingRemoval<T>(volume: Volume, work: Promise<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    const now = await findAgain(volume);
+    if (!(now instanceof Error)) throw error;
+    now.aftermath = asAslError(error).aftermath;
+    throw now;
+  }
+}
+
+export function deviceMount(path: string): DeviceMount {
+  let first: Volume | undefined;
+
+  async function locate(): Promise<Volume> {
+    requireRoot(path);
+    await releaseAbandonedMounts();
+    if (!first) return (first = volumeMeant(await requireVolume(path)));
+    const now = await findAgain(first);
+    if (now instanceof Error) throw now;
+    return now;
+  }
+
+  return {
+    label: path,
+    async reading(use) {
+      const volume = await locate();
+      return blamingRemoval(volume, whileMounted(volume.device, "read", use));
+    },
+    async writing(use) {
+      const volume = await locate();
+      refuseIfProtected(volume);
+      const result = await blamingRemoval(volume, whileMounted(volume.device, "write", use));
+      await blamingRemoval(volume, flush(volume.device.path));
+      return result;
+    },
+    async requireWritable() {
+      refuseIfProtected(await locate());
+    },
+  };
+}

@@ -1,0 +1,113 @@
+/** Mounts a volume for the length of one call, with options under which its content can do nothing. */
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmdirSync } from "node:fs";
+import { join } from "node:path";
+import { asAslError, failed, refused } from "../../core/errors.ts";
+import { layersOf, type BlockDevice } from "./block-devices.ts";
+import { runTool, tryTool } from "./system-tool.ts";
+
+interface FileSystem {
+  driver: string;
+  options?: string[];
+  /** Keeps a read-only mount from replaying the journal, which would write. */
+  noReplay?: string;
+}
+
+const EXT: FileSystem = { driver: "ext4", noReplay: "noload" };
+
+/** By the name that blkid gives. The driver is always named, so that the kernel tries no other parser. */
+const FILE_SYSTEMS = new Map<string, FileSystem>([
+  ["vfat", { driver: "vfat", options: ["utf8", "shortname=mixed", "tz=UTC"] }],
+  ["exfat", { driver: "exfat" }],
+  ["ntfs", { driver: "ntfs-3g", options: ["norecover"] }],
+  ["ext2", { driver: "ext4" }],
+  ["ext3", EXT],
+  ["ext4", EXT],
+  ["xfs", { driver: "xfs", options: ["nouuid"], noReplay: "norecovery" }],
+  ["btrfs", { driver: "btrfs", noReplay: "rescue=nologreplay" }],
+  ["hfsplus", { driver: "hfsplus" }],
+  ["iso9660", { driver: "iso9660" }],
+  ["udf", { driver: "udf" }],
+]);
+
+export const INERT = ["nosuid", "nodev", "noexec"];
+
+const MOUNTS = "/run/asl/mounts";
+
+export function canMount({ format }: BlockDevice): boolean {
+  return FILE_SYSTEMS.has(format);
+}
+
+export function mountArguments(device: BlockDevice, access: "read" | "write"): string[] {
+  const system = FILE_SYSTEMS.get(device.format);
+  if (!system) {
+    throw refused(
+      "device.file-system",
+      `${device.path} holds ${device.format || "no file system"}, which cannot be mounted here`,
+      "use a volume with FAT32, exFAT, NTFS or ext4",
+    );
+  }
+  const options = [...INERT, "noatime", ...(system.options ?? [])];
+  if (access === "read" && system.noReplay) options.push(system.noReplay);
+  // Even read-only, ext4 frees a crashed system's orphaned files. A read-only loop device between stops it.
+  if (access === "read" && system.driver === "ext4" && !device.readOnly) options.push("loop");
+  // With --read-write spelled out, mount does not fall back to read-only in silence.
+  const mode = access === "read" ? "--read-only" : "--read-write";
+  return [mode, "--types", system.driver, "--options", options.join(), "--source", device.path];
+}
+
+export function requireRoot(path: string): void {
+  if (process.getuid?.() === 0) return;
+  throw refused("device.needs-root", `${path}: only root can use a device`, "mount it, and name the folder");
+}
+
+/** Whoever has a volume mounted could change it under us, and a second mount would not get our options. */
+export function requireUnmounted(device: BlockDevice): void {
+  const [folder] = layersOf(device).flatMap((layer) => layer.mountedAt);
+  if (folder === undefined) return;
+  throw refused("device.in-use", `${device.path} is in use at ${folder}`, "unmount it first");
+}
+
+async function release(folder: string): Promise<void> {
+  await tryTool("umount", ["--lazy", folder]);
+  rmdirSync(folder);
+}
+
+/** Takes down what a killed `asl` left mounted. Each folder's name starts with its owner's process id. */
+export async function releaseAbandonedMounts(): Promise<void> {
+  for (const name of existsSync(MOUNTS) ? readdirSync(MOUNTS) : []) {
+    if (!existsSync(`/proc/${parseInt(name, 10)}`)) await release(join(MOUNTS, name));
+  }
+}
+
+export async function whileMounted<T>(
+  device: BlockDevice,
+  access: "read" | "write",
+  use: (folder: string) => Promise<T>,
+): Promise<T> {
+  const args = mountArguments(device, access);
+  requireUnmounted(device);
+  mkdirSync(MOUNTS, { recursive: true, mode: 0o700 });
+  const folder = mkdtempSync(join(MOUNTS, `${process.pid}-`));
+  try {
+    const { exitCode, complaint } = await tryTool("mount", [...args, "--target", folder]);
+    if (exitCode !== 0) {
+      throw failed(
+        "device.mount",
+        `${device.path} could not be mounted: ${complaint.replace(`mount: ${folder}: `, "")}`,
+        "check it on the machine that wrote it, and eject it there before you unplug it",
+      );
+    }
+    const result = await use(folder);
+    // An unmount writes what is pending too, but does not report a write that fails.
+    if (access === "write") await runTool("device.write", "sync", ["--file-system", folder]);
+    await runTool("device.unmount", "umount", [folder]);
+    rmdirSync(folder);
+    return result;
+  } catch (error) {
+    await release(folder);
+    // The folder is gone by the time that anyone reads the message.
+    const fault = asAslError(error);
+    fault.message = fault.message.replaceAll(folder, device.path);
+    throw fault;
+  }
+}

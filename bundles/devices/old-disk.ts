@@ -1,0 +1,71 @@
+/** A disk that is being rescued. It may hold the only copy, so the kernel is told to refuse every write. */
+import { refused } from "../../core/errors.ts";
+import { layersOf, listDisks, requireVolume, volumesOf, type Volume } from "./block-devices.ts";
+import { blamingRemoval, volumeMeant } from "./device-mount.ts";
+import { isLuks, lock, unlock } from "./luks.ts";
+import { releaseAbandonedMounts, requireRoot, requireUnmounted, whileMounted } from "./mounting.ts";
+import { runTool } from "./system-tool.ts";
+
+const isLvm = ({ device }: Volume): boolean => device.format === "LVM2_member";
+
+/** It holds further volumes, which show only after `openContainer`. */
+export function isClosedContainer(volume: Volume): boolean {
+  return (isLuks(volume.device) || isLvm(volume)) && volume.device.children.length === 0;
+}
+
+/** Sets the whole disk that holds `path` read-only. It stays so until it is unplugged. */
+async function protect(path: string): Promise<Volume> {
+  requireRoot(path);
+  await releaseAbandonedMounts();
+  const { device, disk } = volumeMeant(await requireVolume(path));
+  // A mounted volume of that disk, such as the store, would start to fail.
+  requireUnmounted(disk);
+  await runTool("device.protect", "blockdev", ["--setro", ...layersOf(disk).map((layer) => layer.path)]);
+  return requireVolume(device.path);
+}
+
+async function groupOf({ device }: Volume): Promise<string> {
+  const args = ["pvs", "--readonly", "--noheadings", "--options=vg_name", device.path];
+  return (await runTool("device.lvm", "lvm", args)).trim();
+}
+
+/** Unlocks a LUKS volume, or activates an LVM group, for reading only. */
+export async function openContainer(path: string, passphrase = ""): Promise<void> {
+  const volume = await protect(path);
+  if (!isLvm(volume)) {
+    await unlock(volume.device.path, passphrase, "read");
+    return;
+  }
+  const group = await groupOf(volume);
+  // A group may span disks, and LVM would mend its metadata on any that it can write.
+  for (const member of volumesOf(await listDisks()).filter(isLvm)) {
+    if ((await groupOf(member)) === group) await protect(member.device.path);
+  }
+  const readOnly = `activation { read_only_volume_list = [${JSON.stringify(group)}] }`;
+  await runTool("device.lvm", "lvm", ["vgchange", "--activate=y", `--config=${readOnly}`, "--", group]);
+}
+
+/** Undoes `openContainer` for every read-only disk that nothing has mounted. */
+export async function closeContainers(): Promise<void> {
+  const idle = (await listDisks()).filter(
+    (disk) => disk.readOnly && layersOf(disk).every((layer) => layer.mountedAt.length === 0),
+  );
+  for (const volume of volumesOf(idle).reverse()) {
+    if (volume.device.type === "crypt") await lock(volume.device.path);
+    if (!isLvm(volume) || volume.device.children.length === 0) continue;
+    await runTool("device.lvm", "lvm", ["vgchange", "--activate=n", "--", await groupOf(volume)]);
+  }
+}
+
+/** Gives `use` the files of an old disk's volume, with no journal replayed. */
+export async function readingOldDisk<T>(path: string, use: (folder: string) => Promise<T>): Promise<T> {
+  const volume = await protect(path);
+  if (isLuks(volume.device) || isLvm(volume)) {
+    throw refused(
+      "device.container",
+      `${volume.device.path} is ${isLvm(volume) ? "an LVM" : "a LUKS"} container`,
+      "open it from the console, or name a volume inside it",
+    );
+  }
+  return blamingRemoval(volume, whileMounted(volume.device, "read", use));
+}

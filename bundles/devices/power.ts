@@ -1,0 +1,33 @@
+/** What switching the machine off does to data, and doing it. */
+import { existsSync, statfsSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { closeContainers } from "./old-disk.ts";
+import { closeStore } from "./store-volume.ts";
+import { runTool } from "./system-tool.ts";
+
+const TMPFS = 0x01021994;
+const RAMFS = 0x858458f6;
+
+/** The image's preflight service writes this file. Elsewhere the machine is not ours to manage. */
+export function onBootableImage(): boolean {
+  return existsSync("/run/asl/mode");
+}
+
+/** False for a path in RAM. A path that does not exist yet is judged by the folder that would hold it. */
+export function survivesPowerOff(path: string): boolean {
+  const absolute = resolve(path);
+  if (!existsSync(absolute)) return survivesPowerOff(dirname(absolute));
+  return process.platform !== "linux" || ![TMPFS, RAMFS].includes(statfsSync(absolute).type >>> 0);
+}
+
+/** Closes the store and every disk opened for rescue. If that fails the machine stays on, to say so. */
+export async function powerOff(home: string): Promise<void> {
+  await closeStore(home);
+  await closeContainers();
+  await runTool("power.off", "systemctl", [
+    "start",
+    "--no-block",
+    "--job-mode=replace-irreversibly",
+    "poweroff.target",
+  ]);
+}

@@ -1,0 +1,188 @@
+/** The mount discipline on loop devices. FAT, exFAT and LUKS need the image's kernel: see the boot tests. */
+import { spawnSync } from "node:child_process";
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { requireVolume } from "../../../bundles/devices/block-devices.ts";
+import { deviceMount } from "../../../bundles/devices/device-mount.ts";
+import { readingOldDisk } from "../../../bundles/devices/old-disk.ts";
+import { survivesPowerOff } from "../../../bundles/devices/power.ts";
+import { closeStore, openStore, prepareStore, storeVolumes } from "../../../bundles/devices/store-volume.ts";
+import { faultOfAsync } from "../../support/faults.ts";
+import { blankImage, fileHash, partitioned, run, scratchFolder } from "./disk-images.ts";
+
+const at = scratchFolder();
+let images = 0;
+
+const MAKE = {
+  ext4: [16, "mkfs.ext4", "-q"],
+  ntfs: [16, "mkfs.ntfs", "-qFQ"],
+  xfs: [300, "mkfs.xfs", "-q"],
+  btrfs: [128, "mkfs.btrfs", "-q"],
+};
+
+function formatted(format) {
+  const [size, ...command] = MAKE[format];
+  const image = blankImage(at(`${images++}.img`), size);
+  run(...command, image);
+  return image;
+}
+
+/** Attaches an image. `unplug` makes it vanish while keeping the name, which no other test can then get. */
+function plug(image, ...options) {
+  const path = run("losetup", "--find", "--show", "--partscan", ...options, image);
+  // Not every kernel reads partition tables by itself.
+  spawnSync("partx", ["--update", path]);
+  onTestFinished(() => {
+    run("blockdev", "--setrw", path);
+    run("losetup", "--detach", path);
+  });
+  const replaceWith = (other) => {
+    copyFileSync(other, image);
+    run("losetup", "--set-capacity", path);
+    run("blockdev", "--flushbufs", path);
+  };
+  return { path, replaceWith, unplug: () => replaceWith(blankImage(at("nothing"), 0)) };
+}
+
+const optionsAt = (folder) => run("findmnt", "-no", "OPTIONS", folder).split(",");
+const isMounted = (path) => readFileSync("/proc/mounts", "utf8").includes(`${path} `);
+const put = (stick, text) => stick.writing(async (folder) => writeFileSync(join(folder, "note"), text));
+const readNote = async (folder) => readFileSync(join(folder, "note"), "utf8");
+
+/** The image of a volume that was mounted, with a deleted file still open, when the power failed. */
+async function crashed(format) {
+  const image = formatted(format);
+  await deviceMount(plug(image).path).writing(async (folder) => {
+    writeFileSync(join(folder, "note"), "only copy");
+    const script =
+      'sync -f "$1"; fsfreeze -f "$1"; fsfreeze -u "$1"; exec 3>"$1/orphan"; rm "$1/orphan"; sync -f "$1"';
+    run("bash", "-c", `${script}; cp "$2" "$2.crashed"`, "-", folder, image);
+  });
+  return `${image}.crashed`;
+}
+
+describe.runIf(process.getuid() === 0 || process.env.CI)("on loop devices", () => {
+  test.each([
+    ["ext4", false],
+    ["ext4", true],
+    ["ntfs", false],
+    ["ntfs", true],
+  ])("%s (partitioned: %s) is mounted only inside a call, and inert", async (format, withTable) => {
+    const image = withTable ? partitioned(formatted(format), "83") : formatted(format);
+    const stick = deviceMount(plug(image).path);
+    const written = await stick.writing(async (folder) => {
+      expect(optionsAt(folder)).toEqual(expect.arrayContaining(["rw", "nosuid", "nodev", "noexec"]));
+      writeFileSync(join(folder, "note"), "answer");
+      return folder;
+    });
+    expect(isMounted(written) || existsSync(written)).toBe(false);
+
+    const before = fileHash(image);
+    expect(await stick.reading(readNote)).toBe("answer");
+    expect(await stick.reading(async (folder) => optionsAt(folder))).toEqual(
+      expect.arrayContaining(["ro", "nosuid", "nodev", "noexec"]),
+    );
+    expect(fileHash(image)).toBe(before);
+  });
+
+  test("reading a stick that was not ejected changes none of its bytes", async () => {
+    const image = await crashed("ext4");
+    const before = fileHash(image);
+    expect(await deviceMount(plug(image).path).reading(readNote)).toBe("only copy");
+    expect(fileHash(image)).toBe(before);
+  });
+
+  test.each(["ext4", "xfs", "btrfs"])("a crashed %s disk is rescued behind a write block", async (format) => {
+    const image = await crashed(format);
+    const before = fileHash(image);
+    const { path } = plug(image);
+    expect(await readingOldDisk(path, readNote)).toBe("only copy");
+    expect(() => writeFileSync(path, "x")).toThrow(/EPERM|EROFS|EACCES/);
+    expect(fileHash(image)).toBe(before);
+  });
+
+  test("a swapped stick is not written to, and the first one is taken back", async () => {
+    const [first, second, slot] = [formatted("ext4"), formatted("ext4"), at("slot.img")];
+    copyFileSync(first, slot);
+    const drive = plug(slot);
+    const stick = deviceMount(drive.path);
+    await stick.reading(async () => {});
+    drive.replaceWith(second);
+    expect(await faultOfAsync(put(stick, "answer"))).toBe("device.swapped");
+    expect(fileHash(slot)).toBe(fileHash(second));
+    drive.replaceWith(first);
+    await put(stick, "answer");
+    expect(await stick.reading(readNote)).toBe("answer");
+  });
+
+  test("a stick pulled during a write is named as the cause, and nothing stays mounted", async () => {
+    const drive = plug(formatted("ext4"));
+    const stick = deviceMount(drive.path);
+    const pulled = stick.writing(async (folder) => {
+      writeFileSync(join(folder, "note"), Buffer.alloc(2 ** 20, 1));
+      drive.unplug();
+    });
+    expect(await faultOfAsync(pulled)).toBe("device.pulled");
+    expect(isMounted(drive.path)).toBe(false);
+    expect(await faultOfAsync(stick.reading(readNote))).toBe("device.pulled");
+  });
+
+  test("a full stick is reported by its own name", async () => {
+    const { path } = plug(formatted("ext4"));
+    const filling = deviceMount(path).writing(async (folder) => {
+      writeFileSync(join(folder, "note"), Buffer.alloc(2 ** 25, 1));
+    });
+    expect(await faultOfAsync(filling)).toBe("io.no-room");
+    expect(isMounted(path)).toBe(false);
+  });
+
+  test("a write-protected stick is read, and refused for writing", async () => {
+    const stick = deviceMount(plug(formatted("ext4"), "--read-only").path);
+    expect(await stick.reading(async (folder) => readdirSync(folder))).toEqual(["lost+found"]);
+    expect(await faultOfAsync(stick.requireWritable())).toBe("device.write-protected");
+    expect(await faultOfAsync(put(stick, "answer"))).toBe("device.write-protected");
+  });
+
+  test("a stick that is mounted elsewhere is left alone", async () => {
+    const { path } = plug(formatted("ext4"));
+    await deviceMount(path).writing(async () => {
+      expect(await faultOfAsync(deviceMount(path).reading(readNote))).toBe("device.in-use");
+      expect(await faultOfAsync(readingOldDisk(path, readNote))).toBe("device.in-use");
+      expect(run("blockdev", "--getro", path)).toBe("0");
+    });
+  });
+
+  test("a store is prepared, closed, found by its label and opened with its files", async () => {
+    const { path } = plug(blankImage(at("store.img"), 256));
+    const [home, label] = [at("home"), `ASL-${process.pid}`];
+    onTestFinished(() => closeStore(home));
+    await prepareStore({ disk: (await requireVolume(path)).disk, label, passphrase: undefined, home });
+    expect(readdirSync(home)).toEqual([]);
+    expect(survivesPowerOff(join(home, "not/yet"))).toBe(true);
+    writeFileSync(join(home, "note"), "kept");
+    await closeStore(home);
+    expect(readdirSync(home)).toEqual([]);
+
+    const found = storeVolumes([(await requireVolume(path)).disk], label);
+    expect(found.map(({ device }) => device.path)).toEqual([`${path}p1`]);
+    await openStore(found[0], home);
+    expect(await readNote(home)).toBe("kept");
+  });
+
+  test("a disk other than the one shown is not erased, nor is a home mounted over", async () => {
+    const image = blankImage(at("shown.img"), 256);
+    const drive = plug(image);
+    const store = { disk: (await requireVolume(drive.path)).disk, label: "ASL-TEST", home: at("used") };
+    mkdirSync(at("used/host"), { recursive: true });
+    expect(await faultOfAsync(prepareStore(store))).toBe("store-volume.home-in-use");
+    const other = formatted("ext4");
+    drive.replaceWith(other);
+    expect(await faultOfAsync(prepareStore({ ...store, home: at("empty") }))).toBe("device.swapped");
+    expect(fileHash(image)).toBe(fileHash(other));
+  });
+
+  test("a home in RAM is known not to last", () => {
+    expect(survivesPowerOff("/dev/shm/asl/home")).toBe(false);
+  });
+});

@@ -15,6 +15,8 @@ export const LIMITS = {
   /** log2 of scrypt's N. 20 needs 1 GiB. */
   scryptWorkFactor: 20,
   blockBytes: 64 * MiB,
+  /** Index segments in one parcel. */
+  packSegments: 128,
   /** Files in one REQUEST or RESPONSE. */
   bundleFiles: 400_000,
   bundleDepth: 32,

@@ -1,0 +1,25 @@
+/** The work that a worker thread can do, and how its outcome crosses between threads. */
+import { asAslError, type ErrorCode, type ErrorKind } from "../errors.ts";
+import { writeBlock } from "./block.ts";
+
+const JOBS = { writeBlock };
+
+export type JobName = keyof typeof JOBS;
+export type Order<Name extends JobName> = Parameters<(typeof JOBS)[Name]>[0];
+export type Result<Name extends JobName> = ReturnType<(typeof JOBS)[Name]>;
+
+export interface Job {
+  name: JobName;
+  order: unknown;
+}
+
+export type Outcome = { result: unknown } | { fault: [ErrorKind, ErrorCode, string, string | undefined] };
+
+export function runJob({ name, order }: Job): Outcome {
+  try {
+    return { result: JOBS[name](order as never) };
+  } catch (error) {
+    const { kind, code, message, hint } = asAslError(error);
+    return { fault: [kind, code, message, hint] };
+  }
+}

@@ -1,0 +1,85 @@
+/** Reads slices of blocks, keeping the latest files open and the latest shared frames expanded. */
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { FRAME_BYTES } from "./block.ts";
+import { Container } from "./container.ts";
+import type { DataKeys } from "./frame-cipher.ts";
+import type { Slice } from "./index-entry.ts";
+import type { Shelf } from "./layout.ts";
+
+const OPEN_BLOCKS = 32;
+const CACHED_FRAMES = 32;
+
+/** Gets from a map that is kept in order of use and no larger than `limit`. */
+function recall<T>(
+  map: Map<string, T>,
+  name: string,
+  limit: number,
+  make: () => T,
+  drop?: (old: T) => void,
+): T {
+  const value = map.get(name) ?? make();
+  map.delete(name);
+  map.set(name, value);
+  for (const [oldest, old] of map) {
+    if (map.size <= limit) break;
+    map.delete(oldest);
+    drop?.(old);
+  }
+  return value;
+}
+
+/** Cuts a run of a block's plaintext where frames end. */
+export function* frameSpans(
+  offset: number,
+  length: number,
+): Generator<[index: number, start: number, end: number]> {
+  for (let position = offset; position < offset + length;) {
+    const start = position % FRAME_BYTES;
+    const end = Math.min(FRAME_BYTES, start + offset + length - position);
+    yield [Math.floor(position / FRAME_BYTES), start, end];
+    position += end - start;
+  }
+}
+
+export class BlockReader {
+  readonly #shelf: Shelf;
+  readonly #keys: DataKeys;
+  readonly #blocks = new Map<string, Container>();
+  readonly #frames = new Map<string, Buffer>();
+
+  constructor(shelf: Shelf, keys: DataKeys) {
+    this.#shelf = shelf;
+    this.#keys = keys;
+  }
+
+  *read({ block, offset, length }: Slice): Generator<Buffer> {
+    for (const [index, start, end] of frameSpans(offset, length)) {
+      // A frame that one artifact fills is not wanted again, and would push out those that are.
+      const frame =
+        end - start === FRAME_BYTES
+          ? this.#frame(block, index)
+          : recall(this.#frames, `${index}${block}`, CACHED_FRAMES, () => this.#frame(block, index));
+      if (frame.length < end) throw this.#block(block).damaged("the index points past the end of its data");
+      yield frame.subarray(start, end);
+    }
+  }
+
+  close(): void {
+    for (const block of this.#blocks.values()) block.close();
+    this.#blocks.clear();
+    this.#frames.clear();
+  }
+
+  #frame(id: ArtifactKey, index: number): Buffer {
+    const block = this.#block(id);
+    if (index >= block.frameCount - 1) throw block.damaged("the index points past the end of its data");
+    if (block.plainLength(index) > FRAME_BYTES) throw block.damaged(`frame ${index} is too long`);
+    return block.frame(index);
+  }
+
+  #block(id: ArtifactKey): Container {
+    const open = (): Container =>
+      new Container("block", this.#shelf.open("block", id), this.#shelf.name("block", id), this.#keys);
+    return recall(this.#blocks, id, OPEN_BLOCKS, open, (old) => old.close());
+  }
+}

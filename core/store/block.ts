@@ -1,0 +1,85 @@
+/** A block: artifacts' bytes in frames of 1 MiB, then a frame that says whose bytes they are. */
+import type { DomainId } from "../authority/names.ts";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { MiB } from "../limits.ts";
+import { TYPE_TAGS, type TypeTag } from "./artifacts.ts";
+import { writeContainer, type WrittenFile } from "./container.ts";
+import { compressFrame, zeroFrame, type CodedFrame } from "./frame-codec.ts";
+import { COMPARTMENTS, type CompartmentName } from "./layout.ts";
+
+export const FRAME_BYTES = MiB;
+
+/** What holds for all the artifacts in a block. */
+export interface Origin {
+  compartment: CompartmentName;
+  /** The number of the snapshot that first holds them. */
+  since: number;
+  /** The domain that they were imported from. */
+  source: DomainId | undefined;
+}
+
+/** An artifact, or the part of one that lies in this block. */
+export interface Piece {
+  /** Known only once the artifact has ended, so only its last piece has it. */
+  key: ArtifactKey | undefined;
+  /** 16 random bytes in hex that the pieces of one artifact share. A whole artifact has none. */
+  stream: string | undefined;
+  tag: TypeTag;
+  artifactOffset: number;
+  offset: number;
+  length: number;
+}
+
+const ORIGIN_BYTES = 41;
+const PIECE_BYTES = 65;
+
+export function encodeContents({ compartment, since, source }: Origin, pieces: Piece[]): Buffer {
+  const bytes = Buffer.alloc(ORIGIN_BYTES + pieces.length * PIECE_BYTES);
+  bytes.writeUInt8(COMPARTMENTS.indexOf(compartment));
+  bytes.writeBigUInt64LE(BigInt(since), 1);
+  if (source) bytes.write(source, 9, "hex");
+  pieces.forEach(({ key, stream, tag, artifactOffset, offset, length }, index) => {
+    const at = ORIGIN_BYTES + index * PIECE_BYTES;
+    if (key) bytes.write(key, at, "hex");
+    if (stream) bytes.write(stream, at + 32, "hex");
+    bytes.writeUInt8(TYPE_TAGS.indexOf(tag), at + 48);
+    bytes.writeBigUInt64LE(BigInt(artifactOffset), at + 49);
+    bytes.writeUInt32LE(offset, at + 57);
+    bytes.writeUInt32LE(length, at + 61);
+  });
+  return bytes;
+}
+
+/** A block's plaintext in memory that threads share. */
+export interface BlockImage {
+  memory: SharedArrayBuffer;
+  /** Counts the holes too. */
+  length: number;
+  /** The frames that are all zero and take no room in `memory`, in ascending order. */
+  holes: number[];
+}
+
+/** Undefined for a hole. */
+export function frameOf({ memory, length, holes }: BlockImage, index: number): Buffer | undefined {
+  if (holes.includes(index)) return undefined;
+  const slot = index - holes.filter((hole) => hole < index).length;
+  return Buffer.from(memory, slot * FRAME_BYTES, Math.min(FRAME_BYTES, length - index * FRAME_BYTES));
+}
+
+export interface BlockOrder {
+  path: string;
+  dataKey: Uint8Array | undefined;
+  image: BlockImage;
+  contents: Uint8Array;
+}
+
+export function writeBlock({ path, dataKey, image, contents }: BlockOrder): WrittenFile {
+  function* frames(): Generator<CodedFrame> {
+    for (let index = 0; index * FRAME_BYTES < image.length; index++) {
+      const plain = frameOf(image, index);
+      yield plain ? compressFrame(plain) : zeroFrame(FRAME_BYTES);
+    }
+    yield compressFrame(contents);
+  }
+  return writeContainer("block", path, dataKey, frames());
+}

@@ -1,0 +1,167 @@
+/** A compartment that takes new artifacts, and reads them back before they are committed. */
+import type { ArtifactKey } from "../crypto/hash.ts";
+import type { ArtifactRef, ArtifactSink, Fill, TypeTag } from "./artifacts.ts";
+import type { BlockPipeline, NewBlock } from "./block-pipeline.ts";
+import { frameSpans } from "./block-reader.ts";
+import { frameOf, type Origin } from "./block.ts";
+import { CompartmentReader, type Located } from "./compartment.ts";
+import type { WrittenFile } from "./container.ts";
+import type { DataKeys } from "./frame-cipher.ts";
+import { encodeEntry } from "./index-entry.ts";
+import { fillFrom, Packer, type NewSlice, type Packed } from "./packer.ts";
+import { dueForMerge, entryCount, mergeEntries } from "./segment-merge.ts";
+import { Segment, writeSegment } from "./segment.ts";
+import type { Staging } from "./staging.ts";
+
+/** So many entries wait in memory at most, however many files there are. */
+const SPILL_AT = 65_536;
+
+export interface WriterOptions {
+  staging: Staging;
+  pipeline: BlockPipeline;
+  segments: ArtifactKey[];
+  keys: DataKeys;
+  origin: Origin;
+}
+
+function fileOf(block: NewBlock): WrittenFile {
+  if (!block.written) throw new Error("a block was named before it was written");
+  return block.written;
+}
+
+export class CompartmentWriter extends CompartmentReader implements ArtifactSink {
+  /** May change only straight after `flush`. */
+  origin: Origin;
+  /** All that this writer has added, as of the last `flush`. */
+  readonly added = { artifacts: 0, blocks: 0, bytes: 0 };
+  readonly #staging: Staging;
+  readonly #pipeline: BlockPipeline;
+  readonly #keys: DataKeys;
+  readonly #packer: Packer;
+  readonly #pending = new Map<ArtifactKey, Packed>();
+  readonly #newBlocks = new Set<NewBlock>();
+  readonly #blocksSeen = new Set<ArtifactKey>();
+  /** Keys that are indexed but whose blocks are gone, with the snapshot that first held each. */
+  readonly #lost = new Map<ArtifactKey, number>();
+
+  constructor({ staging, pipeline, segments, keys, origin }: WriterOptions) {
+    super(staging.shelf, segments, keys);
+    this.origin = origin;
+    this.#staging = staging;
+    this.#pipeline = pipeline;
+    this.#keys = keys;
+    this.#packer = new Packer(pipeline, {
+      has: (key) => this.has(key),
+      add: (artifact) => this.#pending.set(artifact.key, artifact),
+      write: (block) => {
+        this.#newBlocks.add(block);
+        return pipeline.write(block, this.origin, keys.at(-1));
+      },
+      drop: async (blocks) => {
+        await pipeline.drain();
+        for (const block of blocks) {
+          this.#newBlocks.delete(block);
+          staging.drop(fileOf(block).id);
+        }
+      },
+    });
+  }
+
+  get segmentIds(): ArtifactKey[] {
+    return this.segments.map(({ id }) => id);
+  }
+
+  /** An entry whose block is gone does not count: trusting it would throw away what may be the last copy. */
+  has(key: ArtifactKey): boolean {
+    if (this.#pending.has(key)) return true;
+    const entry = this.find(key);
+    if (!entry) return false;
+    if (entry.slices.every(({ block }) => this.#isThere(block))) return true;
+    this.#lost.set(key, entry.since);
+    return false;
+  }
+
+  put(bytes: Uint8Array, tag: TypeTag): Promise<ArtifactRef> {
+    return this.putFrom(fillFrom(bytes), tag, bytes.length);
+  }
+
+  async putFrom(fill: Fill, tag: TypeTag, expectedSize: number): Promise<ArtifactRef> {
+    this.#pipeline.throwIfFailed();
+    if (this.#pending.size >= SPILL_AT) await this.flush();
+    return this.#packer.pack(fill, tag, expectedSize);
+  }
+
+  /** Stages all that is pending as blocks and one segment, and merges segments that are due. */
+  async flush(): Promise<void> {
+    await this.#packer.closeLanes();
+    await this.#pipeline.drain();
+    if (this.#pending.size === 0) return;
+    this.segments.push(this.#stageSegment(this.#pendingEntries(), this.#pending.size));
+    for (const key of this.#pending.keys()) if (!this.#lost.delete(key)) this.added.artifacts++;
+    this.added.blocks += this.#newBlocks.size;
+    for (const block of this.#newBlocks) this.added.bytes += fileOf(block).size;
+    this.#pending.clear();
+    this.#newBlocks.clear();
+    this.forgetLookups();
+    for (let run; (run = dueForMerge(this.segments));) this.#merge(run);
+  }
+
+  protected override locate(key: ArtifactKey): Located | undefined {
+    const packed = this.#pending.get(key);
+    if (!packed) return super.locate(key);
+    return { size: packed.size, pieces: () => this.#readNew(packed.slices), where: () => "a new block" };
+  }
+
+  /** A block may be written, and its memory used again, between one piece and the next. */
+  *#readNew(slices: NewSlice[]): Generator<Buffer> {
+    for (const { block, offset, length } of slices) {
+      let position = offset;
+      for (const [index, start, end] of frameSpans(offset, length)) {
+        if (block.written)
+          yield* this.blocks.read({ block: block.written.id, offset: position, length: end - start });
+        else yield Buffer.from(frameOf(block, index)?.subarray(start, end) ?? Buffer.alloc(end - start));
+        position += end - start;
+      }
+    }
+  }
+
+  #isThere(block: ArtifactKey): boolean {
+    if (!this.#blocksSeen.has(block) && this.#staging.holds("block", block)) this.#blocksSeen.add(block);
+    return this.#blocksSeen.has(block);
+  }
+
+  *#pendingEntries(): Generator<Buffer> {
+    const { since, source } = this.origin;
+    for (const { key, size, tag, slices } of [...this.#pending.values()].sort((a, b) =>
+      a.key < b.key ? -1 : 1,
+    )) {
+      yield encodeEntry({
+        key,
+        size,
+        tag,
+        visibility: "internal",
+        since: this.#lost.get(key) ?? since,
+        source,
+        slices: slices.map(({ block, offset, length }) => ({ block: fileOf(block).id, offset, length })),
+      });
+    }
+  }
+
+  #merge(run: Segment[]): void {
+    function* entries(): Generator<Buffer> {
+      for (const [entry] of mergeEntries(run)) yield entry;
+    }
+    this.segments.splice(-run.length, run.length, this.#stageSegment(entries(), entryCount(run)));
+    for (const segment of run) {
+      segment.close();
+      this.#staging.drop(segment.id);
+    }
+  }
+
+  #stageSegment(entries: Iterable<Buffer>, mostEntries: number): Segment {
+    const path = this.#staging.newPath();
+    const file = writeSegment(path, this.#keys.at(-1), entries, mostEntries);
+    this.#staging.add({ kind: "segment", path, ...file });
+    return new Segment(this.#staging.shelf, file.id, this.#keys);
+  }
+}

@@ -1,0 +1,132 @@
+/** Artifacts by key, out of a list of segments and the blocks that they point to. */
+import { KeyHasher, type ArtifactKey } from "../crypto/hash.ts";
+import { failed, invalid, type AslError } from "../errors.ts";
+import type { ArtifactSource } from "./artifacts.ts";
+import { BlockReader } from "./block-reader.ts";
+import type { DataKeys } from "./frame-cipher.ts";
+import type { IndexEntry } from "./index-entry.ts";
+import type { Shelf } from "./layout.ts";
+import { mergeEntries } from "./segment-merge.ts";
+import { Segment } from "./segment.ts";
+
+export interface Compartment extends ArtifactSource {
+  find(key: ArtifactKey): IndexEntry | undefined;
+  /** Every entry in key order, a page at a time. */
+  entries(): Iterable<IndexEntry>;
+}
+
+export interface Located {
+  size: number;
+  /** The bytes, not yet checked against the key. */
+  pieces(): Iterable<Buffer>;
+  /** How errors name the place. */
+  where(): string;
+}
+
+export class CompartmentReader implements Compartment {
+  /** Oldest first. */
+  protected readonly segments: Segment[];
+  protected readonly blocks: BlockReader;
+  readonly #shelf: Shelf;
+  /** Callers ask for the size and then for the bytes. */
+  #lastFound: IndexEntry | undefined;
+
+  constructor(shelf: Shelf, segments: ArtifactKey[], keys: DataKeys) {
+    this.#shelf = shelf;
+    this.segments = segments.map((id) => new Segment(shelf, id, keys));
+    this.blocks = new BlockReader(shelf, keys);
+  }
+
+  find(key: ArtifactKey): IndexEntry | undefined {
+    const raw = Buffer.from(key, "hex");
+    let fault: unknown;
+    for (let index = this.segments.length - 1; index >= 0; index--) {
+      try {
+        const entry = this.segments[index]?.find(raw);
+        if (entry) return entry;
+      } catch (error) {
+        // One damaged segment must not hide what the others hold, nor pass for "not here".
+        fault ??= error;
+      }
+    }
+    if (fault) throw fault;
+    return undefined;
+  }
+
+  *entries(): Generator<IndexEntry> {
+    for (const [encoded, segment] of mergeEntries(this.segments)) yield segment.decode(encoded);
+  }
+
+  sizeOf(key: ArtifactKey): number | undefined {
+    return this.locate(key)?.size;
+  }
+
+  readWhole(key: ArtifactKey, maxBytes: number): Buffer {
+    const located = this.#require(key);
+    if (located.size > maxBytes) {
+      throw invalid(
+        "artifact.too-large",
+        `artifact ${key} has ${located.size} bytes; the limit is ${maxBytes}`,
+      );
+    }
+    const whole = Buffer.allocUnsafe(located.size);
+    let position = 0;
+    for (const piece of checked(key, located)) position += piece.copy(whole, position);
+    return whole;
+  }
+
+  async *read(key: ArtifactKey): AsyncGenerator<Buffer> {
+    for (const piece of checked(key, this.#require(key))) yield piece;
+  }
+
+  close(): void {
+    for (const segment of this.segments) segment.close();
+    this.blocks.close();
+  }
+
+  protected locate(key: ArtifactKey): Located | undefined {
+    const entry = this.#lastFound?.key === key ? this.#lastFound : this.find(key);
+    if (!entry) return undefined;
+    this.#lastFound = entry;
+    const { blocks } = this;
+    return {
+      size: entry.size,
+      *pieces() {
+        for (const slice of entry.slices) yield* blocks.read(slice);
+      },
+      where: () => (entry.slices[0] ? this.#shelf.name("block", entry.slices[0].block) : "the index"),
+    };
+  }
+
+  /** For when a newer entry may have taken the place of the last one found. */
+  protected forgetLookups(): void {
+    this.#lastFound = undefined;
+  }
+
+  protected notHere(key: ArtifactKey): AslError {
+    return failed("artifact.not-found", `artifact ${key} is not in this store`);
+  }
+
+  #require(key: ArtifactKey): Located {
+    const located = this.locate(key);
+    if (!located) throw this.notHere(key);
+    return located;
+  }
+}
+
+/** Holds back the last piece until the hash is right, so wrong bytes never look complete. */
+function* checked(key: ArtifactKey, located: Located): Generator<Buffer> {
+  const hasher = new KeyHasher();
+  let left = located.size;
+  let last: Buffer | undefined;
+  for (const piece of located.pieces()) {
+    hasher.update(piece);
+    left -= piece.length;
+    if (left > 0) yield piece;
+    else last = piece;
+  }
+  if (hasher.key() !== key) {
+    throw invalid("artifact.wrong-hash", `${located.where()}: the bytes kept as ${key} have another hash`);
+  }
+  if (last) yield last;
+}

@@ -1,0 +1,105 @@
+/** A domain as of one snapshot. It writes nothing and takes no lock, so it works on a full or read-only disk. */
+import { join } from "node:path";
+import type { DomainId } from "../authority/names.ts";
+import type { SignedSnapshot } from "../authority/snapshot.ts";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { asAslError, failed, usage } from "../errors.ts";
+import { CompartmentReader, type Compartment } from "./compartment.ts";
+import type { DataKeys } from "./frame-cipher.ts";
+import { domainPath, type CompartmentName } from "./layout.ts";
+import { readLogFile, receiptsIn, recordsUpTo } from "./log-file.ts";
+import type { LogRecord, ReceiptEntry } from "./log.ts";
+import { lastSnapshotNumber, readCommit, type Commit } from "./snapshot-file.ts";
+import { shelfAt } from "./staging.ts";
+
+export type { Compartment, DataKeys, LogRecord, ReceiptEntry };
+export type { IndexEntry } from "./index-entry.ts";
+
+export class DomainStore {
+  readonly id: DomainId;
+  readonly folder: string;
+  readonly snapshot: SignedSnapshot;
+  readonly snapshotHash: ArtifactKey;
+  /** Never encrypted, so it reads without a passphrase. */
+  readonly records: Compartment;
+  readonly #commit: Commit;
+  readonly #opened: CompartmentReader[] = [];
+  #data: { keys: DataKeys; compartment: Compartment } | undefined;
+  #receipts: ReceiptEntry[] | undefined;
+
+  private constructor(folder: string, id: DomainId, commit: Commit) {
+    this.id = id;
+    this.folder = folder;
+    this.snapshot = commit.snapshot;
+    this.snapshotHash = commit.hash;
+    this.#commit = commit;
+    this.records = this.#open("records", []);
+  }
+
+  static exists(folder: string): boolean {
+    return lastSnapshotNumber(folder) > 0;
+  }
+
+  /** Reads one snapshot file: the last, unless another is named. */
+  static open(folder: string, id: DomainId, snapshotNumber?: number): DomainStore {
+    const last = lastSnapshotNumber(folder);
+    if (last === 0) throw failed("store.empty", `${folder}: this domain has no snapshot`);
+    const number = snapshotNumber ?? last;
+    if (!Number.isInteger(number) || number < 1 || number > last) {
+      throw usage("snapshot.not-found", `there is no snapshot ${number}; this domain has 1 to ${last}`);
+    }
+    return new DomainStore(folder, id, readCommit(folder, id, number));
+  }
+
+  data(keys: DataKeys): Compartment {
+    const known = this.#data;
+    if (known?.keys.length === keys.length && keys.every((key, index) => key === known.keys[index])) {
+      return known.compartment;
+    }
+    this.#data = { keys: [...keys], compartment: this.#open("data", keys) };
+    return this.#data.compartment;
+  }
+
+  /** In log order. If the log is damaged they come from the snapshots' copies of its records. */
+  receipts(): ReceiptEntry[] {
+    if (!this.#receipts) {
+      let records: LogRecord[];
+      try {
+        records = this.log();
+      } catch (error) {
+        if (asAslError(error).code !== "log.damaged") throw error;
+        records = [...this.#commits()].flatMap((commit) => commit.records);
+      }
+      this.#receipts = receiptsIn(records, this.snapshot.body);
+    }
+    return [...this.#receipts];
+  }
+
+  /** Up to this snapshot's anchor. */
+  log(): LogRecord[] {
+    return recordsUpTo(this.folder, readLogFile(this.folder), this.#commit);
+  }
+
+  /** From the first to this one. */
+  *snapshots(): Generator<SignedSnapshot> {
+    for (const { snapshot } of this.#commits()) yield snapshot;
+  }
+
+  close(): void {
+    for (const compartment of this.#opened) compartment.close();
+  }
+
+  *#commits(): Generator<Commit> {
+    for (let number = 1; number < this.snapshot.body.number; number++) {
+      yield readCommit(this.folder, this.id, number);
+    }
+    yield this.#commit;
+  }
+
+  #open(name: CompartmentName, keys: DataKeys): Compartment {
+    const shelf = shelfAt((kind, id) => join(this.folder, domainPath(kind, id)));
+    const compartment = new CompartmentReader(shelf, this.snapshot.body.segments[name], keys);
+    this.#opened.push(compartment);
+    return compartment;
+  }
+}

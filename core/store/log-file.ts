@@ -1,0 +1,104 @@
+/** A domain's log file, judged against the last commit, which says exactly what it must hold. */
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { receiptLeaf } from "../authority/checkpoint.ts";
+import type { Snapshot } from "../authority/snapshot.ts";
+import { merkleRoot } from "../crypto/merkle.ts";
+import { inFile, invalid } from "../errors.ts";
+import { exists } from "./disk.ts";
+import { LOG_FILE } from "./layout.ts";
+import {
+  HASH_BYTES,
+  LOG_HEADER_BYTES,
+  logDamage,
+  logHeader,
+  readRecords,
+  recordAt,
+  refuseOtherLogVersion,
+  type LogRecord,
+  type ReceiptEntry,
+} from "./log.ts";
+import type { Commit } from "./snapshot-file.ts";
+
+const SECTOR_BYTES = 512;
+
+export function readLogFile(folder: string): Buffer {
+  const path = join(folder, LOG_FILE);
+  return exists(path) ? readFileSync(path) : Buffer.alloc(0);
+}
+
+/** What a commit appends to the log file, and where. The first brings the header. */
+export function appendOf({ snapshot, before, logBytes }: Commit): { position: number; bytes: Buffer } {
+  if (snapshot.body.number > 1) return { position: before.length, bytes: logBytes };
+  return { position: 0, bytes: Buffer.concat([logHeader(snapshot.body.domain), logBytes]) };
+}
+
+/** Every record up to the commit's anchor. Its own come from the commit, as the file may not have them yet. */
+export function recordsUpTo(folder: string, log: Buffer, commit: Commit): LogRecord[] {
+  return inFile(join(folder, LOG_FILE), () => {
+    refuseOtherLogVersion(log);
+    const { snapshot, before, records } = commit;
+    if (snapshot.body.number === 1) return records;
+    if (log.length < before.length) throw logDamage(`it ends at byte ${log.length}, before the last commit`);
+    if (!log.subarray(0, LOG_HEADER_BYTES).equals(logHeader(snapshot.body.domain))) {
+      throw logDamage("its header is damaged, or is that of another domain");
+    }
+    const earlier = log.subarray(0, before.length);
+    const all = [...readRecords(earlier, LOG_HEADER_BYTES, 1), ...records];
+    if (!earlier.subarray(-HASH_BYTES).equals(before.hash)) {
+      throw logDamage(`it is not the log that snapshot ${snapshot.body.number} follows from`);
+    }
+    return all;
+  });
+}
+
+/** Whether a power cut could have left `found` in place of `wanted`: each sector right, then perhaps zeros. */
+function isTorn(found: Buffer, wanted: Buffer, position: number): boolean {
+  let zeroed = false;
+  return found.every((byte, index) => {
+    if ((position + index) % SECTOR_BYTES === 0) zeroed = false;
+    zeroed ||= byte !== wanted[index];
+    return !zeroed || byte === 0;
+  });
+}
+
+export interface LogEnd {
+  /** The last commit's records are not all there yet. */
+  torn: boolean;
+  /** Bytes after the last anchor that are no records. */
+  garbage: Buffer;
+}
+
+/** Tells what a crash leaves at the end of a log, which a writer mends, from damage, which it must not touch. */
+export function judgeLogEnd(folder: string, log: Buffer, last: Commit | undefined): LogEnd {
+  return inFile(join(folder, LOG_FILE), () => {
+    // Records are appended only once their snapshot is safe. Going on without it would sign a second history.
+    if (last ? recordAt(log, last.after.length) : log.length > 0) {
+      const lost = (last?.snapshot.body.number ?? 0) + 1;
+      const hint = "bring the snapshot back from a backup; nothing was cut from the log";
+      throw invalid("snapshot.missing", `it goes on to snapshot ${lost}, which is missing`, hint);
+    }
+    if (!last) return { torn: false, garbage: log };
+    const { position, bytes } = appendOf(last);
+    const found = log.subarray(position, last.after.length);
+    const torn = !found.equals(bytes);
+    if (torn && !isTorn(found, bytes, position)) {
+      throw logDamage(`the records of snapshot ${last.snapshot.body.number} are damaged`);
+    }
+    return { torn, garbage: log.subarray(last.after.length) };
+  });
+}
+
+export const receiptRoot = (receipts: ReceiptEntry[]): Buffer =>
+  merkleRoot(receipts.map(({ receipt }) => receiptLeaf(receipt)));
+
+/** The receipts among `records`, which must be those that the snapshot signed for. */
+export function receiptsIn(records: LogRecord[], snapshot: Snapshot): ReceiptEntry[] {
+  const receipts = records
+    .filter((record) => record.typeName === "receipt")
+    .map(({ receipt, file, requestTag }) => ({ receipt, file, requestTag }));
+  if (receipts.length !== snapshot.receipts.size || !receiptRoot(receipts).equals(snapshot.receipts.root)) {
+    throw logDamage(`the log's receipts are not those that snapshot ${snapshot.number} names`);
+  }
+  return receipts;
+}

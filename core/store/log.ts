@@ -1,0 +1,168 @@
+/** The bytes of a domain's hash-chained log. Each record follows the hash that it chains from. */
+import { hash } from "node:crypto";
+import { raw } from "../codec/big-endian.ts";
+import type { DomainId } from "../authority/names.ts";
+import { sha256, type ArtifactKey } from "../crypto/hash.ts";
+import { invalid, type AslError } from "../errors.ts";
+import { COMPARTMENTS, type CompartmentName } from "./layout.ts";
+
+export interface ReceiptEntry {
+  receipt: ArtifactKey;
+  file: ArtifactKey;
+  /** Stands for the request that it answered. `NO_KEY` if there was none. */
+  requestTag: ArtifactKey;
+}
+
+export type LogEvent =
+  | { typeName: "segment-seal"; compartment: CompartmentName; segment: ArtifactKey }
+  | { typeName: "snapshot-anchor"; number: number; snapshot: ArtifactKey }
+  | { typeName: "authority-update"; name: string; key: ArtifactKey }
+  | ({ typeName: "receipt" } & ReceiptEntry);
+
+export type LogRecord = { position: number; type: number; hash: ArtifactKey } & (
+  LogEvent | { typeName: "unknown"; payload: string }
+);
+
+/** The place after a record: its logseq, its chain hash, and the log's length up to there. */
+export interface LogHead {
+  position: number;
+  hash: Buffer;
+  length: number;
+}
+
+const TYPES = {
+  "segment-seal": 0x01,
+  "snapshot-anchor": 0x20,
+  "authority-update": 0x30,
+  receipt: 0x31,
+} as const;
+
+const MAGIC = "ASLLOG\r\n";
+const VERSION = 1;
+export const HASH_BYTES = 32;
+export const LOG_HEADER_BYTES = 76;
+const RECORD_HEAD_BYTES = 16;
+
+export function logHeader(domain: DomainId): Buffer {
+  const fields = Buffer.concat([Buffer.from(MAGIC), Buffer.alloc(4), raw(domain)]);
+  fields.writeUInt32LE(VERSION, MAGIC.length);
+  return Buffer.concat([fields, sha256(fields)]);
+}
+
+export function emptyLogHead(domain: DomainId): LogHead {
+  return { position: 0, hash: logHeader(domain).subarray(-HASH_BYTES), length: LOG_HEADER_BYTES };
+}
+
+export function refuseOtherLogVersion(log: Buffer): void {
+  if (log.length < MAGIC.length + 4 || log.toString("latin1", 0, MAGIC.length) !== MAGIC) return;
+  const version = log.readUInt32LE(MAGIC.length);
+  // Zero is no version: it is what a torn write leaves.
+  if (version === VERSION || version === 0) return;
+  throw invalid(
+    "format.unknown-version",
+    `it is log version ${version}; this program reads version ${VERSION}`,
+  );
+}
+
+function encodePayload(event: LogEvent): Buffer {
+  switch (event.typeName) {
+    case "segment-seal":
+      return Buffer.concat([Buffer.of(COMPARTMENTS.indexOf(event.compartment)), raw(event.segment)]);
+    case "snapshot-anchor": {
+      const payload = Buffer.concat([Buffer.alloc(8), raw(event.snapshot)]);
+      payload.writeBigUInt64LE(BigInt(event.number));
+      return payload;
+    }
+    case "authority-update":
+      return Buffer.concat([raw(event.key), Buffer.from(event.name)]);
+    case "receipt":
+      return raw(event.receipt + event.file + event.requestTag);
+  }
+}
+
+/** Undefined if the payload is not what its type calls for. */
+function decodeRecord(
+  position: number,
+  type: number,
+  chain: ArtifactKey,
+  payload: Buffer,
+): LogRecord | undefined {
+  const keyAt = (start: number): ArtifactKey => payload.toString("hex", start, start + 32) as ArtifactKey;
+  const record = (event: LogEvent): LogRecord => ({ position, type, hash: chain, ...event });
+  switch (type) {
+    case TYPES["segment-seal"]: {
+      const compartment = payload.length === 33 ? COMPARTMENTS[payload.readUInt8()] : undefined;
+      return compartment && record({ typeName: "segment-seal", compartment, segment: keyAt(1) });
+    }
+    case TYPES["snapshot-anchor"]:
+      if (payload.length !== 40) return undefined;
+      return record({
+        typeName: "snapshot-anchor",
+        number: Number(payload.readBigUInt64LE()),
+        snapshot: keyAt(8),
+      });
+    case TYPES["authority-update"]:
+      if (payload.length < 32) return undefined;
+      return record({ typeName: "authority-update", name: payload.toString("utf8", 32), key: keyAt(0) });
+    case TYPES.receipt:
+      if (payload.length !== 96) return undefined;
+      return record({ typeName: "receipt", receipt: keyAt(0), file: keyAt(32), requestTag: keyAt(64) });
+    default:
+      return { position, type, hash: chain, typeName: "unknown", payload: payload.toString("hex") };
+  }
+}
+
+/** The records for `events`, to follow `after`, and the head that they lead to. */
+export function encodeRecords(after: LogHead, events: LogEvent[]): { bytes: Buffer; head: LogHead } {
+  const parts: Buffer[] = [];
+  let head = after;
+  for (const event of events) {
+    const payload = encodePayload(event);
+    const fields = Buffer.alloc(RECORD_HEAD_BYTES);
+    fields.writeBigUInt64LE(BigInt(head.position + 1));
+    fields.writeUInt32LE(TYPES[event.typeName], 8);
+    fields.writeUInt32LE(payload.length, 12);
+    head = {
+      position: head.position + 1,
+      hash: sha256(head.hash, fields, payload),
+      length: head.length + RECORD_HEAD_BYTES + payload.length + HASH_BYTES,
+    };
+    parts.push(fields, payload, head.hash);
+  }
+  return { bytes: Buffer.concat(parts), head };
+}
+
+/** The record at `start`, if it is whole and chains from the 32 bytes before it. */
+export function recordAt(bytes: Buffer, start: number): { record: LogRecord; end: number } | undefined {
+  if (start + RECORD_HEAD_BYTES > bytes.length) return undefined;
+  const payloadEnd = start + RECORD_HEAD_BYTES + bytes.readUInt32LE(start + 12);
+  const end = payloadEnd + HASH_BYTES;
+  if (end > bytes.length) return undefined;
+  const chain = hash("sha256", bytes.subarray(start - HASH_BYTES, payloadEnd), "hex") as ArtifactKey;
+  if (chain !== bytes.toString("hex", payloadEnd, end)) return undefined;
+  const payload = bytes.subarray(start + RECORD_HEAD_BYTES, payloadEnd);
+  const record = decodeRecord(
+    Number(bytes.readBigUInt64LE(start)),
+    bytes.readUInt32LE(start + 8),
+    chain,
+    payload,
+  );
+  return record && { record, end };
+}
+
+export const logDamage = (problem: string): AslError =>
+  invalid("log.damaged", problem, "nothing was cut from the log; `asl audit` shows all that is affected");
+
+/** Every record from `start` to the end of `bytes`. The first must have logseq `position`, if that is given. */
+export function* readRecords(bytes: Buffer, start: number, position?: number): Generator<LogRecord> {
+  for (let offset = start, expected = position; offset < bytes.length;) {
+    const found = recordAt(bytes, offset);
+    if (!found || found.record.position !== (expected ?? found.record.position)) {
+      throw logDamage(
+        `log record ${expected === undefined ? "" : `${expected} `}at byte ${offset} is damaged`,
+      );
+    }
+    yield found.record;
+    [offset, expected] = [found.end, found.record.position + 1];
+  }
+}

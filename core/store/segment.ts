@@ -1,0 +1,143 @@
+/** An index segment: pages of entries in key order, then a Bloom filter, then a directory of the pages. */
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { KiB } from "../limits.ts";
+import { addToFilter, emptyFilter, mayHold } from "./bloom.ts";
+import { Container, writeContainer, type WrittenFile } from "./container.ts";
+import type { DataKeys } from "./frame-cipher.ts";
+import { rawFrame, type CodedFrame } from "./frame-codec.ts";
+import { compareKeys, decodeEntry, entryEnd, KEY_BYTES, type IndexEntry } from "./index-entry.ts";
+import type { Shelf } from "./layout.ts";
+
+const PAGE_BYTES = 8 * KiB;
+const COUNT_BYTES = 8;
+
+/** `entries` are encoded and in key order. `mostEntries` sizes the filter. */
+export function writeSegment(
+  path: string,
+  dataKey: Buffer | undefined,
+  entries: Iterable<Buffer>,
+  mostEntries: number,
+): WrittenFile {
+  function* frames(): Generator<CodedFrame> {
+    const filter = emptyFilter(mostEntries);
+    const firstKeys: Buffer[] = [];
+    let page: Buffer[] = [];
+    let [pageBytes, count] = [0, 0];
+    for (const entry of entries) {
+      if (page.length > 0 && pageBytes + entry.length > PAGE_BYTES) {
+        yield rawFrame(Buffer.concat(page));
+        [page, pageBytes] = [[], 0];
+      }
+      // A copy, because a view would keep the whole page that it came from in memory.
+      if (page.length === 0) firstKeys.push(Buffer.alloc(KEY_BYTES, entry));
+      addToFilter(filter, entry);
+      page.push(entry);
+      pageBytes += entry.length;
+      count++;
+    }
+    if (page.length > 0) yield rawFrame(Buffer.concat(page));
+    yield rawFrame(filter);
+    const directory = Buffer.concat([Buffer.alloc(COUNT_BYTES), ...firstKeys]);
+    directory.writeBigUInt64LE(BigInt(count));
+    yield rawFrame(directory);
+  }
+  return writeContainer("segment", path, dataKey, frames());
+}
+
+/** Opens its file at first use, and keeps only the filter and the directory in memory. */
+export class Segment {
+  readonly id: ArtifactKey;
+  readonly #open: () => Container;
+  #opened: Container | undefined;
+  #loadedFilter: Buffer | undefined;
+  #loadedDirectory: Buffer | undefined;
+
+  constructor(shelf: Shelf, id: ArtifactKey, keys: DataKeys) {
+    this.id = id;
+    this.#open = () => new Container("segment", shelf.open("segment", id), shelf.name("segment", id), keys);
+  }
+
+  get count(): number {
+    return Number(this.#directory.readBigUInt64LE());
+  }
+
+  find(key: Buffer): IndexEntry | undefined {
+    if (!mayHold(this.#filter, key)) return undefined;
+    const directory = this.#directory;
+    let [low, high] = [0, this.#pageCount];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (compareKeys(directory, COUNT_BYTES + middle * KEY_BYTES, key, 0) <= 0) low = middle + 1;
+      else high = middle;
+    }
+    if (low === 0) return undefined;
+    const page = this.#file.frame(low - 1);
+    for (let start = 0, end; start < page.length; start = end) {
+      end = this.#entryEnd(page, start);
+      if (compareKeys(page, start, key, 0) === 0) return this.decode(page.subarray(start, end));
+    }
+    return undefined;
+  }
+
+  /** Every entry, still encoded. Checks on the way that `find` would find each, so the two cannot differ. */
+  *encodedEntries(): Generator<Buffer, void> {
+    let previous: Buffer | undefined;
+    let count = 0;
+    for (let index = 0; index < this.#pageCount; index++) {
+      const page = this.#file.frame(index);
+      for (let start = 0; start === 0 || start < page.length; count++) {
+        const entry = page.subarray(start, this.#entryEnd(page, start));
+        const listed =
+          start > 0 || compareKeys(this.#directory, COUNT_BYTES + index * KEY_BYTES, entry, 0) === 0;
+        if (
+          !listed ||
+          !mayHold(this.#filter, entry) ||
+          (previous && compareKeys(previous, 0, entry, 0) >= 0)
+        ) {
+          throw this.#file.damaged(
+            `page ${index} is out of order, or disagrees with the directory or filter`,
+          );
+        }
+        yield (previous = entry);
+        start += entry.length;
+      }
+    }
+    if (count !== this.count) throw this.#file.damaged("it does not hold as many entries as it says");
+  }
+
+  decode(encoded: Buffer): IndexEntry {
+    const entry = decodeEntry(encoded);
+    if (!entry) throw this.#file.damaged("an entry is malformed");
+    return entry;
+  }
+
+  close(): void {
+    this.#opened?.close();
+    this.#opened = undefined;
+  }
+
+  #entryEnd(page: Buffer, start: number): number {
+    const end = entryEnd(page, start);
+    if (end > page.length) throw this.#file.damaged("an entry runs past its page");
+    return end;
+  }
+
+  get #file(): Container {
+    return (this.#opened ??= this.#open());
+  }
+
+  get #pageCount(): number {
+    const count = this.#file.frameCount - 2;
+    const whole = count >= 0 && this.#file.plainLength(count) > 0;
+    if (whole && this.#file.plainLength(count + 1) === COUNT_BYTES + count * KEY_BYTES) return count;
+    throw this.#file.damaged("its filter or page directory is malformed");
+  }
+
+  get #filter(): Buffer {
+    return (this.#loadedFilter ??= this.#file.frame(this.#pageCount));
+  }
+
+  get #directory(): Buffer {
+    return (this.#loadedDirectory ??= this.#file.frame(this.#pageCount + 1));
+  }
+}

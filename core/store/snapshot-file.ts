@@ -1,0 +1,91 @@
+/** The file whose arrival is a commit: a signed snapshot, with the log records that led to it. */
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import type { DomainId } from "../authority/names.ts";
+import { SNAPSHOT, type SignedSnapshot } from "../authority/snapshot.ts";
+import { document } from "../codec/schema-containers.ts";
+import { bytes } from "../codec/schema-scalars.ts";
+import { fromCbor, toCbor } from "../codec/schema.ts";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { inFile, invalid, systemCode } from "../errors.ts";
+import { namesIn } from "./disk.ts";
+import { SNAPSHOT_FOLDER, snapshotPath } from "./layout.ts";
+import { HASH_BYTES, readRecords, type LogHead, type LogRecord } from "./log.ts";
+
+const snapshotFile = document("asl.snapshot-file", 1, {
+  snapshot: SNAPSHOT.schema,
+  /** The chain hash that the first record follows. */
+  logBefore: bytes(HASH_BYTES),
+  /** This commit's records as the log holds them, the anchor last. */
+  logRecords: bytes(),
+});
+
+const ANCHOR_BYTES = 88;
+
+export interface Commit {
+  snapshot: SignedSnapshot;
+  hash: ArtifactKey;
+  /** The log's head before this commit's records, and after its anchor. */
+  before: LogHead;
+  after: LogHead;
+  logBytes: Buffer;
+  records: LogRecord[];
+}
+
+export function encodeCommit(snapshot: SignedSnapshot, before: LogHead, logRecords: Buffer): Buffer {
+  return toCbor(snapshotFile, { snapshot, logBefore: before.hash, logRecords });
+}
+
+/** Checks that the snapshot and its records name each other. Signatures are for the caller to check. */
+export function decodeCommit(file: Buffer, domain: DomainId, number: number): Commit {
+  const { snapshot, logBefore, logRecords } = fromCbor(snapshotFile, file);
+  const { log } = snapshot.body;
+  if (snapshot.body.domain !== domain || snapshot.body.number !== number) {
+    throw invalid(
+      "snapshot.misplaced",
+      `it is snapshot ${snapshot.body.number} of domain ${snapshot.body.domain}`,
+    );
+  }
+  const hash = SNAPSHOT.hash(snapshot.body);
+  const chained = Buffer.concat([logBefore, logRecords]);
+  const records = [...readRecords(chained, HASH_BYTES)];
+  const anchor = records.at(-1);
+  const anchored =
+    anchor?.typeName === "snapshot-anchor" &&
+    anchor.snapshot === hash &&
+    anchor.number === number &&
+    anchor.position === log.position + 1 &&
+    chained.subarray(-ANCHOR_BYTES - HASH_BYTES, -ANCHOR_BYTES).equals(log.hash);
+  if (!anchored) throw invalid("snapshot.damaged", "the snapshot is not the one that its log records anchor");
+
+  const after = {
+    position: anchor.position,
+    hash: chained.subarray(-HASH_BYTES),
+    length: log.length + ANCHOR_BYTES,
+  };
+  const before = {
+    position: after.position - records.length,
+    hash: logBefore,
+    length: after.length - logRecords.length,
+  };
+  return { snapshot, hash, before, after, logBytes: logRecords, records };
+}
+
+export function readCommit(folder: string, domain: DomainId, number: number): Commit {
+  const path = join(folder, snapshotPath(number));
+  try {
+    return inFile(path, () => decodeCommit(readFileSync(path), domain, number));
+  } catch (error) {
+    if (systemCode(error) !== "ENOENT") throw error;
+    throw invalid("snapshot.missing", `${path}: this snapshot is missing`, "bring it back from another copy");
+  }
+}
+
+/** Zero if there is none. Files with other names, such as `._0000000001.snap`, are not ours. */
+export function lastSnapshotNumber(folder: string): number {
+  let last = "0";
+  for (const name of namesIn(join(folder, SNAPSHOT_FOLDER))) {
+    if (name > last && /^\d{10}\.snap$/.test(name)) last = name;
+  }
+  return parseInt(last, 10);
+}

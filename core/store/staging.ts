@@ -1,0 +1,120 @@
+/** Blocks and segments that are written and synced, but belong to nothing until they are installed. */
+import { randomBytes } from "node:crypto";
+import { dirname, join } from "node:path";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { invalid, systemCode } from "../errors.ts";
+import type { ReadableFile } from "./artifacts.ts";
+import type { WrittenFile } from "./container.ts";
+import {
+  exists,
+  makeFolder,
+  move,
+  openReadable,
+  removeEmptyFolders,
+  removeTree,
+  syncFolder,
+} from "./disk.ts";
+import type { FileKind, PathOf, Shelf } from "./layout.ts";
+
+export interface StagedFile extends WrittenFile {
+  kind: FileKind;
+  path: string;
+}
+
+export const isStaged = (name: string): boolean => /^[0-9a-f]{16}-\d+\.part$/.test(name);
+
+/** Says which file of a store or a pack is missing, where `open` would only say that one is. */
+export function openOrMissing(kind: FileKind, name: string, open: () => ReadableFile): ReadableFile {
+  try {
+    return open();
+  } catch (error) {
+    if (systemCode(error) !== "ENOENT") throw error;
+    throw invalid(`${kind}.missing`, `${name}: this ${kind} is missing`, "bring it back from another copy");
+  }
+}
+
+export function shelfAt(name: PathOf): Shelf {
+  return {
+    name,
+    open: (kind, id) => openOrMissing(kind, name(kind, id), () => openReadable(name(kind, id))),
+  };
+}
+
+export class Staging {
+  /** Staged files and installed ones alike. */
+  readonly shelf: Shelf;
+  readonly #folder: string;
+  readonly #finalPath: PathOf;
+  readonly #prefix = randomBytes(8).toString("hex");
+  readonly #staged = new Map<ArtifactKey, StagedFile>();
+  /** What `discard` takes away. */
+  readonly #ownFiles = new Set<string>();
+  #ownFolders: string[] = [];
+  #issued = 0;
+
+  constructor(folder: string, finalPath: PathOf) {
+    this.#folder = folder;
+    this.#finalPath = finalPath;
+    this.shelf = shelfAt((kind, id) => this.#staged.get(id)?.path ?? finalPath(kind, id));
+  }
+
+  makeFolder(path: string): void {
+    this.#ownFolders.push(...makeFolder(path));
+  }
+
+  newPath(): string {
+    const path = join(this.#folder, `${this.#prefix}-${this.#issued++}.part`);
+    this.#ownFiles.add(path);
+    return path;
+  }
+
+  add(file: StagedFile): void {
+    this.#staged.set(file.id, file);
+  }
+
+  holds(kind: FileKind, id: ArtifactKey): boolean {
+    return exists(this.shelf.name(kind, id));
+  }
+
+  /** Removes a file if it is only staged. An installed one stays, for the snapshots that name it. */
+  drop(id: ArtifactKey): void {
+    const file = this.#staged.get(id);
+    if (!file) return;
+    removeTree(file.path);
+    this.#staged.delete(id);
+    this.#ownFiles.delete(file.path);
+  }
+
+  /** Gives every staged file its lasting name: blocks first, so that no segment points at nothing. */
+  install(): StagedFile[] {
+    const files = [...this.#staged.values()];
+    for (const wanted of ["block", "segment"]) {
+      const folders = new Set<string>();
+      for (const { kind, id, path } of files.filter((file) => file.kind === wanted)) {
+        const target = this.#finalPath(kind, id);
+        if (!folders.has(dirname(target))) this.makeFolder(dirname(target));
+        folders.add(dirname(target));
+        this.#ownFiles.add(target);
+        move(path, target);
+        this.#staged.delete(id);
+        this.#ownFiles.delete(path);
+      }
+      for (const folder of folders) syncFolder(folder);
+    }
+    if (files.length > 0) syncFolder(this.#folder);
+    return files;
+  }
+
+  /** What was installed now belongs to a snapshot or a finished pack. */
+  keep(): void {
+    this.#ownFiles.clear();
+    this.#ownFolders = [];
+  }
+
+  discard(): void {
+    for (const path of this.#ownFiles) removeTree(path);
+    removeEmptyFolders(this.#ownFolders);
+    this.#staged.clear();
+    this.keep();
+  }
+}

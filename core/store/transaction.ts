@@ -1,0 +1,216 @@
+/** Changes to one domain, which happen wholly or not at all. The caller holds the home's lock. */
+import { join } from "node:path";
+import type { DomainId } from "../authority/names.ts";
+import { SNAPSHOT, type SignedSnapshot, type Snapshot } from "../authority/snapshot.ts";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { systemCode } from "../errors.ts";
+import type { ArtifactSink, ArtifactSource } from "./artifacts.ts";
+import { BlockPipeline } from "./block-pipeline.ts";
+import { CompartmentWriter } from "./compartment-writer.ts";
+import { exists, writeDurably } from "./disk.ts";
+import type { DataKeys } from "./frame-cipher.ts";
+import * as layout from "./layout.ts";
+import { receiptRoot } from "./log-file.ts";
+import { emptyLogHead, encodeRecords, type LogEvent, type LogHead, type ReceiptEntry } from "./log.ts";
+import { appendToLog, recoverDomain } from "./recovery.ts";
+import { decodeCommit, encodeCommit, type Commit } from "./snapshot-file.ts";
+import { Staging } from "./staging.ts";
+
+const LATEST_RECEIPTS = 10;
+const { STAGING_FOLDER, SEALED_FOLDER, INDEX_FOLDER, LOG_FOLDER, SNAPSHOT_FOLDER } = layout;
+
+export interface TransactionOptions {
+  folder: string;
+  id: DomainId;
+  keys: DataKeys;
+  /** Where what a crash left unfinished is put. It must be on the same disk. */
+  quarantine: string;
+}
+
+export class Transaction {
+  readonly #folder: string;
+  readonly #id: DomainId;
+  readonly #staging: Staging;
+  readonly #pipeline: BlockPipeline;
+  readonly #writers: Record<layout.CompartmentName, CompartmentWriter>;
+  readonly #usageAtStart: Snapshot["usage"];
+  readonly #receipts: ReceiptEntry[];
+  readonly #named: Map<string, ArtifactKey>;
+  #events: LogEvent[] = [];
+  #last: Commit | undefined;
+  #logIsBehind = false;
+  #over = false;
+
+  private constructor({ folder, id, keys, quarantine }: TransactionOptions) {
+    const { last, receipts } = recoverDomain(folder, id, quarantine);
+    const base = last?.snapshot.body;
+    this.#folder = folder;
+    this.#id = id;
+    this.#last = last;
+    this.#receipts = receipts;
+    this.#named = new Map(base?.records);
+    this.#usageAtStart = base?.usage ?? { artifacts: 0, blocks: 0, bytes: 0 };
+    this.#staging = new Staging(join(folder, STAGING_FOLDER), (kind, file) =>
+      join(folder, layout.domainPath(kind, file)),
+    );
+    this.#pipeline = new BlockPipeline(this.#staging);
+    const writer = (compartment: layout.CompartmentName): CompartmentWriter =>
+      new CompartmentWriter({
+        staging: this.#staging,
+        pipeline: this.#pipeline,
+        segments: base?.segments[compartment] ?? [],
+        keys: compartment === "data" ? keys : [],
+        origin: { compartment, since: this.#nextNumber, source: undefined },
+      });
+    this.#writers = { records: writer("records"), data: writer("data") };
+    for (const part of [STAGING_FOLDER, SEALED_FOLDER, INDEX_FOLDER, LOG_FOLDER, SNAPSHOT_FOLDER]) {
+      this.#staging.makeFolder(join(folder, part));
+    }
+  }
+
+  /** Makes a new domain's folders, or checks an old one's log and mends what a crash left. */
+  static begin(options: TransactionOptions): Transaction {
+    return new Transaction(options);
+  }
+
+  /** The last snapshot, which the next commit will follow. */
+  get base(): SignedSnapshot | undefined {
+    return this.#last?.snapshot;
+  }
+
+  get records(): ArtifactSink & ArtifactSource {
+    return this.#writers.records;
+  }
+
+  get data(): ArtifactSink & ArtifactSource {
+    return this.#writers.data;
+  }
+
+  /** The domain's receipts in log order, those not yet committed too. */
+  receipts(): readonly ReceiptEntry[] {
+    return this.#receipts;
+  }
+
+  setRecord(name: string, key: ArtifactKey): void {
+    if (this.#named.get(name) === key) return;
+    this.#named.set(name, key);
+    this.#events.push({ typeName: "authority-update", name, key });
+  }
+
+  addReceipt({ receipt, file, requestTag }: ReceiptEntry): void {
+    this.#receipts.push({ receipt, file, requestTag });
+    this.#events.push({ typeName: "receipt", receipt, file, requestTag });
+  }
+
+  /** Marks the data that is put from now on as imported from `source`, or again as the domain's own. */
+  async setSource(source: DomainId | undefined): Promise<void> {
+    const { data } = this.#writers;
+    await data.flush();
+    data.origin = { ...data.origin, source };
+  }
+
+  /** Waits for pending blocks, and gives the data compartment's usage as it would be committed. */
+  async flush(): Promise<Snapshot["usage"]> {
+    const { data } = this.#writers;
+    await data.flush();
+    const { artifacts, blocks, bytes } = this.#usageAtStart;
+    return {
+      artifacts: artifacts + data.added.artifacts,
+      blocks: blocks + data.added.blocks,
+      bytes: bytes + data.added.bytes,
+    };
+  }
+
+  /** Makes all that was put durable under a new snapshot. The transaction may go on afterwards. */
+  async commit(sign: (snapshot: Snapshot) => Promise<SignedSnapshot>): Promise<SignedSnapshot> {
+    if (this.#over) throw new Error("a transaction was used after it failed or was closed");
+    const usage = await this.flush();
+    await this.#writers.records.flush();
+    if (this.#last && this.#logIsBehind) appendToLog(this.#folder, this.#last);
+
+    const number = this.#nextNumber;
+    const before = this.#last?.after ?? emptyLogHead(this.#id);
+    const body = encodeRecords(before, [...this.#seals(), ...this.#events]);
+    const snapshot = this.#snapshot(body.head, usage);
+    const anchor = encodeRecords(body.head, [
+      { typeName: "snapshot-anchor", number, snapshot: SNAPSHOT.hash(snapshot) },
+    ]);
+    const file = encodeCommit(await sign(snapshot), before, Buffer.concat([body.bytes, anchor.bytes]));
+    // Read back as a reader will, so that a snapshot that could not be opened is never written.
+    const commit = decodeCommit(file, this.#id, number);
+
+    this.#over = true;
+    this.#publish(number, file);
+    this.#over = false;
+    this.#last = commit;
+    this.#events = [];
+    for (const writer of Object.values(this.#writers))
+      writer.origin = { ...writer.origin, since: number + 1 };
+    this.#logIsBehind = !this.#tryAppend(commit);
+    return commit.snapshot;
+  }
+
+  /** Always called last. Drops whatever was not committed, and stops the workers. */
+  async close(): Promise<void> {
+    this.#over = true;
+    await this.#pipeline.stop();
+    for (const writer of Object.values(this.#writers)) writer.close();
+    this.#staging.discard();
+  }
+
+  get #nextNumber(): number {
+    return (this.base?.body.number ?? 0) + 1;
+  }
+
+  #seals(): LogEvent[] {
+    return layout.COMPARTMENTS.flatMap((compartment) =>
+      this.#writers[compartment].segmentIds
+        .filter((segment) => !this.base?.body.segments[compartment].includes(segment))
+        .map((segment) => ({ typeName: "segment-seal" as const, compartment, segment })),
+    );
+  }
+
+  #snapshot(log: LogHead, usage: Snapshot["usage"]): Snapshot {
+    const size = this.#receipts.length;
+    const earlier = this.base?.body.receipts;
+    return {
+      domain: this.#id,
+      number: this.#nextNumber,
+      ...(this.#last && { previous: this.#last.hash }),
+      log,
+      segments: { records: this.#writers.records.segmentIds, data: this.#writers.data.segmentIds },
+      records: new Map(this.#named),
+      receipts: {
+        size,
+        root: earlier?.size === size ? earlier.root : receiptRoot(this.#receipts),
+        latest: this.#receipts.slice(-LATEST_RECEIPTS).map(({ file }) => file),
+      },
+      usage,
+    };
+  }
+
+  #publish(number: number, file: Buffer): void {
+    const path = join(this.#folder, layout.snapshotPath(number));
+    this.#staging.install();
+    try {
+      writeDurably(path, file);
+    } finally {
+      // Even after an error, a snapshot that has its name may last, and then it needs its blocks.
+      if (exists(path)) this.#staging.keep();
+    }
+  }
+
+  /**
+   * The commit has happened, and to report a failure now would be untrue. The next commit or writer
+   * appends these records first, and fails then if the disk still does.
+   */
+  #tryAppend(commit: Commit): boolean {
+    try {
+      appendToLog(this.#folder, commit);
+      return true;
+    } catch (error) {
+      if (systemCode(error) === undefined) throw error;
+      return false;
+    }
+  }
+}

@@ -25,4 +25,12 @@ export const LIMITS = {
   treeDepth: 4096,
   treeEntries: 1_000_000_000,
   programSteps: 10_000,
+  /** Values, containers and comments in a SOPS file, once aliases are copied. */
+  sopsNodes: 100_000,
+  sopsDepth: 64,
+  /** The keys from the root to a value, together. Each value authenticates them again. */
+  sopsPathLength: 4096,
+  sopsRecipients: 255,
+  /** Instructions in the compiled regular expression of a SOPS rule. */
+  sopsRegexSize: 2000,
 } as const;

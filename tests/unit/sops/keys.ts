@@ -1,0 +1,12 @@
+import { decryptSops, encryptSops } from "../../../bundles/sops/file.ts";
+import { newIdentity, recipientOf } from "../../../core/crypto/age.ts";
+
+export const NOW = "2030-01-31T12:00:00Z";
+export const [identity, stranger] = [await newIdentity(), await newIdentity()];
+export const recipient = await recipientOf(identity);
+
+export const encrypt = (text, format = "yaml", options = {}) =>
+  encryptSops(Buffer.from(text), "plain", { format, recipients: [recipient], now: NOW, ...options });
+
+export const decrypt = (text, identities = [identity]) =>
+  decryptSops(Buffer.from(text), "sealed", identities);

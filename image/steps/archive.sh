@@ -84,8 +84,8 @@ resolve_lock() {
 # Prints the lock's lines whose file the cache lacks, or holds with another hash.
 missing_from_cache() {
   local sound
-  sound=$(cd "$cache/debs" && entries "$1" | awk '{ print $4 "  " $4 ".deb" }' |
-    { sha256sum --check 2>/dev/null || true; } | sed -n 's/\.deb: OK$//p')
+  sound=$(entries "$1" | awk '{ print $4 "  " $4 ".deb" }' |
+    (cd "$cache/debs" && sha256sum --check 2>/dev/null || true) | sed -n 's/\.deb: OK$//p')
   entries "$1" | { grep -vFf <(echo "${sound:-no file is sound}") || true; } | sort -u -k4,4
 }
 

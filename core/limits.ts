@@ -24,6 +24,19 @@ export const LIMITS = {
   listingBytes: 64 * MiB,
   treeDepth: 4096,
   treeEntries: 1_000_000_000,
+  /** One name in a tree. NTFS and exFAT names reach 765 bytes as UTF-8. */
+  nameBytes: 1024,
+  linkBytes: 4096,
+  /** The extended attributes of one entry, names and values together. */
+  xattrBytes: 4 * MiB,
+  /** Separate unreadable stretches that are recorded for one file. */
+  missingRanges: 100_000,
+  /** The pax and GNU headers in front of one tar member. */
+  tarHeaderBytes: 8 * MiB,
+  /** The paths and attributes of all members of a tar archive that stands for a medium. */
+  tarIndexBytes: 128 * MiB,
+  /** Pieces of one sparse file in a tar archive. */
+  tarExtents: 1_000_000,
   programSteps: 10_000,
   /** Values, containers and comments in a SOPS file, once aliases are copied. */
   sopsNodes: 100_000,

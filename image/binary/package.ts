@@ -3,6 +3,7 @@ import { readdirSync } from "node:fs";
 import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { build } from "esbuild";
+import { KOFFI_ASSET } from "../../core/tree/native-loader.ts";
 
 type Sea = (entry: string, options: object) => Promise<void>;
 
@@ -20,6 +21,10 @@ await build({
 });
 
 const assets = Object.fromEntries(readdirSync("dist/js").map((name) => [name, resolve("dist/js", name)]));
+if (process.platform === "linux") {
+  const koffi = `node_modules/@koromix/koffi-linux-${process.arch}/linux_${process.arch}/koffi.node`;
+  assets[KOFFI_ASSET] = resolve(koffi);
+}
 const platform = process.platform === "darwin" ? "macos" : process.platform;
 // The binary records its entry's path. pkg works in a new folder under TMPDIR, so from there the path
 // can be relative, and the same wherever the source was checked out.

@@ -1,0 +1,30 @@
+/** Hands out, in the sizes asked for, bytes that arrive in pieces of any size. */
+export class ByteStream {
+  readonly #pieces: AsyncIterator<Uint8Array>;
+  #piece: Uint8Array = new Uint8Array(0);
+
+  constructor(pieces: AsyncIterable<Uint8Array>) {
+    this.#pieces = pieces[Symbol.asyncIterator]();
+  }
+
+  /** Fills `buffer`, and says how many bytes there were: fewer only at the end. */
+  async fill(buffer: Uint8Array): Promise<number> {
+    let filled = 0;
+    while (filled < buffer.length) {
+      if (this.#piece.length === 0) {
+        const next = await this.#pieces.next();
+        if (next.done) break;
+        this.#piece = next.value;
+      }
+      const part = this.#piece.subarray(0, buffer.length - filled);
+      buffer.set(part, filled);
+      filled += part.length;
+      this.#piece = this.#piece.subarray(part.length);
+    }
+    return filled;
+  }
+
+  async close(): Promise<void> {
+    await this.#pieces.return?.();
+  }
+}

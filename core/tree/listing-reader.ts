@@ -1,0 +1,57 @@
+/** Holds the listings that a walk has open, within a bound however deep and wide the tree is. */
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { AslError } from "../errors.ts";
+import { MiB } from "../limits.ts";
+import type { ArtifactSource } from "../store/artifacts.ts";
+import { documentBytes, parseListing, type Listing } from "./documents.ts";
+
+const HELD_BYTES = 96 * MiB;
+/** About what one parsed entry or key takes on the heap. */
+const ITEM_BYTES = 512;
+
+export class ListingReader {
+  readonly source: ArtifactSource;
+  /** When salvaging: the listings that the source could not give. Each reads as empty. */
+  readonly lost = new Map<ArtifactKey, AslError>();
+  readonly #salvage: boolean;
+  readonly #held = new Map<ArtifactKey, { listing: Listing; weight: number }>();
+  #weight = 0;
+
+  constructor(source: ArtifactSource, { salvage = false } = {}) {
+    this.source = source;
+    this.#salvage = salvage;
+  }
+
+  open(key: ArtifactKey): Listing {
+    const held = this.#held.get(key);
+    if (held) return held.listing;
+    const encoded = this.#bytes(key);
+    if (!encoded) return { entries: [] };
+    const listing = parseListing(key, encoded);
+    const weight = encoded.length + ITEM_BYTES * (listing.entries ?? listing.pages ?? []).length;
+    this.#weight += weight;
+    // The outermost go first, and are read again when the walk comes back to them.
+    for (const outer of this.#held.keys()) {
+      if (this.#weight <= HELD_BYTES) break;
+      this.close(outer);
+    }
+    this.#held.set(key, { listing, weight });
+    return listing;
+  }
+
+  close(key: ArtifactKey): void {
+    this.#weight -= this.#held.get(key)?.weight ?? 0;
+    this.#held.delete(key);
+  }
+
+  #bytes(key: ArtifactKey): Buffer | undefined {
+    if (this.lost.has(key)) return undefined;
+    try {
+      return documentBytes(this.source, key);
+    } catch (error) {
+      if (!this.#salvage || !(error instanceof AslError)) throw error;
+      this.lost.set(key, error);
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,144 @@
+/** What a restore settles before it writes, and what it keeps track of, whether to a folder or to a tar stream. */
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { AslError } from "../errors.ts";
+import type { Amount, Progress } from "../progress.ts";
+import type { ArtifactSource } from "../store/artifacts.ts";
+import { readDetails, readRoot, type Details } from "./documents.ts";
+import { linkTo, type Entry, type FolderEntry } from "./entry.ts";
+import { ListingReader } from "./listing-reader.ts";
+import { measureTree } from "./measure.ts";
+import { describeFlaw, displayPath, ProblemList, type Problem } from "./problems.ts";
+import { Selection } from "./selection.ts";
+import { stepsOf, type Step } from "./steps.ts";
+
+export interface RestoreOptions {
+  /** Only these, with all that they hold, each at its own path. */
+  paths?: string[];
+  /**
+   * Also make device nodes, setuid and setgid files, and `security.*` and `trusted.*` attributes. Any of them
+   * can hand the machine to whoever made the tree, so otherwise they are left out and reported.
+   */
+  privileged?: boolean;
+}
+
+export interface Restored {
+  files: number;
+  bytes: number;
+  /** The first thousand: those that the tree records, and what the target could not take. */
+  problems: Problem[];
+  problemCount: number;
+}
+
+const SHOWN_LOSSES = 10;
+
+export class RestorePlan {
+  readonly source: ArtifactSource;
+  readonly root: FolderEntry;
+  readonly privileged: boolean;
+  readonly problems = new ProblemList();
+  readonly done: Amount = { files: 0, bytes: 0 };
+  readonly #reader: ListingReader;
+  readonly #selection: Selection;
+  readonly #total: Amount;
+  /** What later hard links name. A link is only ever made to something that this restore has written. */
+  readonly #linked = new Set<string>();
+  readonly #losses = new ProblemList();
+  #firstLoss: AslError | undefined;
+
+  constructor(source: ArtifactSource, key: ArtifactKey, options: RestoreOptions) {
+    this.source = source;
+    this.root = readRoot(source, key);
+    this.privileged = options.privileged ?? false;
+    this.#reader = new ListingReader(source, { salvage: true });
+    this.#selection = new Selection(options.paths);
+    const { totals } = measureTree(this.#reader, this.root, ({ link }) => {
+      if (link) this.#linked.add(link.toString("latin1"));
+    });
+    const lost = this.#reader.lost.get(this.root.listing);
+    if (lost) throw lost;
+    this.#total = { files: totals.files, bytes: totals.bytes };
+  }
+
+  async begin(progress: Progress): Promise<void> {
+    const selection = this.#selection;
+    const total = selection.isEverything
+      ? this.#total
+      : await selection.total(this.#reader, this.root, progress);
+    progress.begin("restoring", total);
+  }
+
+  *topNames(): Iterable<Buffer> {
+    const { pages = [] } = this.#reader.open(this.root.listing);
+    const own = new Set([this.root.listing, ...pages]);
+    const route = { wants: this.#selection.wants, opens: (listing: ArtifactKey) => own.delete(listing) };
+    for (const { entry, leaving } of stepsOf(this.#reader, this.root, route)) if (!leaving) yield entry.name;
+  }
+
+  steps(): Iterable<Step> {
+    const onLost = (path: Buffer, error: AslError): void => this.lose(path, error);
+    return stepsOf(this.#reader, this.root, { wants: this.#selection.wants, onLost });
+  }
+
+  /** Passes on what the rescue recorded, so that a file with holes in it is never restored in silence. */
+  noteFlaw(path: Buffer, entry: Entry): void {
+    if (!entry.problem) return;
+    this.problems.add(
+      path,
+      `when rescued, ${describeFlaw(entry.problem, this.detailsOf(path, entry).missing)}`,
+    );
+  }
+
+  detailsOf(path: Buffer, entry: Entry): Details {
+    try {
+      return readDetails(this.source, entry);
+    } catch (error) {
+      this.lose(path, error);
+      return { xattrs: [], missing: [] };
+    }
+  }
+
+  /** The same for all names of one file. It covers the content, so a false link cannot change a name's bytes. */
+  linkGroup(path: Buffer, entry: Entry): string | undefined {
+    if (this.#linked.size === 0) return undefined;
+    const first = (entry.link ?? linkTo(path)).toString("latin1");
+    if (!this.#linked.has(first)) return undefined;
+    if (entry.kind === "file") return `${entry.key}${entry.size}\0${first}`;
+    if (entry.kind === "symlink") return `symlink${entry.target.toString("latin1")}\0${first}`;
+    return `${entry.kind}${"major" in entry ? `${entry.major},${entry.minor}` : ""}\0${first}`;
+  }
+
+  count(entry: Entry): void {
+    this.done.files++;
+    if (entry.kind === "file") this.done.bytes += entry.size;
+  }
+
+  /** Damage in the store costs only what it touches. Any other fault passes on. */
+  lose(path: Buffer, error: unknown): void {
+    if (!(error instanceof AslError) || (error.kind !== "invalid" && error.kind !== "failed")) throw error;
+    this.#firstLoss ??= new AslError(
+      error.kind,
+      error.code,
+      `${displayPath(path)}: ${error.message}`,
+      error.hint,
+    );
+    this.#losses.add(path, error.message);
+  }
+
+  /** Throws the first damage that was met, now that all else is restored. */
+  finish(): Restored {
+    if (this.#firstLoss) {
+      const { listed, count } = this.#losses;
+      const paths = listed.slice(0, SHOWN_LOSSES).map(({ path }) => path);
+      const more = count > paths.length ? ` and ${count - paths.length} more` : "";
+      this.#firstLoss.aftermath = `All was restored except ${paths.join(", ")}${more}.`;
+      throw this.#firstLoss;
+    }
+    return { ...this.done, problems: this.problems.listed, problemCount: this.problems.count };
+  }
+}
+
+/** These grant capabilities or speak to the kernel. */
+export const isPrivilegedXattr = (name: Buffer): boolean =>
+  /^(security|trusted)\./.test(name.toString("latin1"));
+
+export const SET_ID_BITS = 0o6000;

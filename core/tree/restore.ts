@@ -1,0 +1,171 @@
+/** Puts a tree's contents into a folder. */
+import { lstatSync, mkdirSync } from "node:fs";
+import { join } from "node:path";
+import { displayName } from "../codec/text.ts";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { AslError, refused, withAftermath } from "../errors.ts";
+import type { Progress } from "../progress.ts";
+import type { ArtifactSource } from "../store/artifacts.ts";
+import { Destination } from "./destination.ts";
+import type { Entry } from "./entry.ts";
+import { native } from "./native.ts";
+import { OpenFolder } from "./open-folder.ts";
+import { causeOf, describeCause, displayPath } from "./problems.ts";
+import { makeEntry, syncUnlessAtEnd, type Restore } from "./restore-entry.ts";
+import { MetadataWriter } from "./restore-metadata.ts";
+import { RestorePlan, type Restored, type RestoreOptions } from "./restore-plan.ts";
+
+export type { Restored, RestoreOptions } from "./restore-plan.ts";
+
+/** After one of these nothing more can be written. Any other error costs one entry. */
+const FATAL = new Set(["ENOSPC", "EDQUOT", "EROFS", "EIO", "ENODEV", "ENOTCONN", "EACCES"]);
+const OWNER_CAN_ENTER = 0o500;
+
+/**
+ * `dest` is made if it is absent, and then gets the top folder's mode, owner and time. What is restored is
+ * durable when this returns. If the source is damaged, all else is restored before the damage is thrown.
+ */
+export async function restoreTree(
+  source: ArtifactSource,
+  key: ArtifactKey,
+  dest: string,
+  options: RestoreOptions,
+  progress: Progress,
+): Promise<Restored> {
+  const plan = new RestorePlan(source, key, options);
+  await plan.begin(progress);
+  const isNew = mkdirSync(dest, { recursive: true }) !== undefined;
+  const destination = new Destination(dest, plan.problems);
+  try {
+    if (!isNew) requireFreeNames(plan, destination.top, dest);
+    const restore = { plan, destination, metadata: new MetadataWriter(plan), progress };
+    await new FolderRestore(restore, dest).run(isNew).catch((error: unknown) => {
+      throw withAftermath(
+        error,
+        `${dest} holds the ${plan.done.files} files that were restored before this.`,
+      );
+    });
+  } finally {
+    destination.close();
+  }
+  return plan.finish();
+}
+
+function requireFreeNames(plan: RestorePlan, folder: OpenFolder, dest: string): void {
+  for (const name of plan.topNames()) {
+    try {
+      if (!lstatSync(folder.pathOf(name.toString("latin1")), { throwIfNoEntry: false })) continue;
+    } catch (error) {
+      // A name that the target cannot hold is not on it.
+      causeOf(error);
+      continue;
+    }
+    const error = refused(
+      "restore.exists",
+      `${join(dest, displayName(name))} already exists`,
+      "restore into a new or empty folder",
+    );
+    throw withAftermath(error, "Nothing was written.");
+  }
+}
+
+class FolderRestore {
+  readonly #restore: Restore;
+  readonly #dest: string;
+  /** Where each hard-linked file was first put. */
+  readonly #placed = new Map<string, string>();
+  /** Folders whose mode would shut out a later hard link to something inside. They get it last. */
+  readonly #closedFolders: { trail: string; path: Buffer; entry: Entry }[] = [];
+  /** How deep the walk is inside a folder that could not be made. */
+  #skipping = 0;
+
+  constructor(restore: Restore, dest: string) {
+    this.#restore = restore;
+    this.#dest = dest;
+  }
+
+  async run(ownsTop: boolean): Promise<void> {
+    const { plan, destination, metadata, progress } = this.#restore;
+    plan.noteFlaw(plan.root.name, plan.root);
+    for (const { path, entry, leaving } of plan.steps()) {
+      try {
+        if (this.#skipping > 0) this.#skipping += entry.kind !== "folder" ? 0 : leaving ? -1 : 1;
+        else if (leaving) this.#leave(path, entry);
+        else if (entry.kind === "folder") this.#enter(path, entry);
+        else await this.#leaf(path, entry);
+      } catch (error) {
+        this.#fail(path, entry, error);
+      }
+      const breath = progress.breathe();
+      if (breath) await breath;
+    }
+    for (const { trail, path, entry } of this.#closedFolders) {
+      destination.inFolder(trail, (folder) => this.#finishFolder(folder, path, entry));
+    }
+    if (ownsTop) metadata.apply(destination.top.descriptor, plan.root.name, plan.root);
+    syncUnlessAtEnd(destination.top.descriptor);
+    native()?.syncFileSystem(destination.top.descriptor);
+  }
+
+  #enter(path: Buffer, entry: Entry): void {
+    this.#restore.plan.noteFlaw(path, entry);
+    this.#skipping = 1;
+    this.#restore.destination.enter(path, entry.name, entry.meta ? 0o700 : 0o777);
+    this.#skipping = 0;
+  }
+
+  #leave(path: Buffer, entry: Entry): void {
+    const { destination } = this.#restore;
+    try {
+      if (entry.meta && (entry.meta.mode & OWNER_CAN_ENTER) !== OWNER_CAN_ENTER && this.#placed.size > 0) {
+        this.#closedFolders.push({ trail: destination.trail(), path, entry });
+      } else this.#finishFolder(destination.current, path, entry);
+    } finally {
+      destination.leave();
+    }
+  }
+
+  #finishFolder(folder: OpenFolder, path: Buffer, entry: Entry): void {
+    this.#restore.metadata.apply(folder.descriptor, path, entry);
+    syncUnlessAtEnd(folder.descriptor);
+  }
+
+  async #leaf(path: Buffer, entry: Entry): Promise<void> {
+    const { plan, destination, progress } = this.#restore;
+    plan.noteFlaw(path, entry);
+    progress.add(1, 0);
+    const group = plan.linkGroup(path, entry);
+    const first = group === undefined ? undefined : this.#placed.get(group);
+    if (first === undefined || !this.#link(first, path, entry)) {
+      const name = await makeEntry(this.#restore, path, entry);
+      if (name === undefined) return;
+      if (group !== undefined) this.#placed.set(group, destination.trail(name));
+    }
+    plan.count(entry);
+  }
+
+  #link(first: string, path: Buffer, entry: Entry): boolean {
+    const { plan, destination, progress } = this.#restore;
+    try {
+      destination.make(path, entry.name, (location) => destination.link(first, location));
+      progress.add(0, entry.kind === "file" ? entry.size : 0);
+      return true;
+    } catch (error) {
+      plan.problems.add(
+        path,
+        `is a copy, because a hard link could not be made: ${describeCause(causeOf(error))}`,
+      );
+      return false;
+    }
+  }
+
+  #fail(path: Buffer, entry: Entry, error: unknown): void {
+    const { plan } = this.#restore;
+    if (error instanceof AslError) return plan.lose(path, error);
+    const cause = causeOf(error);
+    // The system's error names a descriptor's path, which means nothing to the user.
+    if (FATAL.has(cause)) throw Object.assign(error as Error, { path: join(this.#dest, displayPath(path)) });
+    const what = entry.kind === "folder" ? "and all in it were not restored" : "was not restored";
+    plan.problems.add(path, `${what}: ${describeCause(cause)}`);
+  }
+}

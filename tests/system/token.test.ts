@@ -1,0 +1,68 @@
+import { execFileSync } from "node:child_process";
+import { createPublicKey, verify } from "node:crypto";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, it, vi } from "vitest";
+import { generateOnToken, isPresent, openTokenKey } from "../../core/host/token.ts";
+import { faultOfAsync } from "../support/faults.ts";
+
+const PIN = "pin-731942";
+const folder = mkdtempSync(join(tmpdir(), "asl-token-"));
+const token = { module: "/usr/lib/softhsm/libsofthsm2.so", label: "root" };
+let key;
+
+beforeAll(async () => {
+  writeFileSync(join(folder, "softhsm2.conf"), `directories.tokendir = ${folder}\n`);
+  vi.stubEnv("SOFTHSM2_CONF", join(folder, "softhsm2.conf"));
+  for (const label of ["root-two", "root"]) {
+    const pin = label === "root" ? PIN : "another";
+    execFileSync("softhsm2-util", [
+      "--init-token",
+      "--free",
+      "--label",
+      label,
+      "--pin",
+      pin,
+      "--so-pin",
+      "12345678",
+    ]);
+  }
+  // A wrapper on the PATH records the arguments of every call.
+  const wrapper = `#!/bin/sh\necho "$@" >> ${folder}/arguments\nexec /usr/bin/pkcs11-tool "$@"\n`;
+  writeFileSync(join(folder, "pkcs11-tool"), wrapper, { mode: 0o755 });
+  vi.stubEnv("PATH", `${folder}:${process.env.PATH}`);
+  key = await generateOnToken(token, PIN);
+});
+
+afterAll(() => rmSync(folder, { recursive: true }));
+
+it("signs with a key that cannot leave the token, and never passes the PIN as an argument", async () => {
+  const message = Buffer.from("a certificate\n");
+  const signature = await (await openTokenKey(key, PIN)).sign(message);
+  const x = Buffer.from(key.publicKey, "hex").toString("base64url");
+  const publicKey = createPublicKey({ format: "jwk", key: { kty: "OKP", crv: "Ed25519", x } });
+  expect(verify(null, message, publicKey, Buffer.from(signature, "hex"))).toBe(true);
+
+  const calls = readFileSync(join(folder, "arguments"), "utf8");
+  expect(calls).toContain("--sign");
+  expect(calls).not.toContain(PIN);
+  const slot = /--slot (\S+)/.exec(calls)[1];
+  const list = ["--module", token.module, "--slot", slot, "--login", "--pin", PIN, "--list-objects"];
+  expect(execFileSync("/usr/bin/pkcs11-tool", list).toString()).toContain("never extractable, local");
+});
+
+it("finds a token by its whole label", async () => {
+  expect([await isPresent(token), await isPresent({ ...token, label: "roo" })]).toEqual([true, false]);
+});
+
+it.each([
+  ["token.wrong-pin", {}, "000000"],
+  ["token.wrong-pin", {}, ""],
+  ["token.absent", { label: "elsewhere" }, PIN],
+  ["token.wrong-key", { objectId: "00" }, PIN],
+  ["token.wrong-key", { publicKey: "58".padEnd(64, "6") }, PIN],
+  ["token.no-module", { module: join(folder, "absent.so") }, PIN],
+])("reports %s for %o", async (code, change, pin) => {
+  expect(await faultOfAsync(openTokenKey({ ...key, ...change }, pin))).toBe(code);
+});

@@ -1,8 +1,9 @@
 /** The work that a worker thread can do, and how its outcome crosses between threads. */
 import { asAslError, type ErrorCode, type ErrorKind } from "../errors.ts";
+import { scanBlock } from "./block-scan.ts";
 import { writeBlock } from "./block.ts";
 
-const JOBS = { writeBlock };
+const JOBS = { writeBlock, scanBlock };
 
 export type JobName = keyof typeof JOBS;
 export type Order<Name extends JobName> = Parameters<(typeof JOBS)[Name]>[0];

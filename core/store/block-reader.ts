@@ -1,10 +1,10 @@
 /** Reads slices of blocks, keeping the latest files open and the latest shared frames expanded. */
 import type { ArtifactKey } from "../crypto/hash.ts";
-import { FRAME_BYTES } from "./block.ts";
+import { FRAME_BYTES, frameSpans } from "./block.ts";
 import { Container } from "./container.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import type { Slice } from "./index-entry.ts";
-import type { Shelf } from "./layout.ts";
+import type { Shelf } from "./shelf.ts";
 
 const OPEN_BLOCKS = 32;
 const CACHED_FRAMES = 32;
@@ -26,19 +26,6 @@ function recall<T>(
     drop?.(old);
   }
   return value;
-}
-
-/** Cuts a run of a block's plaintext where frames end. */
-export function* frameSpans(
-  offset: number,
-  length: number,
-): Generator<[index: number, start: number, end: number]> {
-  for (let position = offset; position < offset + length;) {
-    const start = position % FRAME_BYTES;
-    const end = Math.min(FRAME_BYTES, start + offset + length - position);
-    yield [Math.floor(position / FRAME_BYTES), start, end];
-    position += end - start;
-  }
 }
 
 export class BlockReader {

@@ -50,6 +50,29 @@ export function encodeContents({ compartment, since, source }: Origin, pieces: P
   return bytes;
 }
 
+/** Undefined if the bytes are no contents frame. */
+export function decodeContents(bytes: Buffer): { origin: Origin; pieces: Piece[] } | undefined {
+  const compartment = COMPARTMENTS[bytes[0] ?? -1];
+  if (!compartment || bytes.length % PIECE_BYTES !== ORIGIN_BYTES) return undefined;
+  const unlessZero = <T extends string>(start: number, length: number): T | undefined => {
+    const digits = bytes.toString("hex", start, start + length);
+    return /[^0]/.test(digits) ? (digits as T) : undefined;
+  };
+  const pieces: Piece[] = [];
+  for (let at = ORIGIN_BYTES; at < bytes.length; at += PIECE_BYTES) {
+    pieces.push({
+      key: unlessZero<ArtifactKey>(at, 32),
+      stream: unlessZero(at + 32, 16),
+      tag: TYPE_TAGS[bytes.readUInt8(at + 48)] ?? "data",
+      artifactOffset: Number(bytes.readBigUInt64LE(at + 49)),
+      offset: bytes.readUInt32LE(at + 57),
+      length: bytes.readUInt32LE(at + 61),
+    });
+  }
+  const since = Number(bytes.readBigUInt64LE(1));
+  return { origin: { compartment, since, source: unlessZero<DomainId>(9, 32) }, pieces };
+}
+
 /** A block's plaintext in memory that threads share. */
 export interface BlockImage {
   memory: SharedArrayBuffer;
@@ -59,11 +82,26 @@ export interface BlockImage {
   holes: number[];
 }
 
-/** Undefined for a hole. */
-export function frameOf({ memory, length, holes }: BlockImage, index: number): Buffer | undefined {
-  if (holes.includes(index)) return undefined;
+export const ZEROS = Buffer.alloc(FRAME_BYTES);
+
+/** A hole gives `ZEROS` itself. */
+export function frameOf({ memory, length, holes }: BlockImage, index: number): Buffer {
+  if (holes.includes(index)) return ZEROS;
   const slot = index - holes.filter((hole) => hole < index).length;
   return Buffer.from(memory, slot * FRAME_BYTES, Math.min(FRAME_BYTES, length - index * FRAME_BYTES));
+}
+
+/** Cuts a run of a block's plaintext where frames end. */
+export function* frameSpans(
+  offset: number,
+  length: number,
+): Generator<[index: number, start: number, end: number]> {
+  for (let position = offset; position < offset + length;) {
+    const start = position % FRAME_BYTES;
+    const end = Math.min(FRAME_BYTES, start + offset + length - position);
+    yield [Math.floor(position / FRAME_BYTES), start, end];
+    position += end - start;
+  }
 }
 
 export interface BlockOrder {
@@ -77,7 +115,7 @@ export function writeBlock({ path, dataKey, image, contents }: BlockOrder): Writ
   function* frames(): Generator<CodedFrame> {
     for (let index = 0; index * FRAME_BYTES < image.length; index++) {
       const plain = frameOf(image, index);
-      yield plain ? compressFrame(plain) : zeroFrame(FRAME_BYTES);
+      yield plain === ZEROS ? zeroFrame(FRAME_BYTES) : compressFrame(plain);
     }
     yield compressFrame(contents);
   }

@@ -2,8 +2,7 @@
 import type { ArtifactKey } from "../crypto/hash.ts";
 import type { ArtifactRef, ArtifactSink, Fill, TypeTag } from "./artifacts.ts";
 import type { BlockPipeline, NewBlock } from "./block-pipeline.ts";
-import { frameSpans } from "./block-reader.ts";
-import { frameOf, type Origin } from "./block.ts";
+import { frameOf, frameSpans, type Origin } from "./block.ts";
 import { CompartmentReader, type Located } from "./compartment.ts";
 import type { WrittenFile } from "./container.ts";
 import type { DataKeys } from "./frame-cipher.ts";
@@ -119,7 +118,7 @@ export class CompartmentWriter extends CompartmentReader implements ArtifactSink
       for (const [index, start, end] of frameSpans(offset, length)) {
         if (block.written)
           yield* this.blocks.read({ block: block.written.id, offset: position, length: end - start });
-        else yield Buffer.from(frameOf(block, index)?.subarray(start, end) ?? Buffer.alloc(end - start));
+        else yield Buffer.from(frameOf(block, index).subarray(start, end));
         position += end - start;
       }
     }

@@ -5,9 +5,9 @@ import type { ArtifactSource } from "./artifacts.ts";
 import { BlockReader } from "./block-reader.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import type { IndexEntry } from "./index-entry.ts";
-import type { Shelf } from "./layout.ts";
 import { mergeEntries } from "./segment-merge.ts";
 import { Segment } from "./segment.ts";
+import type { Shelf } from "./shelf.ts";
 
 export interface Compartment extends ArtifactSource {
   find(key: ArtifactKey): IndexEntry | undefined;

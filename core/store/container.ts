@@ -5,7 +5,7 @@ import { inFile, invalid, type AslError } from "../errors.ts";
 import { LIMITS, MiB } from "../limits.ts";
 import type { ReadableFile } from "./artifacts.ts";
 import { createFile } from "./disk.ts";
-import { FrameCipher, HEADER_BYTES, ROLE, TAG_BYTES } from "./frame-cipher.ts";
+import { FrameCipher, HEADER_BYTES, isEncrypted, ROLE, TAG_BYTES } from "./frame-cipher.ts";
 import { CODEC, expandFrame, type CodedFrame } from "./frame-codec.ts";
 import type { FileKind } from "./layout.ts";
 
@@ -97,6 +97,10 @@ export class Container {
     return this.#table.readUInt32LE(index * ROW_BYTES + 1);
   }
 
+  isZeros(index: number): boolean {
+    return this.#table.readUInt8(index * ROW_BYTES) === CODEC.zeros;
+  }
+
   frame(index: number): Buffer {
     const [start, end] = [this.#starts[index], this.#starts[index + 1]];
     if (start === undefined || end === undefined) throw this.damaged(`it has no frame ${index}`);
@@ -156,4 +160,14 @@ export function hashFile(file: ReadableFile): ArtifactKey {
     file.close();
   }
   return hasher.digest("hex") as ArtifactKey;
+}
+
+export const notItsName = (kind: FileKind): AslError =>
+  invalid(`${kind}.damaged`, "its hash is not its name");
+
+/** The keys that open a file of either compartment: none if it is plain, and else those given, if any. */
+export function keysFor<Key>(kind: FileKind, file: ReadableFile, keys: Key[] | undefined): Key[] | undefined {
+  const header = Buffer.alloc(HEADER_BYTES);
+  file.readAt(header, 0);
+  return isEncrypted(kind, header) ? keys : [];
 }

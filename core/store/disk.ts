@@ -157,6 +157,9 @@ export function removeEmptyFolders(outermostFirst: string[]): void {
 
 export const exists = (path: string): boolean => fs.lstatSync(path, { throwIfNoEntry: false }) !== undefined;
 
+/** Zero for a file that cannot be found, for whatever reason: opening it will say why. */
+export const sizeIfThere = (path: string): number => (fs.existsSync(path) ? fs.statSync(path).size : 0);
+
 /** A folder that is not there holds nothing. */
 export function namesIn(folder: string): string[] {
   try {

@@ -1,16 +1,16 @@
 /** A domain as of one snapshot. It writes nothing and takes no lock, so it works on a full or read-only disk. */
-import { join } from "node:path";
 import type { DomainId } from "../authority/names.ts";
 import type { SignedSnapshot } from "../authority/snapshot.ts";
 import type { ArtifactKey } from "../crypto/hash.ts";
 import { asAslError, failed, usage } from "../errors.ts";
 import { CompartmentReader, type Compartment } from "./compartment.ts";
+import { isDamage } from "./findings.ts";
 import type { DataKeys } from "./frame-cipher.ts";
-import { domainPath, type CompartmentName } from "./layout.ts";
+import type { CompartmentName } from "./layout.ts";
 import { readLogFile, receiptsIn, recordsUpTo } from "./log-file.ts";
 import type { LogRecord, ReceiptEntry } from "./log.ts";
+import { domainShelf } from "./shelf.ts";
 import { lastSnapshotNumber, readCommit, type Commit } from "./snapshot-file.ts";
-import { shelfAt } from "./staging.ts";
 
 export type { Compartment, DataKeys, LogRecord, ReceiptEntry };
 export type { IndexEntry } from "./index-entry.ts";
@@ -49,6 +49,18 @@ export class DomainStore {
       throw usage("snapshot.not-found", `there is no snapshot ${number}; this domain has 1 to ${last}`);
     }
     return new DomainStore(folder, id, readCommit(folder, id, number));
+  }
+
+  /** For an audit, which must go on when the last snapshot is the thing that is damaged. */
+  static openNewestReadable(folder: string, id: DomainId): DomainStore {
+    for (let number = lastSnapshotNumber(folder); number > 0; number--) {
+      try {
+        return new DomainStore(folder, id, readCommit(folder, id, number));
+      } catch (error) {
+        if (!isDamage(error)) throw error;
+      }
+    }
+    return DomainStore.open(folder, id);
   }
 
   data(keys: DataKeys): Compartment {
@@ -97,8 +109,11 @@ export class DomainStore {
   }
 
   #open(name: CompartmentName, keys: DataKeys): Compartment {
-    const shelf = shelfAt((kind, id) => join(this.folder, domainPath(kind, id)));
-    const compartment = new CompartmentReader(shelf, this.snapshot.body.segments[name], keys);
+    const compartment = new CompartmentReader(
+      domainShelf(this.folder),
+      this.snapshot.body.segments[name],
+      keys,
+    );
     this.#opened.push(compartment);
     return compartment;
   }

@@ -1,6 +1,5 @@
 /** Where a domain and a pack keep their files. Paths are relative, with forward slashes. */
 import type { ArtifactKey } from "../crypto/hash.ts";
-import type { ReadableFile } from "./artifacts.ts";
 
 export type FileKind = "block" | "segment";
 export type PathOf = (kind: FileKind, id: ArtifactKey) => string;
@@ -26,10 +25,3 @@ export const packPath = under("blocks");
 
 export const snapshotPath = (number: number): string =>
   `${SNAPSHOT_FOLDER}/${`${number}`.padStart(10, "0")}.snap`;
-
-/** Blocks and segments by id, wherever they lie. */
-export interface Shelf {
-  /** How errors name the file. */
-  name: PathOf;
-  open(kind: FileKind, id: ArtifactKey): ReadableFile;
-}

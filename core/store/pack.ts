@@ -7,10 +7,11 @@ import type { ArtifactRef, ArtifactSink, Fill, ReadableFile, TypeTag } from "./a
 import { BlockPipeline } from "./block-pipeline.ts";
 import { CompartmentWriter } from "./compartment-writer.ts";
 import { CompartmentReader } from "./compartment.ts";
-import { hashFile } from "./container.ts";
+import { hashFile, notItsName } from "./container.ts";
 import { FrameCipher, HEADER_BYTES } from "./frame-cipher.ts";
-import { packPath, type FileKind, type Shelf } from "./layout.ts";
-import { openOrMissing, Staging } from "./staging.ts";
+import { packPath, type FileKind } from "./layout.ts";
+import { openOrMissing, type Shelf } from "./shelf.ts";
+import { Staging } from "./staging.ts";
 
 export interface PackFile {
   /** Relative to the pack's folder. */
@@ -89,9 +90,7 @@ function packShelf(open: (path: string) => ReadableFile, key: Buffer, label: str
       inFile(name(kind, id), () => {
         const openIt = (): ReadableFile =>
           openOrMissing(kind, name(kind, id), () => open(packPath(kind, id)));
-        if (kind === "segment" && hashFile(openIt()) !== id) {
-          throw invalid("segment.damaged", "its hash is not its name");
-        }
+        if (kind === "segment" && hashFile(openIt()) !== id) throw notItsName(kind);
         const file = openIt();
         requirePackKey(kind, file, key);
         return file;

@@ -4,13 +4,12 @@ import { KeyHasher, keyOf, type ArtifactKey } from "../crypto/hash.ts";
 import { KiB, MiB } from "../limits.ts";
 import type { ArtifactRef, Fill, TypeTag } from "./artifacts.ts";
 import { BLOCK_ROOM, type BlockPipeline, type NewBlock } from "./block-pipeline.ts";
-import { FRAME_BYTES } from "./block.ts";
+import { FRAME_BYTES, ZEROS } from "./block.ts";
 
 const LARGEST_SHARED = 4 * MiB;
 const MOST_PIECES = 16_384;
 const MOST_FRAMES = 1024;
 const PEEK_BYTES = 64 * KiB;
-const ZEROS = Buffer.alloc(FRAME_BYTES);
 
 export interface NewSlice {
   block: NewBlock;

@@ -6,7 +6,7 @@ import { Container, writeContainer, type WrittenFile } from "./container.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import { rawFrame, type CodedFrame } from "./frame-codec.ts";
 import { compareKeys, decodeEntry, entryEnd, KEY_BYTES, type IndexEntry } from "./index-entry.ts";
-import type { Shelf } from "./layout.ts";
+import type { Shelf } from "./shelf.ts";
 
 const PAGE_BYTES = 8 * KiB;
 const COUNT_BYTES = 8;

@@ -2,19 +2,10 @@
 import { randomBytes } from "node:crypto";
 import { dirname, join } from "node:path";
 import type { ArtifactKey } from "../crypto/hash.ts";
-import { invalid, systemCode } from "../errors.ts";
-import type { ReadableFile } from "./artifacts.ts";
 import type { WrittenFile } from "./container.ts";
-import {
-  exists,
-  makeFolder,
-  move,
-  openReadable,
-  removeEmptyFolders,
-  removeTree,
-  syncFolder,
-} from "./disk.ts";
-import type { FileKind, PathOf, Shelf } from "./layout.ts";
+import { exists, makeFolder, move, removeEmptyFolders, removeTree, syncFolder } from "./disk.ts";
+import type { FileKind, PathOf } from "./layout.ts";
+import { shelfAt, type Shelf } from "./shelf.ts";
 
 export interface StagedFile extends WrittenFile {
   kind: FileKind;
@@ -22,23 +13,6 @@ export interface StagedFile extends WrittenFile {
 }
 
 export const isStaged = (name: string): boolean => /^[0-9a-f]{16}-\d+\.part$/.test(name);
-
-/** Says which file of a store or a pack is missing, where `open` would only say that one is. */
-export function openOrMissing(kind: FileKind, name: string, open: () => ReadableFile): ReadableFile {
-  try {
-    return open();
-  } catch (error) {
-    if (systemCode(error) !== "ENOENT") throw error;
-    throw invalid(`${kind}.missing`, `${name}: this ${kind} is missing`, "bring it back from another copy");
-  }
-}
-
-export function shelfAt(name: PathOf): Shelf {
-  return {
-    name,
-    open: (kind, id) => openOrMissing(kind, name(kind, id), () => openReadable(name(kind, id))),
-  };
-}
 
 export class Staging {
   /** Staged files and installed ones alike. */

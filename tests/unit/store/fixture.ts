@@ -81,3 +81,9 @@ export async function readAll(source, key) {
   for await (const piece of source.read(key)) pieces.push(Buffer.from(piece));
   return Buffer.concat(pieces);
 }
+
+export const readableOf = (bytes) => ({
+  size: bytes.length,
+  readAt: (buffer, position) => (position < bytes.length ? bytes.copy(buffer, 0, position) : 0),
+  close() {},
+});

@@ -1,0 +1,154 @@
+/** Reads all that a domain holds and reports each file that is not as it should be. It changes nothing. */
+import { SNAPSHOT, type SignedSnapshot } from "../authority/snapshot.ts";
+import { keyOf, type ArtifactKey } from "../crypto/hash.ts";
+import { invalid } from "../errors.ts";
+import type { Progress } from "../progress.ts";
+import { auditBlocks, Claims } from "./audit-blocks.ts";
+import { auditHistory } from "./audit-history.ts";
+import { decodeContents } from "./block.ts";
+import { hashFile, keysFor, notItsName } from "./container.ts";
+import type { DomainStore } from "./domain-store.ts";
+import { Findings, isDamage, type Finding } from "./findings.ts";
+import type { DataKeys } from "./frame-cipher.ts";
+import { COMPARTMENTS, type CompartmentName } from "./layout.ts";
+import { mergeEntries } from "./segment-merge.ts";
+import { Segment } from "./segment.ts";
+import { domainShelf, idsIn, type Shelf } from "./shelf.ts";
+
+export type { Finding };
+
+export interface StoreAudit {
+  counts: {
+    blocks: number;
+    segments: number;
+    records: number;
+    snapshots: number;
+    artifacts: number;
+    /** The size of the blocks on disk. */
+    bytes: number;
+    /** Encrypted files of which only the hash was checked, because no keys were given. */
+    unopened: number;
+  };
+  findings: Finding[];
+}
+
+const EMPTY_KEY = keyOf("");
+
+function requireSigned(snapshot: SignedSnapshot): void {
+  if (SNAPSHOT.signers(snapshot).length === 0) throw invalid("snapshot.unsigned", "it has no signature");
+}
+
+/** The keys that the segment opens with, or "unopened". Throws if it is damaged. */
+function checkSegment(shelf: Shelf, id: ArtifactKey, keys: DataKeys | undefined): DataKeys | "unopened" {
+  if (hashFile(shelf.open("segment", id)) !== id) throw notItsName("segment");
+  const file = shelf.open("segment", id);
+  let segment: Segment | undefined;
+  try {
+    const fitting = keysFor("segment", file, keys);
+    if (!fitting) return "unopened";
+    segment = new Segment(shelf, id, fitting);
+    for (const encoded of segment.encodedEntries()) {
+      const { key, size } = segment.decode(encoded);
+      if (size === 0 && key !== EMPTY_KEY)
+        throw invalid("artifact.wrong-hash", `it says that ${key} is empty`);
+    }
+    return fitting;
+  } finally {
+    segment?.close();
+    file.close();
+  }
+}
+
+function canFind(
+  store: DomainStore,
+  compartment: CompartmentName,
+  keys: DataKeys,
+  key: ArtifactKey,
+): boolean {
+  try {
+    return (compartment === "data" ? store.data(keys) : store.records).find(key) !== undefined;
+  } catch (error) {
+    if (isDamage(error)) return false;
+    throw error;
+  }
+}
+
+/** `checkSigners` throws for a snapshot that is not signed as it should be. By default any key will do. */
+export async function auditStore(
+  store: DomainStore,
+  keys: DataKeys | undefined,
+  progress: Progress,
+  checkSigners: (snapshot: SignedSnapshot) => void = requireSigned,
+): Promise<StoreAudit> {
+  const findings = new Findings();
+  const shelf = domainShelf(store.folder);
+  const history = await auditHistory(store, checkSigners, findings, progress);
+  const segmentIds = new Set([...history.segments, ...idsIn(store.folder, "segment")]);
+  const { records, snapshots } = history;
+  const counts = {
+    blocks: 0,
+    segments: segmentIds.size,
+    records,
+    snapshots,
+    artifacts: 0,
+    bytes: 0,
+    unopened: 0,
+  };
+
+  progress.begin("checking the index", { files: segmentIds.size, bytes: 0 });
+  const sound = new Map<ArtifactKey, DataKeys>();
+  for (const id of segmentIds) {
+    const outcome = findings.attempt(shelf.name("segment", id), () => checkSegment(shelf, id, keys));
+    if (outcome === "unopened") counts.unopened++;
+    else if (outcome) sound.set(id, outcome);
+    progress.add(1, 0);
+    await progress.breathe();
+  }
+
+  const claims = new Claims();
+  const inForce = store.snapshot.body.segments;
+  for (const compartment of COMPARTMENTS) {
+    const segments = inForce[compartment]
+      .filter((id) => sound.has(id))
+      .map((id) => new Segment(shelf, id, sound.get(id) ?? []));
+    try {
+      for (const [encoded, segment] of mergeEntries(segments)) {
+        claims.add(segment.decode(encoded));
+        if (++counts.artifacts % 4096 === 0) await progress.breathe();
+      }
+    } finally {
+      for (const segment of segments) segment.close();
+    }
+  }
+
+  /** A damaged segment cannot say what it held, but the blocks can. */
+  const nameUnindexed = (contents: Uint8Array): void => {
+    const { origin, pieces = [] } = decodeContents(Buffer.from(contents)) ?? {};
+    if (!origin) return;
+    const damaged = inForce[origin.compartment].flatMap((id) => findings.of(shelf.name("segment", id)) ?? []);
+    for (const { key } of pieces) {
+      if (!key || damaged.length === 0 || canFind(store, origin.compartment, keys ?? [], key)) continue;
+      for (const finding of damaged) finding.artifacts.push(key);
+    }
+  };
+  const indexIsDamaged = [...inForce.records, ...inForce.data].some((id) =>
+    findings.of(shelf.name("segment", id)),
+  );
+
+  const present = idsIn(store.folder, "block");
+  counts.blocks = present.length;
+  await auditBlocks({
+    shelf,
+    present,
+    claims,
+    keys,
+    findings,
+    progress,
+    onScan({ size, unopened, contents }) {
+      counts.bytes += size;
+      if (unopened) counts.unopened++;
+      if (contents && indexIsDamaged) nameUnindexed(contents);
+    },
+  });
+  return { counts, findings: findings.list() };
+}

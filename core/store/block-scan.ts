@@ -1,0 +1,110 @@
+/** Checks one block from end to end, and expands all of it that is sound. Runs on a worker thread. */
+import { createHash } from "node:crypto";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { asAslError, inFile, type ErrorCode, type ErrorKind } from "../errors.ts";
+import type { ReadableFile } from "./artifacts.ts";
+import { decodeContents, FRAME_BYTES, type BlockImage } from "./block.ts";
+import { Container, keysFor, notItsName } from "./container.ts";
+import { openReadable } from "./disk.ts";
+import { isDamage } from "./findings.ts";
+import { HEADER_BYTES } from "./frame-cipher.ts";
+import { openOrMissing } from "./shelf.ts";
+
+export interface ScanOrder {
+  path: string;
+  id: ArtifactKey;
+  /** With none, an encrypted block has only its hash checked. */
+  keys: Uint8Array[] | undefined;
+  memory: SharedArrayBuffer;
+}
+
+export interface BlockScan {
+  size: number;
+  /** Empty if the block could not be opened. */
+  image: BlockImage;
+  badFrames: number[];
+  contents: Uint8Array | undefined;
+  /** It is encrypted, and no keys were given. */
+  unopened: boolean;
+  fault: [ErrorKind, ErrorCode, string] | undefined;
+}
+
+/** Hashes a file as its frames are read in order, so that a sound block is read once. */
+function hashingReader(file: ReadableFile): ReadableFile & { digest(): string } {
+  const hasher = createHash("sha256");
+  let hashed = 0;
+  return {
+    size: file.size,
+    close: () => undefined,
+    readAt(buffer, position) {
+      const count = file.readAt(buffer, position);
+      if (position === hashed) {
+        hasher.update(buffer.subarray(0, count));
+        hashed += count;
+      }
+      return count;
+    },
+    digest() {
+      const buffer = Buffer.allocUnsafe(Math.min(FRAME_BYTES, file.size - hashed + HEADER_BYTES));
+      while (this.readAt(buffer, hashed) > 0);
+      return hasher.digest("hex");
+    },
+  };
+}
+
+function expand(block: Container, scan: BlockScan, note: (error: unknown) => void): void {
+  const { image } = scan;
+  const room = Buffer.from(image.memory);
+  const last = block.frameCount - 1;
+  for (let index = 0, used = 0; index < last; index++) {
+    const length = block.plainLength(index);
+    const isHole = block.isZeros(index) && length === FRAME_BYTES;
+    const whole = length === FRAME_BYTES || (length < FRAME_BYTES && index === last - 1);
+    if (!whole || (!isHole && used + length > room.length))
+      throw block.damaged(`frame ${index} has a wrong length`);
+    try {
+      const frame = block.frame(index);
+      if (!isHole) frame.copy(room, used);
+    } catch (error) {
+      note(error);
+      scan.badFrames.push(index);
+    }
+    image.length += length;
+    if (isHole) image.holes.push(index);
+    else used += length;
+  }
+  const contents = block.frame(last);
+  if (!decodeContents(contents)) throw block.damaged("its list of contents is malformed");
+  scan.contents = new Uint8Array(contents);
+}
+
+export function scanBlock({ path, id, keys, memory }: ScanOrder): BlockScan {
+  const image = { memory, length: 0, holes: [] };
+  const scan: BlockScan = {
+    size: 0,
+    image,
+    badFrames: [],
+    contents: undefined,
+    unopened: false,
+    fault: undefined,
+  };
+  const note = (error: unknown): void => {
+    if (!isDamage(error)) throw error;
+    const { kind, code, message } = asAslError(error);
+    scan.fault ??= [kind, code, message];
+  };
+  let file: ReadableFile | undefined;
+  try {
+    const reader = hashingReader((file = openOrMissing("block", path, () => openReadable(path))));
+    scan.size = reader.size;
+    const fitting = inFile(path, () => keysFor("block", reader, keys));
+    if (fitting) expand(new Container("block", reader, path, fitting), scan, note);
+    else scan.unopened = true;
+    if (reader.digest() !== id) throw notItsName("block");
+  } catch (error) {
+    note(error);
+  } finally {
+    file?.close();
+  }
+  return scan;
+}

@@ -1,0 +1,44 @@
+/** Scans many blocks in a given order, with the workers running a few blocks ahead. */
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { LIMITS } from "../limits.ts";
+import type { BlockScan } from "./block-scan.ts";
+import type { DataKeys } from "./frame-cipher.ts";
+import { sizeIfThere } from "./disk.ts";
+import type { Shelf } from "./shelf.ts";
+import { WORKER_COUNT, WorkerPool } from "./worker-pool.ts";
+
+/** A scan's image is valid until the next is asked for. */
+export async function* scanBlocks(
+  shelf: Shelf,
+  ids: Iterable<ArtifactKey>,
+  dataKeys: DataKeys | undefined,
+): AsyncGenerator<[ArtifactKey, BlockScan], void> {
+  const workers = new WorkerPool();
+  const keys = dataKeys?.map((key) => Uint8Array.from(key));
+  const ahead: { id: ArtifactKey; scan: Promise<BlockScan> }[] = [];
+  const spare: SharedArrayBuffer[] = [];
+
+  async function* yieldDownTo(left: number): AsyncGenerator<[ArtifactKey, BlockScan]> {
+    for (let next; ahead.length > left && (next = ahead.shift());) {
+      const scan = await next.scan;
+      yield [next.id, scan];
+      spare.push(scan.image.memory);
+    }
+  }
+
+  try {
+    for (const id of ids) {
+      // Pages that are never written to cost nothing, so each has room for the largest block there may be.
+      const memory = spare.pop() ?? new SharedArrayBuffer(LIMITS.blockBytes);
+      const path = shelf.name("block", id);
+      const scan = workers.run("scanBlock", { path, id, keys, memory }, sizeIfThere(path));
+      // Its fault is thrown when its turn comes, and must not count as unhandled until then.
+      scan.catch(() => undefined);
+      ahead.push({ id, scan });
+      yield* yieldDownTo(2 * WORKER_COUNT);
+    }
+    yield* yieldDownTo(0);
+  } finally {
+    await workers.stop();
+  }
+}

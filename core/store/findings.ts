@@ -1,0 +1,52 @@
+/** What an audit has found wrong, one finding a file. */
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { asAslError, type ErrorCode } from "../errors.ts";
+
+export interface Finding {
+  file: string;
+  code: ErrorCode;
+  problem: string;
+  /** Those that cannot be read because of it, as far as the keys at hand show. */
+  artifacts: ArtifactKey[];
+}
+
+/** Whether an error tells of the file that was read, and not of this program or its operator. */
+export function isDamage(error: unknown): boolean {
+  const { kind, code } = asAslError(error);
+  return kind === "invalid" || kind === "secret" || code.startsWith("io.");
+}
+
+export class Findings {
+  readonly #byFile = new Map<string, Finding>();
+
+  /** The first fault in a file stands for it. */
+  add(file: string, error: unknown): Finding {
+    if (!isDamage(error)) throw error;
+    const { code, message } = asAslError(error);
+    const problem = message.startsWith(`${file}: `) ? message.slice(file.length + 2) : message;
+    const finding = this.#byFile.get(file) ?? { file, code, problem, artifacts: [] };
+    this.#byFile.set(file, finding);
+    return finding;
+  }
+
+  /** Undefined if `check` found `file` at fault. */
+  attempt<T>(file: string, check: () => T): T | undefined {
+    try {
+      return check();
+    } catch (error) {
+      this.add(file, error);
+      return undefined;
+    }
+  }
+
+  of(file: string): Finding | undefined {
+    return this.#byFile.get(file);
+  }
+
+  list(): Finding[] {
+    return Array.from(this.#byFile.values(), (finding) => ({
+      ...finding,
+      artifacts: [...new Set(finding.artifacts)].sort(),
+    }));
+  }
+}

@@ -1,0 +1,46 @@
+/** Blocks and segments by id, wherever they lie. */
+import { join } from "node:path";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { invalid, systemCode } from "../errors.ts";
+import type { ReadableFile } from "./artifacts.ts";
+import { namesIn, openReadable } from "./disk.ts";
+import { domainPath, INDEX_FOLDER, SEALED_FOLDER, type FileKind, type PathOf } from "./layout.ts";
+
+export interface Shelf {
+  /** How errors name the file. */
+  name: PathOf;
+  open(kind: FileKind, id: ArtifactKey): ReadableFile;
+}
+
+/** Says which file of a store or a pack is missing, where `open` would only say that one is. */
+export function openOrMissing(kind: FileKind, name: string, open: () => ReadableFile): ReadableFile {
+  try {
+    return open();
+  } catch (error) {
+    if (systemCode(error) !== "ENOENT") throw error;
+    throw invalid(`${kind}.missing`, `${name}: this ${kind} is missing`, "bring it back from another copy");
+  }
+}
+
+export function shelfAt(name: PathOf): Shelf {
+  return {
+    name,
+    open: (kind, id) => openOrMissing(kind, name(kind, id), () => openReadable(name(kind, id))),
+  };
+}
+
+export const domainShelf = (folder: string): Shelf =>
+  shelfAt((kind, id) => join(folder, domainPath(kind, id)));
+
+/** The blocks or segments in a domain's folder. Whatever else lies there is not ours, and is passed over. */
+export function idsIn(folder: string, kind: FileKind): ArtifactKey[] {
+  const fanOut = (): string[] =>
+    namesIn(join(folder, SEALED_FOLDER)).filter((name) => /^[0-9a-f]{2}$/.test(name));
+  const places = kind === "segment" ? [INDEX_FOLDER] : fanOut().map((name) => `${SEALED_FOLDER}/${name}`);
+  return places.flatMap((place) =>
+    namesIn(join(folder, place)).flatMap((name) => {
+      const id = /^[0-9a-f]{64}/.exec(name)?.[0] as ArtifactKey | undefined;
+      return id && domainPath(kind, id) === `${place}/${name}` ? [id] : [];
+    }),
+  );
+}

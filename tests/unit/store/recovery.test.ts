@@ -1,0 +1,101 @@
+import { appendFileSync, existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { keyOf, NO_KEY, sha256 } from "../../../core/crypto/hash.ts";
+import { readRecords } from "../../../core/store/log.ts";
+import { faultOf } from "../../support/faults.ts";
+import { filesIn, flipByte, newDomain, noise, stateOf } from "./fixture.ts";
+
+/** Each commit's records cross a sector boundary. */
+async function domainWithLog(commits) {
+  const domain = newDomain();
+  const path = join(domain.folder, "log/asl.log");
+  let lastStart = 0;
+  for (let round = 0; round < commits; round++) {
+    if (round > 0) lastStart = readFileSync(path).length;
+    await domain.commit((transaction) => {
+      for (const name of ["a", "b", "c", "d"]) {
+        transaction.addReceipt({ receipt: keyOf(name + round), file: NO_KEY, requestTag: NO_KEY });
+      }
+    });
+  }
+  return { domain, path, lastStart, whole: readFileSync(path) };
+}
+
+test.each([1, 3])(
+  "a log torn anywhere in commit %d reads whole, and the next writer mends it",
+  async (commits) => {
+    const { domain, path, lastStart, whole } = await domainWithLog(commits);
+    const records = domain.open().log();
+    const boundary = Math.ceil((lastStart + 1) / 512) * 512;
+    const torn = [Buffer.from(whole).fill(0, lastStart, boundary), Buffer.from(whole).fill(0, boundary)];
+    for (let length = lastStart; length < whole.length; length += 37) torn.push(whole.subarray(0, length));
+    for (const bytes of torn) {
+      writeFileSync(path, bytes);
+      expect(domain.open().log()).toEqual(records);
+      expect(readFileSync(path)).toEqual(bytes);
+      await domain.begin().close();
+      expect(readFileSync(path)).toEqual(whole);
+    }
+    expect(existsSync(domain.quarantine)).toBe(false);
+  },
+);
+
+test("a tail that is no record moves to quarantine", async () => {
+  const { domain, path, whole } = await domainWithLog(2);
+  appendFileSync(path, noise(70));
+  expect(domain.open().receipts()).toHaveLength(8);
+  await domain.begin().close();
+  expect(readFileSync(path)).toEqual(whole);
+  expect(filesIn(domain.quarantine).map((file) => readFileSync(file))).toEqual([noise(70)]);
+});
+
+test("a killed writer's staged files move to quarantine", async () => {
+  const { domain } = await domainWithLog(1);
+  const before = stateOf(domain.folder);
+  const killed = domain.begin();
+  await killed.data.put(noise(100), "data");
+  await killed.flush();
+  await domain.begin().close();
+  expect(stateOf(domain.folder)).toEqual(before);
+  expect(filesIn(domain.quarantine)).toHaveLength(2);
+  await killed.close();
+});
+
+test.each([
+  ["the header", "log.damaged", ({ path }) => flipByte(path, 20)],
+  ["an early record", "log.damaged", ({ path }) => flipByte(path, 200)],
+  ["the last commit", "log.damaged", ({ path }) => flipByte(path, -50)],
+  ["a cut before the last commit", "log.damaged", ({ path, lastStart }) => truncateSync(path, lastStart - 1)],
+  ["a lost log", "log.damaged", ({ path }) => rmSync(path)],
+  ["a later version", "format.unknown-version", ({ path }) => flipByte(path, 8)],
+  ["a lost snapshot", "snapshot.missing", ({ domain }) => rmSync(filesIn(domain.folder, ".snap").at(-1))],
+  [
+    "all snapshots lost",
+    "snapshot.missing",
+    ({ domain }) => rmSync(`${domain.folder}/snapshots`, { recursive: true }),
+  ],
+])("damage stops a writer and is never cut: %s", async (_name, code, damage) => {
+  const made = await domainWithLog(3);
+  damage(made);
+  const before = stateOf(made.domain.home);
+  expect(faultOf(() => made.domain.begin())).toBe(code);
+  expect(stateOf(made.domain.home)).toEqual(before);
+});
+
+test("receipts still read when the log is damaged", async () => {
+  const { domain, path } = await domainWithLog(3);
+  const receipts = domain.open().receipts();
+  flipByte(path, 200);
+  expect(faultOf(() => domain.open().log())).toBe("log.damaged");
+  expect(domain.open().receipts()).toEqual(receipts);
+});
+
+test("a record of an unknown type is chained and passed on", () => {
+  const before = Buffer.alloc(32, 9);
+  const record = Buffer.from("0100000000000000" + "77000000" + "02000000" + "abcd", "hex");
+  const hash = sha256(before, record);
+  expect([...readRecords(Buffer.concat([before, record, hash]), 32, 1)]).toEqual([
+    { position: 1, type: 0x77, typeName: "unknown", payload: "abcd", hash: hash.toString("hex") },
+  ]);
+});

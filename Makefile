@@ -15,6 +15,7 @@ test: dist/js/main.js
 
 test-system: dist/asl
 	tests/system/install-tools.sh
+	./build-iso.sh
 	vitest run --project system
 
 build: dist/asl

@@ -37,9 +37,10 @@ fi
 echo "The stick is $state/stick.img. While QEMU is off, copy to it with: mcopy -s -i $state/stick.img REQUEST ::"
 [ ${#screen[@]} = 0 ] || echo "This terminal is the serial line: press s at the boot menu. Ctrl-A then x ends QEMU."
 
-accelerator=tcg
-[ ! -w /dev/kvm ] || accelerator=kvm
-exec qemu-system-x86_64 "${firmware[@]}" "${screen[@]}" -accel "$accelerator" -m 2048 -smp 2 -nic none \
+# With two emulated processors, QEMU now and then runs stale code after the kernel patches itself.
+processors=(-accel tcg -smp 1)
+[ ! -w /dev/kvm ] || processors=(-accel kvm -cpu host -smp 2)
+exec qemu-system-x86_64 "${firmware[@]}" "${screen[@]}" "${processors[@]}" -m 2048 -nic none \
   -drive if=none,id=iso,media=cdrom,readonly=on,file=dist/asl-auth-host.iso -device ide-cd,drive=iso,bootindex=0 \
   -drive "if=virtio,format=raw,file=$state/store.img" \
   -device qemu-xhci -drive "if=none,id=stick,format=raw,file=$state/stick.img" -device usb-storage,drive=stick,removable=on

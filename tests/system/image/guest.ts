@@ -35,8 +35,9 @@ export class Guest {
   #commands = 0;
 
   constructor(...hardware) {
+    // With two emulated processors, QEMU now and then runs stale code after the kernel patches itself.
     const qemu = [
-      ["qemu-system-x86_64", "-accel", "tcg", "-m", "1536", "-smp", "2", "-nic", "none", "-no-reboot"],
+      ["qemu-system-x86_64", "-accel", "tcg", "-m", "1536", "-smp", "1", "-nic", "none", "-no-reboot"],
       ["-display", "none", "-serial", "stdio", "-device", "qemu-xhci,p2=8,p3=8"],
       ["-qmp", `unix:${this.#folder}/qmp,server=on,wait=off`],
       ...hardware,

@@ -5,6 +5,7 @@ import { invalid } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { Progress } from "../progress.ts";
 import type { ArtifactSink } from "../store/artifacts.ts";
+import type { Range } from "./documents.ts";
 import { entrySchema, isName, linkTo, type Entry, type FolderEntry } from "./entry.ts";
 import { FolderWriter, storeTop, type CapturedTree, type Finished } from "./folder-writer.ts";
 import { describeFlaw, ProblemList } from "./problems.ts";
@@ -19,10 +20,12 @@ export class DraftFolder {
 export const packEntry = (entry: Entry): string => toCbor(entrySchema, entry).toString("latin1");
 export const unpackEntry = (packed: string): Entry => fromCbor(entrySchema, Buffer.from(packed, "latin1"));
 
+/** `missing` gives the ranges that an entry's details hold, for the list of problems. */
 export async function storeDraft(
   top: DraftFolder,
   sink: ArtifactSink,
   progress: Progress,
+  missing?: ReadonlyMap<string, Range[]>,
 ): Promise<CapturedTree> {
   const problems = new ProblemList();
   const firstNames = new Map<string, Buffer>();
@@ -31,7 +34,7 @@ export async function storeDraft(
 
   const leaf = (packed: string, name: Buffer): Finished => {
     const entry = { ...unpackEntry(packed), name };
-    if (entry.problem) problems.add(path(), describeFlaw(entry.problem));
+    if (entry.problem) problems.add(path(), describeFlaw(entry.problem, missing?.get(entry.details ?? "")));
     const label = entry.link?.toString("latin1");
     if (label !== undefined) {
       entry.link = firstNames.get(label);

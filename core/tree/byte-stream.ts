@@ -24,6 +24,15 @@ export class ByteStream {
     return filled;
   }
 
+  /** The next bytes as they arrived, uncopied, or undefined at the end. */
+  async nextPiece(): Promise<Uint8Array | undefined> {
+    const held = this.#piece;
+    this.#piece = held.subarray(held.length);
+    if (held.length > 0) return held;
+    const next = await this.#pieces.next();
+    return next.done ? undefined : next.value;
+  }
+
   async close(): Promise<void> {
     await this.#pieces.return?.();
   }

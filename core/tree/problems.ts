@@ -61,6 +61,8 @@ export function flawOf(error: unknown): Flaw {
   return cause === "ENOENT" ? { kind: "vanished" } : { kind: "unreadable", cause };
 }
 
+export const describeXattr = (name: Buffer): string => `its attribute ${displayName(name.subarray(0, 255))}`;
+
 export function displayPath(path: Buffer): string {
   if (path.length <= SHOWN_PATH_BYTES) return displayName(path) || ".";
   const half = SHOWN_PATH_BYTES / 2;

@@ -1,20 +1,12 @@
 /** Makes one thing that is not a folder. */
-import {
-  closeSync,
-  constants,
-  fsyncSync,
-  ftruncateSync,
-  openSync,
-  renameSync,
-  symlinkSync,
-  unlinkSync,
-} from "node:fs";
+import { closeSync, constants, ftruncateSync, openSync, renameSync, symlinkSync, unlinkSync } from "node:fs";
 import { MiB } from "../limits.ts";
 import type { Progress } from "../progress.ts";
 import type { Destination, Made } from "./destination.ts";
 import { joinDevice } from "./device-number.ts";
+import type { Durability } from "./durability.ts";
 import type { Entry, FileEntry } from "./entry.ts";
-import { native, requireNative } from "./native.ts";
+import { requireNative } from "./native.ts";
 import type { MetadataWriter } from "./restore-metadata.ts";
 import type { RestorePlan } from "./restore-plan.ts";
 import { writeSparse } from "./sparse-write.ts";
@@ -24,6 +16,7 @@ export interface Restore {
   plan: RestorePlan;
   destination: Destination;
   metadata: MetadataWriter;
+  durability: Durability;
   progress: Progress;
 }
 
@@ -56,10 +49,7 @@ export function makeEntry(
     case "unread":
       return undefined;
     default: {
-      if ("major" in entry && !plan.privileged) {
-        plan.problems.add(path, "is a device, which is privileged, and was left out");
-        return undefined;
-      }
+      if (!plan.allows(path, entry)) return undefined;
       const [mode, device] = [
         NODE_TYPES[entry.kind] | firstMode(entry),
         "major" in entry ? joinDevice(entry) : 0n,
@@ -126,10 +116,5 @@ function finishFile(
 ): void {
   if (endsInHole) ftruncateSync(file, entry.size);
   restore.metadata.apply(file, path, entry);
-  syncUnlessAtEnd(file);
-}
-
-/** One `syncfs` at the end of a restore makes everything durable. Without it, each file is synced alone. */
-export function syncUnlessAtEnd(file: number): void {
-  if (!native()) fsyncSync(file);
+  restore.durability.completed(file);
 }

@@ -1,11 +1,10 @@
 /** Gives a restored entry its owner, attributes, mode and time, and reports each that the target will not take. */
 import * as fs from "node:fs";
 import { SECOND } from "../codec/nanoseconds.ts";
-import { displayName } from "../codec/text.ts";
 import type { Entry, Metadata } from "./entry.ts";
 import { native, requireNative, type Handle } from "./native.ts";
-import { causeOf, describeCause } from "./problems.ts";
-import { isPrivilegedXattr, SET_ID_BITS, type RestorePlan } from "./restore-plan.ts";
+import { causeOf, describeCause, describeXattr } from "./problems.ts";
+import { SET_ID_BITS, type RestorePlan } from "./restore-plan.ts";
 
 /** Every file system holds the times between these. Outside them, Linux moves a time to the nearest without a word. */
 const [FROM_1981, UNTIL_2038] = [347_155_200n * SECOND, 2n ** 31n * SECOND];
@@ -26,8 +25,7 @@ export class MetadataWriter {
     const owned = meta !== undefined && this.#setOwner(file, path, meta);
     if (entry.details) this.#setXattrs(file, path, entry);
     if (!meta) return;
-    if (entry.kind !== "symlink")
-      this.#setMode(file, path, meta, entry.kind === "folder" || (owned && this.#plan.privileged));
+    if (entry.kind !== "symlink") this.#setMode(file, path, entry, meta, owned);
     this.#attempt(path, "its time", () => this.#setTime(file, path, meta.mtime));
   }
 
@@ -46,18 +44,21 @@ export class MetadataWriter {
   }
 
   #setXattrs(file: Handle, path: Buffer, entry: Entry): void {
-    for (const xattr of this.#plan.detailsOf(path, entry).xattrs) {
-      const what = `its attribute ${displayName(xattr.name.subarray(0, 255))}`;
-      if (isPrivilegedXattr(xattr.name) && !this.#plan.privileged) {
-        this.#plan.problems.add(path, `${what} is privileged, and was left out`);
-      } else this.#attempt(path, what, () => requireNative().setXattr(file, xattr));
+    for (const xattr of this.#plan.xattrsOf(path, entry)) {
+      this.#attempt(path, describeXattr(xattr.name), () => requireNative().setXattr(file, xattr));
     }
   }
 
-  #setMode(file: Handle, path: Buffer, meta: Metadata, keepSetId: boolean): void {
-    const mode = keepSetId ? meta.mode : meta.mode & ~SET_ID_BITS;
-    if (mode !== meta.mode)
-      this.#plan.problems.add(path, "its setuid or setgid bit is privileged, and was left out");
+  #setMode(file: Handle, path: Buffer, entry: Entry, meta: Metadata, owned: boolean): void {
+    let mode = this.#plan.modeOf(path, entry, meta.mode);
+    // Under another owner, the bit would grant the rights of whoever restores.
+    if (!owned && entry.kind !== "folder" && (mode & SET_ID_BITS) !== 0) {
+      mode &= ~SET_ID_BITS;
+      this.#plan.problems.add(
+        path,
+        "its setuid or setgid bit was left out, because its owner could not be set",
+      );
+    }
     this.#attempt(path, "its mode", () => {
       if (typeof file === "number") fs.fchmodSync(file, mode);
       else requireNative().setModeOfNode(file, mode);

@@ -3,11 +3,11 @@ import type { ArtifactKey } from "../crypto/hash.ts";
 import { AslError } from "../errors.ts";
 import type { Amount, Progress } from "../progress.ts";
 import type { ArtifactSource } from "../store/artifacts.ts";
-import { readDetails, readRoot, type Details } from "./documents.ts";
+import { readDetails, readRoot, type Details, type Xattr } from "./documents.ts";
 import { linkTo, type Entry, type FolderEntry } from "./entry.ts";
 import { ListingReader } from "./listing-reader.ts";
 import { measureTree } from "./measure.ts";
-import { describeFlaw, displayPath, ProblemList, type Problem } from "./problems.ts";
+import { describeFlaw, describeXattr, displayPath, ProblemList, type Problem } from "./problems.ts";
 import { Selection } from "./selection.ts";
 import { stepsOf, type Step } from "./steps.ts";
 
@@ -30,13 +30,15 @@ export interface Restored {
 }
 
 const SHOWN_LOSSES = 10;
+export const SET_ID_BITS = 0o6000;
 
 export class RestorePlan {
   readonly source: ArtifactSource;
   readonly root: FolderEntry;
-  readonly privileged: boolean;
+
   readonly problems = new ProblemList();
   readonly done: Amount = { files: 0, bytes: 0 };
+  readonly #privileged: boolean;
   readonly #reader: ListingReader;
   readonly #selection: Selection;
   readonly #total: Amount;
@@ -48,7 +50,7 @@ export class RestorePlan {
   constructor(source: ArtifactSource, key: ArtifactKey, options: RestoreOptions) {
     this.source = source;
     this.root = readRoot(source, key);
-    this.privileged = options.privileged ?? false;
+    this.#privileged = options.privileged ?? false;
     this.#reader = new ListingReader(source, { salvage: true });
     this.#selection = new Selection(options.paths);
     const { totals } = measureTree(this.#reader, this.root, ({ link }) => {
@@ -59,12 +61,14 @@ export class RestorePlan {
     this.#total = { files: totals.files, bytes: totals.bytes };
   }
 
-  async begin(progress: Progress): Promise<void> {
+  /** Gives how much there is to restore. */
+  async begin(progress: Progress): Promise<Amount> {
     const selection = this.#selection;
     const total = selection.isEverything
       ? this.#total
       : await selection.total(this.#reader, this.root, progress);
     progress.begin("restoring", total);
+    return total;
   }
 
   *topNames(): Iterable<Buffer> {
@@ -84,11 +88,35 @@ export class RestorePlan {
     if (!entry.problem) return;
     this.problems.add(
       path,
-      `when rescued, ${describeFlaw(entry.problem, this.detailsOf(path, entry).missing)}`,
+      `when rescued, ${describeFlaw(entry.problem, this.#detailsOf(path, entry).missing)}`,
     );
   }
 
-  detailsOf(path: Buffer, entry: Entry): Details {
+  /** A device node would open a disk or the memory of this machine to whoever the tree names as its owner. */
+  allows(path: Buffer, entry: Entry): boolean {
+    return !("major" in entry) || this.#grants(path, "the device node");
+  }
+
+  /** On a folder the setgid bit only chooses the group of new files. */
+  modeOf(path: Buffer, entry: Entry, mode: number): number {
+    const harmless = entry.kind === "folder" || (mode & SET_ID_BITS) === 0;
+    return harmless || this.#grants(path, "its setuid or setgid bit") ? mode : mode & ~SET_ID_BITS;
+  }
+
+  /** Those under `security` and `trusted` grant capabilities or speak to the kernel. */
+  xattrsOf(path: Buffer, entry: Entry): Xattr[] {
+    return this.#detailsOf(path, entry).xattrs.filter(
+      ({ name }) =>
+        !/^(security|trusted)\./.test(name.toString("latin1")) || this.#grants(path, describeXattr(name)),
+    );
+  }
+
+  #grants(path: Buffer, what: string): boolean {
+    if (!this.#privileged) this.problems.add(path, `${what} is privileged, and was left out`);
+    return this.#privileged;
+  }
+
+  #detailsOf(path: Buffer, entry: Entry): Details {
     try {
       return readDetails(this.source, entry);
     } catch (error) {
@@ -136,9 +164,3 @@ export class RestorePlan {
     return { ...this.done, problems: this.problems.listed, problemCount: this.problems.count };
   }
 }
-
-/** These grant capabilities or speak to the kernel. */
-export const isPrivilegedXattr = (name: Buffer): boolean =>
-  /^(security|trusted)\./.test(name.toString("latin1"));
-
-export const SET_ID_BITS = 0o6000;

@@ -1,17 +1,17 @@
 /** Puts a tree's contents into a folder. */
 import { lstatSync, mkdirSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { displayName } from "../codec/text.ts";
 import type { ArtifactKey } from "../crypto/hash.ts";
 import { AslError, refused, withAftermath } from "../errors.ts";
 import type { Progress } from "../progress.ts";
 import type { ArtifactSource } from "../store/artifacts.ts";
 import { Destination } from "./destination.ts";
+import { Durability } from "./durability.ts";
 import type { Entry } from "./entry.ts";
-import { native } from "./native.ts";
-import { OpenFolder } from "./open-folder.ts";
+import type { OpenFolder } from "./open-folder.ts";
 import { causeOf, describeCause, displayPath } from "./problems.ts";
-import { makeEntry, syncUnlessAtEnd, type Restore } from "./restore-entry.ts";
+import { makeEntry, type Restore } from "./restore-entry.ts";
 import { MetadataWriter } from "./restore-metadata.ts";
 import { RestorePlan, type Restored, type RestoreOptions } from "./restore-plan.ts";
 
@@ -33,22 +33,35 @@ export async function restoreTree(
   progress: Progress,
 ): Promise<Restored> {
   const plan = new RestorePlan(source, key, options);
-  await plan.begin(progress);
-  const isNew = mkdirSync(dest, { recursive: true }) !== undefined;
+  const durability = new Durability((await plan.begin(progress)).files);
+  const firstMade = makeTop(dest, plan.root);
   const destination = new Destination(dest, plan.problems);
   try {
-    if (!isNew) requireFreeNames(plan, destination.top, dest);
-    const restore = { plan, destination, metadata: new MetadataWriter(plan), progress };
-    await new FolderRestore(restore, dest).run(isNew).catch((error: unknown) => {
-      throw withAftermath(
-        error,
-        `${dest} holds the ${plan.done.files} files that were restored before this.`,
-      );
-    });
+    if (firstMade === undefined) requireFreeNames(plan, destination.top, dest);
+    const metadata = new MetadataWriter(plan);
+    await new FolderRestore({ plan, destination, metadata, durability, progress }, dest).run();
+    if (firstMade !== undefined) metadata.apply(destination.top.descriptor, plan.root.name, plan.root);
+    durability.finish(destination.top, dest, firstMade);
+  } catch (error) {
+    const { files } = plan.done;
+    throw withAftermath(
+      error,
+      files === 0 ? "No file was written." : `${dest} holds the ${files} files restored so far.`,
+    );
   } finally {
     destination.close();
   }
   return plan.finish();
+}
+
+/** A folder is private until it gets its own mode. With no mode recorded, the umask decides. */
+const firstMode = (folder: Entry): number => (folder.meta ? 0o700 : 0o777);
+
+/** Gives the outermost folder that it made, or undefined if `dest` was there. */
+function makeTop(dest: string, root: Entry): string | undefined {
+  const above = mkdirSync(dirname(dest), { recursive: true });
+  const top = mkdirSync(dest, { recursive: true, mode: firstMode(root) });
+  return top && (above ?? top);
 }
 
 function requireFreeNames(plan: RestorePlan, folder: OpenFolder, dest: string): void {
@@ -60,12 +73,11 @@ function requireFreeNames(plan: RestorePlan, folder: OpenFolder, dest: string): 
       causeOf(error);
       continue;
     }
-    const error = refused(
+    throw refused(
       "restore.exists",
       `${join(dest, displayName(name))} already exists`,
       "restore into a new or empty folder",
     );
-    throw withAftermath(error, "Nothing was written.");
   }
 }
 
@@ -84,8 +96,8 @@ class FolderRestore {
     this.#dest = dest;
   }
 
-  async run(ownsTop: boolean): Promise<void> {
-    const { plan, destination, metadata, progress } = this.#restore;
+  async run(): Promise<void> {
+    const { plan, destination, progress } = this.#restore;
     plan.noteFlaw(plan.root.name, plan.root);
     for (const { path, entry, leaving } of plan.steps()) {
       try {
@@ -102,15 +114,12 @@ class FolderRestore {
     for (const { trail, path, entry } of this.#closedFolders) {
       destination.inFolder(trail, (folder) => this.#finishFolder(folder, path, entry));
     }
-    if (ownsTop) metadata.apply(destination.top.descriptor, plan.root.name, plan.root);
-    syncUnlessAtEnd(destination.top.descriptor);
-    native()?.syncFileSystem(destination.top.descriptor);
   }
 
   #enter(path: Buffer, entry: Entry): void {
     this.#restore.plan.noteFlaw(path, entry);
     this.#skipping = 1;
-    this.#restore.destination.enter(path, entry.name, entry.meta ? 0o700 : 0o777);
+    this.#restore.destination.enter(path, entry.name, firstMode(entry));
     this.#skipping = 0;
   }
 
@@ -127,7 +136,7 @@ class FolderRestore {
 
   #finishFolder(folder: OpenFolder, path: Buffer, entry: Entry): void {
     this.#restore.metadata.apply(folder.descriptor, path, entry);
-    syncUnlessAtEnd(folder.descriptor);
+    this.#restore.durability.completed(folder.descriptor);
   }
 
   async #leaf(path: Buffer, entry: Entry): Promise<void> {

@@ -2,6 +2,8 @@
 # Installs the Debian packages that the system tests run beside the binary, if any is missing.
 set -euo pipefail
 packages=(age tar tmux opensc softhsm2)
+# For trees: setfattr and getfattr.
+packages+=(attr)
 # For the image: an emulator with UEFI firmware, and the makers of its disks and sticks.
 packages+=(qemu-system-x86 ovmf fdisk mtools dosfstools exfatprogs e2fsprogs ntfs-3g xfsprogs btrfs-progs)
 

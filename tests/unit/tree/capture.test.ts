@@ -1,0 +1,195 @@
+import * as fs from "node:fs";
+import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { describe, expect, test } from "vitest";
+import { keyOf } from "../../../core/crypto/hash.ts";
+import { Progress } from "../../../core/progress.ts";
+import { captureTree } from "../../../core/tree/capture.ts";
+import { FileCache } from "../../../core/tree/file-cache.ts";
+import { matchingAny } from "../../../core/tree/glob.ts";
+import { restoreTree } from "../../../core/tree/restore.ts";
+import { summarizeTree } from "../../../core/tree/summary.ts";
+import { surveySource } from "../../../core/tree/survey.ts";
+import { walkTree } from "../../../core/tree/walk.ts";
+import { faultOf, faultOfAsync } from "../../support/faults.ts";
+import { folderWith, isRoot } from "../../support/folders.ts";
+import { MemoryStore } from "../../support/memory-store.ts";
+
+/** Calls `onRead` each time that a file is about to be read. */
+function watchedStore(onRead) {
+  const store = new MemoryStore();
+  const putFrom = store.putFrom.bind(store);
+  store.putFrom = async (fill) => {
+    onRead();
+    return putFrom(fill);
+  };
+  return store;
+}
+
+async function capture(path, options = {}, store = new MemoryStore()) {
+  const tree = await captureTree(path, store, options, new Progress());
+  expect(summarizeTree(store, tree.key)).toEqual(tree);
+  return { ...tree, store, paths: Array.from(walkTree(store, tree.key), (found) => found.path.toString()) };
+}
+
+describe("damage is recorded, and the run goes on", () => {
+  test("a file that vanishes, and a restore that says so", async () => {
+    const source = folderWith({ a: "a", b: "b", c: "c" });
+    const tree = await capture(source, { betweenFiles: () => fs.rmSync(join(source, "b"), { force: true }) });
+    expect(tree.problems).toEqual([{ path: "b", problem: "vanished before it was read" }]);
+    expect(tree.summary).toMatchObject({ files: 3, bytes: 2, problems: 1 });
+    const out = folderWith();
+    expect(await restoreTree(tree.store, tree.key, out, {}, new Progress())).toMatchObject({
+      files: 2,
+      problems: [{ path: "b", problem: "when rescued, vanished before it was read" }],
+    });
+    expect(fs.readdirSync(out)).toEqual(["a", "c"]);
+  });
+
+  test.each([
+    ["grows", (path) => fs.appendFileSync(path, "more"), "beforemore"],
+    ["shrinks", (path) => fs.truncateSync(path, 2), "be"],
+    [
+      "is rewritten under its old time",
+      (path) => [fs.writeFileSync(path, "after!"), fs.utimesSync(path, 5, 5)],
+      "after!",
+    ],
+  ])("a file that %s while it is read", async (_, change, kept) => {
+    const path = join(folderWith({ log: "before" }), "log");
+    fs.utimesSync(path, 5, 5);
+    await setTimeout(20);
+    const tree = await capture(
+      path,
+      {},
+      watchedStore(() => change(path)),
+    );
+    expect(tree.problems).toEqual([{ path: "log", problem: "changed while it was read" }]);
+    expect(tree.store.has(keyOf(kept))).toBe(true);
+  });
+
+  test("a file and a folder that may not be read", async () => {
+    const source = folderWith({ "locked/inside": "x", open: "y", secret: "z" });
+    fs.chmodSync(source, 0o755);
+    for (const name of ["locked", "secret"]) fs.chmodSync(join(source, name), 0);
+    await capture(folderWith());
+    if (isRoot) process.seteuid(65_534);
+    const tree = await capture(source).finally(() => isRoot && process.seteuid(0));
+    const problem = "could not be read: permission denied (EACCES)";
+    expect(tree.problems).toEqual([
+      { path: "locked", problem },
+      { path: "secret", problem },
+    ]);
+    expect(tree.summary).toMatchObject({ bytes: 1, problems: 2 });
+  });
+
+  test("a fault of the sink is not taken for damage", async () => {
+    const full = watchedStore(() => {
+      throw Object.assign(new Error("full"), { code: "ENOSPC" });
+    });
+    await expect(capture(folderWith({ a: "a" }), {}, full)).rejects.toMatchObject({ code: "ENOSPC" });
+  });
+});
+
+test("access times stay as they were", async () => {
+  const source = folderWith({ "folder/file": "x" });
+  const paths = [source, join(source, "folder"), join(source, "folder/file")];
+  for (const path of paths) fs.utimesSync(path, 1000, 2000);
+  await surveySource(source, {}, new Progress());
+  await capture(source);
+  expect(paths.map((path) => fs.statSync(path).atimeMs)).toEqual([1e6, 1e6, 1e6]);
+});
+
+test("a request to stop is heeded, and leaves nothing open", async () => {
+  const source = folderWith({ "a/b/c": "x" });
+  const open = () => fs.readdirSync("/dev/fd").length;
+  const before = open();
+  const stopped = captureTree(source, new MemoryStore(), {}, new Progress(undefined, AbortSignal.abort()));
+  expect(await faultOfAsync(stopped)).toBe("operator.interrupted");
+  expect(open()).toBe(before);
+});
+
+describe("leaving things out", () => {
+  test("patterns and a home inside the source, in the survey too", async () => {
+    const source = folderWith({
+      "a.tmp": "",
+      "cache/x": "",
+      "home/vault": "",
+      "src/b.tmp": "",
+      "src/cache": "1",
+      top: "",
+    });
+    const link = join(folderWith(), "link");
+    fs.symlinkSync(join(source, "home"), link);
+    const options = {
+      exclude: ["*.tmp", "cache/", join(source, "top")],
+      skip: [link, join(source, "absent")],
+    };
+    expect((await capture(source, options)).paths).toEqual(["src", "src/cache"]);
+    expect(await surveySource(source, options, new Progress())).toEqual({ files: 1, bytes: 1 });
+    expect(await faultOfAsync(capture(link, options))).toBe("tree.bad-source");
+  });
+
+  test.each([
+    ["*.o", ["a.o", "x/.o", "new\nline.o"], ["a.o/b", "a.oo"]],
+    ["/a", ["a"], ["b/a"]],
+    ["./a/*", ["a/b"], ["a/b/c", "x/a/b"]],
+    ["a/**/z", ["a/z", "a/b/c/z"], ["a/bz"]],
+    ["**/z", ["z", "a/z"], ["az"]],
+    ["?.[a-c]", ["😀.b"], ["ab.b", "a.d"]],
+    ["[!a]", ["b"], ["a"]],
+    ["(a+)[", ["(a+)["], ["aa"]],
+    ["\\*", ["*"], ["a"]],
+    ["a\\xff", ["a\\xff"], ["axff"]],
+  ])("the pattern %s", (pattern, matched, others) => {
+    const matches = matchingAny([pattern]);
+    expect([...matched, ...others].filter((path) => matches(path, false))).toEqual(matched);
+  });
+
+  test("a pattern that means nothing", () =>
+    expect(faultOf(() => matchingAny(["[z-a]"]))).toBe("tree.bad-pattern"));
+});
+
+describe("skipping unchanged files", () => {
+  async function firstRun() {
+    const source = folderWith({ a: "aaa", b: "bbb", c: "ccc" });
+    fs.utimesSync(join(source, "b"), 5, 5);
+    await setTimeout(50);
+    const counter = { reads: 0 };
+    const store = watchedStore(() => counter.reads++);
+    const cache = new FileCache();
+    const { key } = await capture(source, { cache }, store);
+    const saved = await cache.save(store);
+    const again = async (from = saved) => {
+      counter.reads = 0;
+      return { ...(await capture(source, { cache: FileCache.load(store, from.key) }, store)), ...counter };
+    };
+    return { source, store, key, saved, again };
+  }
+
+  test("gives the same tree without reading", async () => {
+    const { key, again } = await firstRun();
+    expect(await again()).toMatchObject({ key, reads: 0 });
+  });
+
+  test("reads a file that changed under its old size and time, and one that the store has lost", async () => {
+    const { source, store, again } = await firstRun();
+    fs.writeFileSync(join(source, "b"), "BBB");
+    fs.utimesSync(join(source, "b"), 5, 5);
+    store.artifacts.delete(keyOf("ccc"));
+    expect(await again()).toMatchObject({ key: (await capture(source)).key, reads: 2 });
+  });
+
+  test("an unfinished run keeps the records that it has not reached; a finished one drops them", async () => {
+    const { store, saved, again } = await firstRun();
+    const cache = FileCache.load(store, saved.key);
+    expect((await again(await cache.save(store, { unfinished: true }))).reads).toBe(0);
+    expect((await again(await cache.save(store))).reads).toBe(3);
+  });
+
+  test("a file that changed just before it was read is not trusted", async () => {
+    const stats = fs.statSync(join(folderWith({ a: "a" }), "a"), { bigint: true });
+    const [cache, store] = [new FileCache(), new MemoryStore()];
+    cache.remember("a", stats, keyOf("a"), Number(stats.ctimeMs) + 2);
+    expect(FileCache.load(store, (await cache.save(store)).key).recall("a", stats)).toBeUndefined();
+  });
+});

@@ -4,9 +4,11 @@ import {
   createDecipheriv,
   createHash,
   createHmac,
+  createSecretKey,
   hash,
   hkdfSync,
   randomBytes,
+  type KeyObject,
 } from "node:crypto";
 import { invalid, wrongSecret } from "../errors.ts";
 import type { FileKind } from "./layout.ts";
@@ -66,13 +68,15 @@ export function isEncrypted(kind: FileKind, header: Buffer): boolean {
 
 export class FrameCipher {
   readonly header: Buffer;
-  readonly #key: Buffer | undefined;
+  readonly #key: KeyObject | undefined;
 
   private constructor(header: Buffer, dataKey: Uint8Array | undefined) {
     this.header = header;
     if (!dataKey) return;
     const info = Buffer.concat([Buffer.from("asl/v1/file-key\0"), header]);
-    this.#key = Buffer.from(hkdfSync("sha256", dataKey, header.subarray(AT.salt, AT.check), info, 32));
+    const key = hkdfSync("sha256", dataKey, header.subarray(AT.salt, AT.check), info, 32);
+    // Given a Buffer in place of a KeyObject, Node spends longer on the key than on a small frame.
+    this.#key = createSecretKey(Buffer.from(key));
   }
 
   /** The fresh salt gives each file its own key, so counting nonces from zero never repeats a pair. */

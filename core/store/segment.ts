@@ -1,6 +1,6 @@
 /** An index segment: pages of entries in key order, then a Bloom filter, then a directory of the pages. */
 import type { ArtifactKey } from "../crypto/hash.ts";
-import { KiB } from "../limits.ts";
+import { KiB, MiB } from "../limits.ts";
 import { addToFilter, emptyFilter, mayHold } from "./bloom.ts";
 import { Container, writeContainer, type WrittenFile } from "./container.ts";
 import type { DataKeys } from "./frame-cipher.ts";
@@ -10,6 +10,9 @@ import type { Shelf } from "./shelf.ts";
 
 const PAGE_BYTES = 8 * KiB;
 const COUNT_BYTES = 8;
+
+/** Room for pages, which all segments share. Keys are random, so no page is worth evicting for another. */
+let cacheRoom = 32 * MiB;
 
 /** `entries` are encoded and in key order. `mostEntries` sizes the filter. */
 export function writeSegment(
@@ -44,10 +47,11 @@ export function writeSegment(
   return writeContainer("segment", path, dataKey, frames());
 }
 
-/** Opens its file at first use, and keeps only the filter and the directory in memory. */
+/** Opens its file at first use, and keeps the filter, the directory and some pages in memory. */
 export class Segment {
   readonly id: ArtifactKey;
   readonly #open: () => Container;
+  readonly #pages = new Map<number, Buffer>();
   #opened: Container | undefined;
   #loadedFilter: Buffer | undefined;
   #loadedDirectory: Buffer | undefined;
@@ -71,7 +75,7 @@ export class Segment {
       else high = middle;
     }
     if (low === 0) return undefined;
-    const page = this.#file.frame(low - 1);
+    const page = this.#cachedPage(low - 1);
     for (let start = 0, end; start < page.length; start = end) {
       end = this.#entryEnd(page, start);
       if (compareKeys(page, start, key, 0) === 0) return this.decode(page.subarray(start, end));
@@ -114,6 +118,19 @@ export class Segment {
   close(): void {
     this.#opened?.close();
     this.#opened = undefined;
+    for (const page of this.#pages.values()) cacheRoom += page.length;
+    this.#pages.clear();
+  }
+
+  #cachedPage(index: number): Buffer {
+    const cached = this.#pages.get(index);
+    if (cached) return cached;
+    const page = this.#file.frame(index);
+    if (page.length <= cacheRoom) {
+      cacheRoom -= page.length;
+      this.#pages.set(index, page);
+    }
+    return page;
   }
 
   #entryEnd(page: Buffer, start: number): number {

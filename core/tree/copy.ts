@@ -3,10 +3,9 @@ import type { ArtifactKey } from "../crypto/hash.ts";
 import { invalid } from "../errors.ts";
 import { MiB } from "../limits.ts";
 import type { Progress } from "../progress.ts";
-import type { ArtifactSink, ArtifactSource } from "../store/artifacts.ts";
+import type { ArtifactRef, ArtifactSink, ArtifactSource } from "../store/artifacts.ts";
 import { ByteStream } from "./byte-stream.ts";
 import { documentBytes } from "./documents.ts";
-import type { FileEntry } from "./entry.ts";
 import type { CapturedTree } from "./folder-writer.ts";
 import { ListingReader } from "./listing-reader.ts";
 import { stepsOf } from "./steps.ts";
@@ -54,10 +53,11 @@ export async function copyTree(
   return tree;
 }
 
-async function copyFile(
+/** Reads and checks the bytes even if the sink holds them. */
+export async function copyFile(
   source: ArtifactSource,
   sink: ArtifactSink,
-  file: FileEntry,
+  file: ArtifactRef,
   progress: Progress,
 ): Promise<void> {
   if (file.size <= MiB) {

@@ -14,6 +14,8 @@ export class AslError extends Error {
   hint: string | undefined;
   /** What became of the data. */
   aftermath: string | undefined;
+  /** Fields for `--json`, beside the error. */
+  facts: Record<string, unknown> | undefined;
 
   constructor(kind: ErrorKind, code: ErrorCode, message: string, hint?: string) {
     super(message);

@@ -6,7 +6,7 @@ import { publicKey } from "../crypto/ed25519.ts";
 import { artifactKey } from "../crypto/hash.ts";
 import { invalid } from "../errors.ts";
 import { domainId, domainName, principalId, roles } from "./names.ts";
-import { requireThreshold, type Roots } from "./root-set.ts";
+import { MAX_ROOTS, requireThreshold, type Roots } from "./root-set.ts";
 import { signedKind, type Signed } from "./signed.ts";
 
 const certificate = refine(
@@ -33,7 +33,7 @@ const certificate = refine(
 );
 
 export type Certificate = Infer<typeof certificate>;
-export const CERTIFICATE = signedKind("certificate", certificate);
+export const CERTIFICATE = signedKind("certificate", certificate, MAX_ROOTS);
 
 export function checkCertificate(signed: Signed<Certificate>, roots: Roots): Certificate {
   const what = `certificate ${signed.body.serial} of ${signed.body.name}`;

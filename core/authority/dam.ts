@@ -42,7 +42,7 @@ const dam = document("asl.dam", 1, {
 });
 
 export type Dam = Infer<typeof dam>;
-export const DAM = signedKind("dam", dam);
+export const DAM = signedKind("dam", dam, 2);
 
 export const principalOf = (key: PublicKey, given: readonly Role[]): Principal => ({
   id: principalId(key),

@@ -31,6 +31,8 @@ export const member = document("asl.member", 1, {
   name: domainName,
   /** A delegated domain's keys are in the authority's own vault. */
   relation: oneOf(["admitted", "delegated"]),
+  /** The admitted domain that asked for this one as its working domain. */
+  sponsor: optional(domainId),
   state: oneOf(["courtesy", "full", "suspended", "revoked"]),
   scope,
   /** Kept through a suspension, so that resuming gives back a courtesy domain and no more. */

@@ -29,7 +29,7 @@ export const roles = set(oneOf(ROLES));
 export const AUTHORITY_DOMAIN = "authority";
 export const PERSONAL_DOMAIN = "personal";
 
-const ID_PREFIX = /^[0-9a-f]{8,64}$/i;
+const ID_PREFIX = /^[0-9a-f]{12,64}$/i;
 
 /** ASCII only, so that no name can pass for another by looking like it. */
 export const domainName = refine(
@@ -39,7 +39,7 @@ export const domainName = refine(
 
 export const requestId = matching(/^[\w.:@+-]{1,128}$/, "1 to 128 ASCII letters, digits or . _ : @ + -");
 
-/** Whether `wanted` is the domain's name in any case, or at least eight digits of its id. */
+/** Whether `wanted` is the domain's name in any case, or at least twelve digits of its id. Fewer could be matched by trying keys. */
 export function isNamed(domain: { id: DomainId; name: string }, wanted: string): boolean {
   const lower = wanted.toLowerCase();
   return ID_PREFIX.test(wanted) ? domain.id.startsWith(lower) : domain.name.toLowerCase() === lower;

@@ -1,6 +1,6 @@
 /** The offline keys at the top of every chain, and how one set hands over to the next. */
 import { document, optional, set } from "../codec/schema-containers.ts";
-import { integer } from "../codec/schema-scalars.ts";
+import { boolean, integer } from "../codec/schema-scalars.ts";
 import { refine, type Infer } from "../codec/schema.ts";
 import { publicKey, type PublicKey } from "../crypto/ed25519.ts";
 import { artifactKey, type ArtifactKey } from "../crypto/hash.ts";
@@ -18,12 +18,14 @@ const rootSet = refine(
     domain: domainId,
     keys: set(publicKey, { min: 1, max: MAX_ROOTS }),
     threshold: integer(1, MAX_ROOTS),
+    /** The keys are throwaway. It is here as in the DAM, so that it shows in every domain that they certify. */
+    rehearsal: boolean,
   }),
   ({ keys, threshold }) => threshold > keys.length && "has a threshold above its number of keys",
 );
 
 export type RootSet = Infer<typeof rootSet>;
-export const ROOT_SET = signedKind("root-set", rootSet);
+export const ROOT_SET = signedKind("root-set", rootSet, 2 * MAX_ROOTS);
 
 /** A checked history of root sets. */
 export interface Roots {
@@ -49,7 +51,7 @@ export function followRootSets(history: Signed<RootSet>[]): Roots {
     const { body } = signed;
     const what = `root set ${body.serial}`;
     const follows = body.serial === byHash.size + 1 && body.previous === last?.hash;
-    if (!follows || (last && body.domain !== last.body.domain)) {
+    if (!follows || (last && (body.domain !== last.body.domain || body.rehearsal !== last.body.rehearsal))) {
       throw invalid("roots.broken-history", `${what} does not follow the one before it`);
     }
     const signers = ROOT_SET.signers(signed);

@@ -1,14 +1,14 @@
 /** Signatures with a context, and the envelope that holds an object with its signatures. */
+import { raw } from "../codec/big-endian.ts";
 import { sortedBy, struct } from "../codec/schema-containers.ts";
-import { toCbor, type Infer, type Schema } from "../codec/schema.ts";
+import type { Infer, Schema } from "../codec/schema.ts";
 import { publicKey, signature, verifySignature, type PublicKey, type Signer } from "../crypto/ed25519.ts";
-import { hashOf, type ArtifactKey } from "../crypto/hash.ts";
+import { hashOf, keyOf, type ArtifactKey } from "../crypto/hash.ts";
 import { invalid } from "../errors.ts";
-import { LIMITS } from "../limits.ts";
 import { shortId } from "./names.ts";
 
 /** What a signature is for. It is part of the signed bytes, so no signature can stand for another kind. */
-export type Context = string & { readonly kind?: "context" };
+export type Context = string;
 
 export const keySignature = struct({ key: publicKey, signature });
 export type KeySignature = Infer<typeof keySignature>;
@@ -20,8 +20,17 @@ export async function signAs(context: Context, payload: Uint8Array, signer: Sign
   return { key: signer.publicKey, signature: await signer.sign(message(context, payload)) };
 }
 
+/** One chain turns up in the trust file, the receipt and the home, and each check costs milliseconds. */
+const verified = new Set<string>();
+
 export function requireSignature(context: Context, payload: Uint8Array, signed: KeySignature): void {
-  if (verifySignature(signed.key, message(context, payload), signed.signature)) return;
+  const whole = message(context, payload);
+  const triple = signed.key + signed.signature + keyOf(whole);
+  if (verified.has(triple)) return;
+  if (verifySignature(signed.key, whole, signed.signature)) {
+    verified.add(triple);
+    return;
+  }
   throw invalid(
     `${context}.bad-signature`,
     `the ${context} signature by key ${shortId(signed.key)} is wrong`,
@@ -35,6 +44,7 @@ export interface Signed<T> {
 }
 
 export interface SignedKind<T> {
+  body: Schema<T>;
   schema: Schema<Signed<T>>;
   /** Names the body alone, so that gathering another signature does not change it. */
   hash(body: T): ArtifactKey;
@@ -43,20 +53,22 @@ export interface SignedKind<T> {
   signers(signed: Signed<T>): PublicKey[];
 }
 
-export function signedKind<T>(context: Context, body: Schema<T>): SignedKind<T> {
-  const signatures = sortedBy(keySignature, ({ key }) => key, { max: LIMITS.signatures });
+/** What is signed is the body's hash, which a hardware token can take. `maxSigners` bounds a stranger's claim on our time. */
+export function signedKind<T>(context: Context, body: Schema<T>, maxSigners = 1): SignedKind<T> {
+  const signatures = sortedBy(keySignature, ({ key }) => key, { max: maxSigners });
   return {
+    body,
     schema: struct({ body, signatures }) as Schema<Signed<T>>,
     hash: (value) => hashOf(body, value),
     async sign(value, signers) {
-      const payload = toCbor(body, value);
+      const payload = raw(hashOf(body, value));
       const distinct = new Map(signers.map((signer) => [signer.publicKey, signer]));
       const made: KeySignature[] = [];
       for (const signer of distinct.values()) made.push(await signAs(context, payload, signer));
       return { body: value, signatures: made.sort((a, b) => (a.key < b.key ? -1 : 1)) };
     },
     signers(signed) {
-      const payload = toCbor(body, signed.body);
+      const payload = raw(hashOf(body, signed.body));
       for (const one of signed.signatures) requireSignature(context, payload, one);
       return [...new Set(signed.signatures.map(({ key }) => key))];
     },

@@ -9,7 +9,7 @@ export const transcript = document("asl.transcript", 1, {
   title: words,
   sections: list(struct({ heading: words, rows: list(struct({ label: words, value: words })) })),
   warnings: list(words),
-  /** How approval was given: typed in the console, typed at a prompt, or by `--yes`. */
-  approval: oneOf(["console", "prompt", "flag"]),
+  /** How approval was given: typed in the console, typed at a prompt, by `--yes`, or by a node's command that needs none. */
+  approval: oneOf(["console", "prompt", "flag", "command"]),
 });
 export type Transcript = Infer<typeof transcript>;

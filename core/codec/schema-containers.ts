@@ -80,6 +80,23 @@ export function document<F extends Fields>(type: string, version: number, fields
   };
 }
 
+/** For a file that people write with no `type` line. Its CBOR, which is what is hashed, still carries one. */
+export function typedInCbor<T>(type: string, body: Schema<T>): Schema<T> {
+  return {
+    read(value, form) {
+      if (form === "text") return body.read(value, form);
+      const map = new Map(asMap(value));
+      if (map.get("type") !== type) throw misfitAt("type", `must be ${type}`, "format.wrong-type");
+      map.delete("type");
+      return body.read(map, form);
+    },
+    write(value, form) {
+      const written = body.write(value, form);
+      return written instanceof Map ? written.set("type", type) : written;
+    },
+  };
+}
+
 export function optional<T>(schema: Schema<T>): Schema<T | undefined> {
   return { ...(schema as Schema<T | undefined>), absent: () => undefined };
 }

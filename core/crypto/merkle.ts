@@ -89,3 +89,14 @@ export function verifyConsistency(older: TreeHead, newer: TreeHead, proof: Buffe
   });
   return reached && oldRoot.equals(older.root) && newRoot.equals(newer.root);
 }
+
+/** The root after each leaf in turn, without hashing any subtree twice. */
+export function* growingRoots(hashes: Buffer[]): Generator<Buffer> {
+  const peaks: Buffer[] = [];
+  for (const [index, leaf] of hashes.entries()) {
+    let peak = leaf;
+    for (let size = index + 1; size % 2 === 0; size /= 2) peak = nodeHash(peaks.pop() ?? peak, peak);
+    peaks.push(peak);
+    yield peaks.reduceRight((right, left) => nodeHash(left, right));
+  }
+}

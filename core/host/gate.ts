@@ -1,0 +1,40 @@
+/** The one place that says what a domain in each state may do. */
+import type { DomainState } from "../authority/members.ts";
+import { refused } from "../errors.ts";
+
+const ALLOWED = {
+  /** Store artifacts and sign snapshots in its own store. */
+  write: ["unrecognized", "courtesy", "full"],
+  /** Have a host store or derive something. */
+  request: ["unrecognized", "courtesy", "full"],
+  apply: ["unrecognized", "courtesy"],
+  /** Have a DAM recorded or a principal certified. */
+  amend: ["courtesy", "full"],
+  publish: ["unrecognized", "full"],
+  federate: ["unrecognized", "full"],
+  suspend: ["courtesy", "full"],
+  resume: ["suspended"],
+  revoke: ["courtesy", "full", "suspended"],
+} satisfies Record<string, DomainState[]>;
+
+export type Action = keyof typeof ALLOWED;
+
+const WORDING: Record<Action, string> = {
+  write: "store anything",
+  request: "make requests",
+  apply: "apply for admission",
+  amend: "change its DAM or have keys certified",
+  publish: "publish",
+  federate: "federate",
+  suspend: "be suspended",
+  resume: "be resumed",
+  revoke: "be revoked",
+};
+
+export const may = (state: DomainState, action: Action): boolean =>
+  (ALLOWED[action] as DomainState[]).includes(state);
+
+export function requireAllowed({ name, state }: { name: string; state: DomainState }, action: Action): void {
+  if (!may(state, action))
+    throw refused(`domain.${state}`, `the domain ${name} is ${state}, so it cannot ${WORDING[action]}`);
+}

@@ -1,0 +1,23 @@
+/** How the ceremonies get passphrases, whether from files, a prompt or the console. */
+
+export type VaultName = { kind: "operator" } | { kind: "root"; number: number; of: number };
+
+export const OPERATOR: VaultName = { kind: "operator" };
+
+export function describeVault(vault: VaultName): string {
+  if (vault.kind === "operator") return "the operator vault";
+  return vault.of === 1 ? "the offline root" : `offline root ${vault.number} of ${vault.of}`;
+}
+
+export interface Passphrases {
+  /**
+   * Passphrases to try on a vault, in NFC. The next is asked for only when the last was wrong. A root's
+   * default is the operator's, and ending with none leaves that root out.
+   */
+  candidates(vault: VaultName): AsyncIterable<string>;
+  /** The passphrase for a new vault. */
+  choose(vault: VaultName): Promise<string>;
+}
+
+/** One passphrase has one spelling, whichever keyboard or editor it came from. */
+export const normalisePassphrase = (typed: string): string => typed.trimEnd().normalize("NFC");

@@ -1,0 +1,77 @@
+/** Says who is behind a signing key, from signatures alone. */
+import { checkChain, longerHistory, type Chain } from "../authority/chain.ts";
+import { DAM, followDams, keysWithRole, type Dam } from "../authority/dam.ts";
+import type { DomainState, Member } from "../authority/members.ts";
+import { shortId, type Fingerprint, type Role } from "../authority/names.ts";
+import type { Trust } from "../authority/trust.ts";
+import type { PublicKey } from "../crypto/ed25519.ts";
+import { refused } from "../errors.ts";
+import { pins, type Pin } from "./pins.ts";
+import { readRecord, type Registry } from "./registry.ts";
+
+export type Classification = "virgin" | "self-asserting" | "admitted" | "known-foreign";
+
+/** Whom the reader recognises: a host by its records, anybody else by a trust file. */
+export interface Known {
+  fingerprint?: Fingerprint;
+  members: Member[];
+  pins: Pin[];
+}
+
+export interface Requester {
+  key: PublicKey;
+  classification: Classification;
+  state: DomainState;
+  /** The newest DAM of its domain that either side knows. A throwaway key has none. */
+  dam?: Dam;
+  member?: Member;
+}
+
+export function knownTo(registry: Registry | undefined, trust?: Trust): Known {
+  const keepers = registry?.authority ? [registry.authority] : (registry?.domains ?? []);
+  return {
+    fingerprint: trust?.fingerprint ?? registry?.authority?.roots.fingerprint,
+    members: trust?.members ?? registry?.authority?.members ?? [],
+    pins: keepers.flatMap((domain) => readRecord(domain.store(), "pins", pins)?.domains ?? []),
+  };
+}
+
+export function identify(key: PublicKey, presented: Chain | undefined, known: Known): Requester {
+  if (!presented) return { key, classification: "virgin", state: "unrecognized" };
+  const { dam, roots, certificate } = checkChain(presented);
+  const member = known.members.find(({ id }) => id === dam.domain);
+  if (member) {
+    // An old DAM must not bring back a dropped key, and only our own certificates can declare a root key lost.
+    const history = longerHistory(DAM, member.dams, presented.dams, `the DAM of ${member.name}`);
+    const newest = followDams(
+      history,
+      member.certificates.map(({ body }) => body),
+    );
+    return { key, classification: "admitted", state: member.state, dam: newest, member };
+  }
+  const certifier = certificate && roots?.fingerprint;
+  const pinned = known.pins.some(
+    (pin) => pin.domain === dam.domain && pin.fingerprint === certifier && pin.policyHash === dam.policyHash,
+  );
+  const classification =
+    certifier && certifier === known.fingerprint ? "admitted" : pinned ? "known-foreign" : "self-asserting";
+  return { key, classification, state: "unrecognized", dam };
+}
+
+/** A chain is public, so presenting one shows nothing until the key is found in it. */
+export function requireSpeaksFor({ key, dam }: Requester, role: Role): void {
+  if (!dam || key === dam.rootKey || keysWithRole(dam, role).includes(key)) return;
+  throw refused(
+    "request.missing-role",
+    `key ${shortId(key)} signed for ${dam.name}, whose DAM ${dam.serial} does not give it the ${role} role`,
+  );
+}
+
+export function describeRequester({ key, classification, state, dam, member }: Requester): string {
+  if (!dam) return `throwaway key ${shortId(key)}: it shows that the request is whole, not who made it`;
+  const who = `${member?.name ?? dam.name} (${shortId(dam.domain)})`;
+  if (member) return `${who}, admitted: ${state}`;
+  if (classification === "self-asserting")
+    return `${who}, self-asserting: no trusted root certifies that name`;
+  return `${who}, ${classification === "admitted" ? "certified by this authority" : "a pinned foreign domain"}`;
+}

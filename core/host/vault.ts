@@ -1,0 +1,64 @@
+/** Vaults: YAML inside an age file under a passphrase, so that the `age` tool alone can get the keys out. */
+import { dirname } from "node:path";
+import { document, list } from "../codec/schema-containers.ts";
+import { bytes } from "../codec/schema-scalars.ts";
+import type { Schema } from "../codec/schema.ts";
+import { fromYaml, toYaml } from "../codec/yaml.ts";
+import { decryptWithPassphrase, encryptWithPassphrase } from "../crypto/age.ts";
+import { publicKey } from "../crypto/ed25519.ts";
+import { AslError, failed, invalid } from "../errors.ts";
+import { makeFolder, writeDurably } from "../store/disk.ts";
+import { readDocument } from "./documents.ts";
+import { domainSecrets } from "./secrets.ts";
+
+export const operatorVault = document("asl.operator-vault", 1, { domains: list(domainSecrets) });
+export const rootVault = document("asl.root-vault", 1, { publicKey, seed: bytes(32) });
+
+/** Gives nothing when the passphrase is wrong. */
+export async function openVault<T>(
+  schema: Schema<T>,
+  sealed: Buffer,
+  passphrase: string,
+  file: string,
+): Promise<T | undefined> {
+  const plaintext = await decryptWithPassphrase(passphrase, sealed, file);
+  if (!plaintext) return undefined;
+  try {
+    return fromYaml(schema, plaintext, file);
+  } catch (error) {
+    if (error instanceof AslError && error.code.startsWith("format.")) throw error;
+    // A parser's message may quote what it read, and here that is a key.
+    throw invalid("vault.malformed", `${file} opens, but does not hold a vault`);
+  } finally {
+    plaintext.fill(0);
+  }
+}
+
+/** Opens what it made before giving it out: a vault that does not open would lose its keys for good. */
+export async function sealVault<T>(
+  schema: Schema<T>,
+  value: T,
+  passphrase: string,
+  workFactor: number,
+): Promise<Buffer> {
+  const plaintext = Buffer.from(toYaml(schema, value));
+  const sealed = await encryptWithPassphrase(passphrase, workFactor, plaintext);
+  const reopened = await decryptWithPassphrase(passphrase, sealed, "the new vault");
+  const same = reopened?.equals(plaintext);
+  plaintext.fill(0);
+  reopened?.fill(0);
+  if (!same)
+    throw failed(
+      "vault.unsound",
+      "a new vault did not open to what was put in it",
+      "test this machine's memory",
+    );
+  return sealed;
+}
+
+export function writeVault(path: string, sealed: Buffer, replace: boolean): void {
+  makeFolder(dirname(path));
+  writeDurably(path, sealed, { mode: 0o600, replace });
+  if (!readDocument(path).equals(sealed))
+    throw failed("vault.unsound", `${path} did not read back as it was written`);
+}

@@ -1,0 +1,97 @@
+/** Applies the host's rules to a request. It needs no key, so `asl rules check` can run it too. */
+import { isNamed } from "../authority/names.ts";
+import { count, formatSize } from "../codec/quantities.ts";
+import { refused } from "../errors.ts";
+import type { Amount } from "../progress.ts";
+import type { Facts } from "./conditions.ts";
+import { describeRequester, type Requester } from "./requester.ts";
+import type { RequestType, Rules } from "./rules.ts";
+
+export interface Case {
+  type: RequestType;
+  operators: string[];
+  size: Amount;
+  /** The requester first, then any who signed after. */
+  signers: [Requester, ...Requester[]];
+  facts: Facts;
+}
+
+/** Throws to refuse. Gives the reason when the rules defer the request, and nothing when they allow it. */
+export async function judge(
+  rules: Rules,
+  { type, operators, size, signers, facts }: Case,
+): Promise<string | undefined> {
+  if (!rules.requestTypes.includes(type))
+    throw refused("rules.request-type", `this host's rules allow no ${type} requests`);
+  const barred = operators.find((op) => op === "sign" || rules.operators?.every((allowed) => allowed !== op));
+  if (barred) throw refused("rules.operator", `a request to this host may not use the operator ${barred}`);
+  requireWithin(rules.limits, size);
+  requireWelcome(rules.requesters, type, signers);
+  if (rules.signers) {
+    const { required, keys } = rules.signers;
+    const found = keys.filter((key) => signers.some((signer) => signer.key === key)).length;
+    if (found < required) {
+      throw refused(
+        "rules.too-few-signers",
+        `the request has ${found} of the ${required} signatures that the rules require`,
+        "each further signer runs `asl request sign` on the medium",
+      );
+    }
+  }
+  if (rules.conditions.length === 0) return undefined;
+  const { conditionHolds } = await import("./conditions.ts");
+  const holding = rules.conditions.filter((condition) => conditionHolds(condition, facts));
+  const [first] = [...holding.filter(({ action }) => action === "refuse"), ...holding];
+  if (first?.action === "refuse") throw refused("rules.condition", `${first.message} (rule "${first.name}")`);
+  return first && `${first.message} (rule "${first.name}")`;
+}
+
+export function requireWithin(
+  { requestBytes, requestFiles }: Rules["limits"],
+  { bytes, files }: Amount,
+): void {
+  if (requestBytes !== undefined && bytes > requestBytes) {
+    throw refused(
+      "rules.too-large",
+      `the request holds ${count(bytes, "byte")}, and this host takes at most ${formatSize(requestBytes)}`,
+    );
+  }
+  if (requestFiles !== undefined && files > requestFiles) {
+    throw refused(
+      "rules.too-many-files",
+      `the request holds ${count(files, "file")}, and this host takes at most ${requestFiles}`,
+    );
+  }
+}
+
+/** Anybody can call a domain anything, so to be let in takes an admitted name, a whole id or a key. */
+function isListed(entries: string[], { key, dam, member }: Requester, loosely: boolean): boolean {
+  const named = member ?? (loosely && dam ? { id: dam.domain, name: dam.name } : undefined);
+  return entries.some(
+    (entry) =>
+      [key, dam?.domain].some((id) => id === entry.toLowerCase()) || (named && isNamed(named, entry)),
+  );
+}
+
+function requireWelcome(
+  { allowed, blocked, strangers }: Rules["requesters"],
+  type: RequestType,
+  signers: Case["signers"],
+): void {
+  const unwelcome = signers.find((signer) => isListed(blocked, signer, true));
+  if (unwelcome) throw refused("rules.blocked", `the rules block ${describeRequester(unwelcome)}`);
+  const [requester] = signers;
+  if (allowed && !isListed(allowed, requester, false)) {
+    throw refused(
+      "rules.not-allowed",
+      `the rules list who may ask, and leave out ${describeRequester(requester)}`,
+    );
+  }
+  if (!strangers && type !== "admission" && !requester.member) {
+    throw refused(
+      "rules.stranger",
+      "this host answers admitted domains only",
+      "apply with `asl request admission`",
+    );
+  }
+}

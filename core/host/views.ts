@@ -1,0 +1,56 @@
+/** Files that show a person what the signed records say. Nothing reads them back, so they can be deleted. */
+import { existsSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { DAM } from "../authority/dam.ts";
+import { environmentClaim } from "../authority/environment.ts";
+import { ENVIRONMENT_INPUT, readAttachment } from "../authority/receipt.ts";
+import { lease } from "../authority/members.ts";
+import { ROOT_SET } from "../authority/root-set.ts";
+import { toPlain } from "../codec/schema.ts";
+import { makeFolder, writeDurably } from "../store/disk.ts";
+import { latestReceipts } from "./receipt-log.ts";
+import type { Registry } from "./registry.ts";
+
+const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
+
+function viewsOf({ home, authority, domains }: Registry): Map<string, string> {
+  const views = new Map<string, string>();
+  for (const { id, name, state, dam, member } of domains) {
+    views.set(join(home.domainFolder(id), "domain.json"), json({ id, name, state }));
+    views.set(join(home.domainFolder(id), "meta/dam.json"), json(toPlain(DAM.body, dam)));
+    if (member?.lease)
+      views.set(
+        join(home.domainFolder(id), `leases/${member.lease.id}.json`),
+        json(toPlain(lease, member.lease)),
+      );
+  }
+  if (!authority) return views;
+  for (const { file } of latestReceipts(authority, 1)) {
+    views.set(
+      home.at("env-claims/latest.json"),
+      json(toPlain(environmentClaim, readAttachment(file, ENVIRONMENT_INPUT, environmentClaim))),
+    );
+  }
+  views.set(home.at("host/host-id"), `${authority.roots.fingerprint}\n`);
+  for (const { body } of authority.chain.rootSets) {
+    views.set(home.at(`host/trusted-roots/root-set-${body.serial}.json`), json(toPlain(ROOT_SET.body, body)));
+  }
+  for (const { id, name, relation, state, scope, lease: granted } of authority.members) {
+    const folder = home.domainFolder(authority.id);
+    views.set(join(folder, `admission/${id}.json`), json({ id, name, relation, state, scope }));
+    if (granted) views.set(join(folder, `leases/${granted.id}.json`), json(toPlain(lease, granted)));
+  }
+  return views;
+}
+
+/** Writes the views that are missing or out of date, and says which. */
+export function refreshViews(registry: Registry): string[] {
+  const stale = [...viewsOf(registry)].filter(
+    ([path, text]) => !existsSync(path) || readFileSync(path, "utf8") !== text,
+  );
+  for (const [path, text] of stale) {
+    makeFolder(dirname(path));
+    writeDurably(path, Buffer.from(text), { replace: true });
+  }
+  return stale.map(([path]) => path);
+}

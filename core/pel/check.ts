@@ -1,0 +1,75 @@
+/** Finds all that can be wrong with a program before it runs, and the order in which to run it. */
+import { invalid } from "../errors.ts";
+import { OPERATORS } from "./operator-table.ts";
+import type { Kind } from "./operator.ts";
+import type { Program, Step } from "./program.ts";
+
+export interface Plan {
+  /** Each step comes after those that it reads. */
+  order: Step[];
+  kinds: Map<string, Kind>;
+}
+
+export function checkProgram(program: Program, inputKinds = declaredKinds(program)): Plan {
+  requireDistinct([...program.inputs.map(({ name }) => name), ...program.operators.map(({ id }) => id)]);
+  requireDistinct(program.outputs.map(({ name }) => name));
+  const kinds = new Map(inputKinds);
+  const order = inOrder(program);
+  for (const { id, op, from } of order) {
+    const given = from.flatMap((name) => kinds.get(name) ?? []);
+    const kind = OPERATORS[op].gives(given);
+    if (!kind) {
+      throw invalid(
+        "program.wrong-type",
+        `step "${id}": ${op} takes ${OPERATORS[op].takes}, not ${given.join(", ")}`,
+      );
+    }
+    kinds.set(id, kind);
+  }
+  for (const { name, from } of program.outputs) {
+    if (!kinds.has(from)) throw unknownName(`output "${name}"`, from);
+  }
+  return { order, kinds };
+}
+
+const declaredKinds = ({ inputs }: Program): Map<string, Kind> =>
+  new Map(inputs.map(({ name, tree }) => [name, tree ? "tree" : "blob"]));
+
+const unknownName = (reader: string, name: string): Error =>
+  invalid("program.unknown-name", `${reader} reads "${name}", which is neither an input nor a step`);
+
+function requireDistinct(names: string[]): void {
+  const seen = new Set<string>();
+  for (const name of names) {
+    if (seen.has(name)) throw invalid("program.repeated-name", `the name "${name}" is used twice`);
+    seen.add(name);
+  }
+}
+
+function inOrder({ inputs, operators }: Program): Step[] {
+  const readers = new Map<string, Step[]>(
+    [...inputs.map(({ name }) => name), ...operators.map(({ id }) => id)].map((name) => [name, []]),
+  );
+  const waiting = new Map(operators.map((step) => [step, step.from.length]));
+  for (const step of operators) {
+    for (const name of step.from) {
+      const list = readers.get(name);
+      if (!list) throw unknownName(`step "${step.id}"`, name);
+      list.push(step);
+    }
+  }
+  const order: Step[] = [];
+  const ready = inputs.map(({ name }) => name);
+  for (const name of ready) {
+    for (const step of readers.get(name) ?? []) {
+      const left = (waiting.get(step) ?? 0) - 1;
+      waiting.set(step, left);
+      if (left > 0) continue;
+      order.push(step);
+      ready.push(step.id);
+    }
+  }
+  const stuck = operators.find((step) => waiting.get(step) !== 0);
+  if (stuck) throw invalid("program.cycle", `step "${stuck.id}" is in a cycle, or reads from one`);
+  return order;
+}

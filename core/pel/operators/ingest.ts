@@ -1,0 +1,15 @@
+import { treeOfFiles } from "../../tree/assemble.ts";
+import { NO_PARAMS, type Operator } from "../operator.ts";
+
+/** Gives a tree: the one that came in, or a new one that holds each blob under its path. */
+export const ingest: Operator = {
+  params: NO_PARAMS,
+  takes: "one tree, or any number of blobs",
+  gives: (kinds) => (kinds.length === 1 || !kinds.includes("tree") ? "tree" : undefined),
+  async run(from, _params, { store }) {
+    if (from[0].tree) return from[0];
+    const files = from.map(({ key, size, path }) => ({ key, size, path: path ?? key }));
+    const { key, size, summary } = await treeOfFiles(files, store);
+    return { key, size, tree: summary };
+  },
+};

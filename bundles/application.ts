@@ -1,0 +1,83 @@
+/** What an admission request holds. The same contents travel as CBOR, or inside a SOPS bundle. */
+import { currentDam } from "../core/authority/chain.ts";
+import { DAM, type Dam } from "../core/authority/dam.ts";
+import { scope } from "../core/authority/members.ts";
+import { domainId, domainName, requestId, type DomainId, type Fingerprint } from "../core/authority/names.ts";
+import { policy } from "../core/authority/policy.ts";
+import { keySignature, type Signed } from "../core/authority/signed.ts";
+import { raw } from "../core/codec/big-endian.ts";
+import { document, list, optional, set, struct, withDefault } from "../core/codec/schema-containers.ts";
+import { byteCount, seconds, text } from "../core/codec/schema-scalars.ts";
+import type { Infer } from "../core/codec/schema.ts";
+import { ageRecipient, type AgeRecipient } from "../core/crypto/age-recipient.ts";
+import { publicKey } from "../core/crypto/ed25519.ts";
+import { artifactKey, keyOf } from "../core/crypto/hash.ts";
+import { wordsOf } from "../core/crypto/words.ts";
+import { domainSecrets } from "../core/host/secrets.ts";
+import { GiB, LIMITS } from "../core/limits.ts";
+
+const leaseWish = struct({ duration: seconds, storage: byteCount });
+export type LeaseWish = Infer<typeof leaseWish>;
+
+export const DEFAULT_WISH: LeaseWish = { duration: 7 * 86_400, storage: GiB };
+
+/** An applicant with no keys has no id yet, so the words to compare by voice are those of the recipients. */
+export const mintWords = (recipients: AgeRecipient[]): string => wordsOf(keyOf(recipients.toSorted().join()));
+
+const fields = {
+  /** Absent when the applicant has no keys and asks the host to make them. */
+  authority: optional(
+    struct({
+      /** `keys` are private, and present only in the bundle that returns a minted domain. */
+      domain: struct({ id: domainId, name: domainName, keys: optional(domainSecrets) }),
+      dam: DAM.body,
+      damSignature: list(keySignature, { max: 2 }),
+      earlierDams: withDefault(list(DAM.schema, { max: LIMITS.chainLength - 1 }), []),
+    }),
+  ),
+  policy: struct({ policyHash: artifactKey, policyDocument: policy }),
+  admission: struct({
+    requestedScope: scope,
+    courtesyLease: optional(leaseWish),
+    admissionRequest: struct({
+      /** With `signer`, the request under which alone the host may open this. */
+      requestId,
+      signer: publicKey,
+      proof: optional(keySignature),
+      mint: optional(struct({ name: domainName, recipients: set(ageRecipient, { min: 1, max: 64 }) })),
+    }),
+  }),
+  optional: optional(
+    struct({ artifacts: withDefault(list(artifactKey, { max: 4096 }), []), notes: withDefault(text(), "") }),
+  ),
+};
+
+export const bundleContents = struct(fields);
+export const application = document("asl.application", 1, fields);
+export type Application = Infer<typeof application>;
+
+export const APPLICATION_FILE = "application.cbor";
+export const sopsBundleName = (id: DomainId): string => `asl-admission-${id}.sops.yaml`;
+
+/** What the root key signs. It names the authority and the request, so the proof is of no use to any other. */
+export function proofPayload(authority: Fingerprint, request: string, dam: Dam): Buffer {
+  return Buffer.concat([raw(authority), raw(DAM.hash(dam)), Buffer.from(request)]);
+}
+
+type Applicant = NonNullable<Application["authority"]>;
+
+export function applicantOf(history: Signed<Dam>[]): Applicant {
+  const dam = currentDam({ dams: history });
+  const signatures = history.at(-1)?.signatures ?? [];
+  return {
+    domain: { id: dam.domain, name: dam.name },
+    dam,
+    damSignature: signatures,
+    earlierDams: history.slice(0, -1),
+  };
+}
+
+export const historyOf = ({ earlierDams, dam, damSignature }: Applicant): Signed<Dam>[] => [
+  ...earlierDams,
+  { body: dam, signatures: damSignature },
+];

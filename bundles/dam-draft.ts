@@ -1,0 +1,74 @@
+/** A successor DAM as YAML that a person edits. */
+import {
+  DAM,
+  invariants,
+  MAX_PRINCIPALS,
+  principalOf,
+  witnessMode,
+  type Dam,
+} from "../core/authority/dam.ts";
+import { domainId, roles } from "../core/authority/names.ts";
+import { policy, policyHash, type Policy } from "../core/authority/policy.ts";
+import { sortedBy, struct, withDefault } from "../core/codec/schema-containers.ts";
+import { integer, line } from "../core/codec/schema-scalars.ts";
+import { refine, type Infer } from "../core/codec/schema.ts";
+import { fromYaml, toYaml } from "../core/codec/yaml.ts";
+import { isUsableKey, publicKey } from "../core/crypto/ed25519.ts";
+import { artifactKey } from "../core/crypto/hash.ts";
+import { readDocument } from "../core/host/documents.ts";
+
+const usableKey = refine(publicKey, (key) => !isUsableKey(key) && "is not an Ed25519 public key");
+
+const draft = struct({
+  domain: domainId,
+  version: integer(1),
+  previous: artifactKey,
+  name: line(),
+  contact: withDefault(line(), ""),
+  description: withDefault(line(1000), ""),
+  principals: sortedBy(struct({ key: usableKey, roles }), ({ key }) => key, { min: 1, max: MAX_PRINCIPALS }),
+  witnessMode,
+  invariants: withDefault(invariants, []),
+  policy,
+});
+export type DamDraft = Infer<typeof draft>;
+
+const HEADING = `The next DAM of a domain. Edit it, then run \`asl dam sign\` or \`asl request dam\` on this file.
+Leave domain, version and previous as they are. Roles: produce, execute, publish, federate, audit.`;
+
+/** The successor that changes nothing. */
+export function draftAfter(current: Dam, currentPolicy: Policy): DamDraft {
+  const { domain, serial, name, contact, description, principals } = current;
+  return {
+    domain,
+    version: serial + 1,
+    previous: DAM.hash(current),
+    name,
+    contact,
+    description,
+    principals,
+    witnessMode: current.witnessMode,
+    invariants: current.invariants,
+    policy: currentPolicy,
+  };
+}
+
+export const draftText = (value: DamDraft): string => toYaml(draft, value, HEADING);
+
+export const readDraft = (path: string): DamDraft => fromYaml(draft, readDocument(path), path);
+
+/** The root key and the age recipient carry over: they change by rotation, which also changes the vault. */
+export function damFromDraft(
+  current: Dam,
+  { version, policy: wanted, principals, ...edited }: DamDraft,
+): Dam {
+  return {
+    ...current,
+    ...edited,
+    serial: version,
+    principals: principals.map(({ key, roles: given }) => principalOf(key, given)),
+    policyHash: policyHash(wanted),
+  };
+}
+
+export const readPolicyFile = (path: string): Policy => fromYaml(policy, readDocument(path), path);

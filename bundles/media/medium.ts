@@ -1,0 +1,36 @@
+/** A USB device, or a folder or .tar file that stands for one. */
+import type { ReadableFile } from "../../core/store/artifacts.ts";
+
+export interface MediumFile {
+  /** Below its bundle's folder, as it is spelled on the medium. */
+  path: string;
+  size: number;
+  open(): ReadableFile;
+}
+
+export interface Contents {
+  /** The names at the top of the medium. */
+  names: string[];
+  /** Every file below one of those, less litter. A link, device or FIFO is refused unopened. */
+  files(name: string): MediumFile[];
+}
+
+export interface Medium {
+  label: string;
+  /** A device is mounted, read-only, during this call alone. */
+  read<T>(use: (contents: Contents) => T | Promise<T>): Promise<T>;
+  /** Has `build` fill a staging folder, then gives that the name `name`, so the result is whole or absent. */
+  add<T>(name: string, build: (folder: string) => Promise<T>): Promise<T>;
+  /** Throws unless this many more bytes can be written. Writes nothing. */
+  requireRoom(bytes: number): Promise<void>;
+  /** The folder that the medium occupies on this machine, for a rescue to leave out. */
+  folder?: string;
+}
+
+/** A place that is reachable as a folder during these calls. */
+export interface Mountable {
+  label: string;
+  reading<T>(use: (folder: string) => Promise<T>): Promise<T>;
+  writing<T>(use: (folder: string) => Promise<T>): Promise<T>;
+  requireWritable?(): Promise<void>;
+}

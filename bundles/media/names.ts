@@ -1,0 +1,34 @@
+/** Names on a medium, which other systems add to and respell. */
+import { isUtf8 } from "node:buffer";
+import { displayName } from "../../core/codec/text.ts";
+import { invalid } from "../../core/errors.ts";
+import { LIMITS } from "../../core/limits.ts";
+
+const LITTER =
+  /^(\._.*|\.DS_Store|\.Spotlight-V100|\.Trashes|\.fseventsd|\.TemporaryItems|\.AppleDouble|__MACOSX|Icon\r|Thumbs\.db|ehthumbs\.db|desktop\.ini|\$RECYCLE\.BIN|System Volume Information|.*:Zone\.Identifier)$/is;
+
+/** Whether macOS or Windows dropped this, rather than a person. */
+export const isLitter = (name: string): boolean => LITTER.test(name);
+
+/** Two spellings that FAT or macOS would take for one name fold to the same text. */
+export const folded = (path: string): string => path.normalize("NFC").toLowerCase();
+
+export function textName(name: Buffer, where: string): string {
+  if (isUtf8(name)) return name.toString();
+  const hint = "rename it, or use `asl request rescue`, which carries any name";
+  throw invalid("medium.bad-name", `${where}/${displayName(name)} has a name that is not UTF-8`, hint);
+}
+
+export function notAFile(path: string): Error {
+  return invalid(
+    "medium.not-a-file",
+    `${path} is a link, device or pipe, and a bundle holds plain files only`,
+  );
+}
+
+export function requireWithinLimits(path: string, filesSoFar: number): void {
+  if (filesSoFar > LIMITS.bundleFiles)
+    throw invalid("medium.too-many-files", `${path} is one of over ${LIMITS.bundleFiles} entries`);
+  if (path.split("/").length > LIMITS.bundleDepth)
+    throw invalid("medium.too-deep", `${path} is over ${LIMITS.bundleDepth} folders deep`);
+}

@@ -1,0 +1,37 @@
+/** Tells from a path what kind of medium it is. */
+import { readdirSync, statSync } from "node:fs";
+import { basename, dirname, resolve } from "node:path";
+import { usage } from "../../core/errors.ts";
+import { filesBelow, folderMedium, mountedMedium } from "./folder-medium.ts";
+import type { Medium } from "./medium.ts";
+import { folded } from "./names.ts";
+
+export const isTarName = (path: string): boolean => /\.tar$/i.test(path);
+
+/** With `create`, a folder or .tar file that does not exist yet is made when it is first written to. */
+export async function openMedium(path: string, { create = false } = {}): Promise<Medium> {
+  const stats = create ? statSync(path, { throwIfNoEntry: false }) : statSync(path);
+  if (stats?.isBlockDevice())
+    return mountedMedium((await import("../devices/device-mount.ts")).deviceMount(path));
+  if (!stats?.isDirectory() && isTarName(path)) return (await import("./tar-medium.ts")).tarMedium(path);
+  if (!stats) return folderMedium(path);
+  if (!stats.isDirectory())
+    throw usage("medium.unknown-kind", `${path} is not a folder, a .tar file or a device`);
+
+  // People also name the bundle itself, or copy a RESPONSE somewhere under another name.
+  const names = readdirSync(path).map(folded);
+  if (folded(basename(resolve(path))) === "request" && !names.includes("request"))
+    return folderMedium(dirname(resolve(path)));
+  if (create || !names.includes("response.sig")) return folderMedium(path);
+  const contents = { names: ["RESPONSE"], files: () => filesBelow(resolve(path), path) };
+  return { ...folderMedium(path), read: async (use) => use(contents) };
+}
+
+/** The names at the top of a medium that may not exist yet. */
+export async function namesOn(medium: Medium): Promise<string[]> {
+  const absent =
+    medium.folder !== undefined || isTarName(medium.label)
+      ? !statSync(medium.label, { throwIfNoEntry: false })
+      : false;
+  return absent ? [] : medium.read(({ names }) => names);
+}

@@ -1,0 +1,33 @@
+import { accessSync, constants, existsSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { formatSize } from "../../core/codec/quantities.ts";
+import { failed, refused } from "../../core/errors.ts";
+import { exists, freeBytes } from "../../core/store/disk.ts";
+
+/** `path`, or the nearest folder above it that exists. */
+export function nearestExisting(path: string): string {
+  let found = resolve(path);
+  while (!existsSync(found)) found = dirname(found);
+  return found;
+}
+
+export function requireFree(folder: string, bytes: number, label: string): void {
+  const free = freeBytes(nearestExisting(folder));
+  if (free < bytes)
+    throw failed("io.no-room", `${label} has ${formatSize(free)} free, and this needs ${formatSize(bytes)}`);
+}
+
+export function requireWritable(folder: string, bytes: number, label: string): void {
+  accessSync(nearestExisting(folder), constants.W_OK);
+  requireFree(folder, bytes, label);
+}
+
+export function requireNewFile(path: string): void {
+  if (exists(path))
+    throw refused(
+      "file.exists",
+      `${path} already exists, and will not be overwritten`,
+      "choose another name",
+    );
+  requireWritable(dirname(path), 0, path);
+}

@@ -1,0 +1,138 @@
+/** A medium that is a .tar file. Its members are read in place and never unpacked. */
+import {
+  closeSync,
+  constants,
+  copyFileSync,
+  existsSync,
+  fsyncSync,
+  ftruncateSync,
+  openSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
+import { indexTar } from "../../core/codec/tar-index.ts";
+import { TAR_END, tarHeader, tarPadding } from "../../core/codec/tar-write.ts";
+import { invalid } from "../../core/errors.ts";
+import type { ReadableFile } from "../../core/store/artifacts.ts";
+import { makeFolder, openReadable, removeTree, syncFolder } from "../../core/store/disk.ts";
+import { piecesOf } from "./bundle.ts";
+import { filesBelow, requireAbsent, stagingName } from "./folder-medium.ts";
+import type { Contents, Medium, MediumFile } from "./medium.ts";
+import { isLitter, notAFile, requireWithinLimits, textName } from "./names.ts";
+import { requireWritable } from "./room.ts";
+
+interface Archive extends Contents {
+  /** The one folder that wraps everything, as after `tar cf usb.tar usb`. */
+  wrapper: string[];
+  end: number;
+}
+
+const BUNDLE_NAME = /^(request|response|export|backup)/i;
+
+export function tarMedium(path: string): Medium {
+  const read = async <T>(use: (archive: Archive) => T | Promise<T>): Promise<T> => {
+    const file = openReadable(path);
+    try {
+      return await use(archiveOf(file, path));
+    } finally {
+      file.close();
+    }
+  };
+  const size = (): number => (existsSync(path) ? statSync(path).size : 0);
+  return {
+    label: path,
+    read,
+    // The staged files, and a copy of the archive with them added.
+    requireRoom: async (bytes) => requireWritable(dirname(path), size() + 2 * bytes, path),
+    async add(name, build) {
+      const staging = join(dirname(path), stagingName());
+      const copy = join(staging, "medium.tar");
+      try {
+        makeFolder(join(staging, name));
+        const built = await build(join(staging, name));
+        const old = size() > 0 ? await read((archive) => archive) : undefined;
+        requireAbsent(old?.names ?? [], name, path);
+        if (old) copyFileSync(path, copy, constants.COPYFILE_FICLONE);
+        append(
+          copy,
+          old?.end ?? 0,
+          [...(old?.wrapper ?? []), name].join("/"),
+          filesBelow(join(staging, name), name),
+        );
+        renameSync(copy, path);
+        syncFolder(dirname(path));
+        return built;
+      } finally {
+        removeTree(staging);
+      }
+    },
+  };
+}
+
+function append(archive: string, end: number, prefix: string, files: MediumFile[]): void {
+  const descriptor = openSync(archive, "a");
+  try {
+    ftruncateSync(descriptor, end);
+    for (const file of files) {
+      writeFileSync(
+        descriptor,
+        tarHeader({ path: Buffer.from(`${prefix}/${file.path}`), kind: "file", size: file.size }),
+      );
+      for (const piece of piecesOf(file)) writeFileSync(descriptor, piece);
+      writeFileSync(descriptor, tarPadding(file.size));
+    }
+    writeFileSync(descriptor, TAR_END);
+    fsyncSync(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+function archiveOf(file: ReadableFile, label: string): Archive {
+  const { members, end } = indexTar((buffer, position) => file.readAt(buffer, position), label);
+  const entries = members
+    .map((member) => ({ member, parts: partsOf(textName(member.path, label), label) }))
+    .filter(({ parts }) => parts.length > 0 && !parts.some(isLitter));
+  const tops = [...new Set(entries.map(({ parts }) => parts[0] ?? ""))];
+  const wrapper =
+    tops.length === 1 && !BUNDLE_NAME.test(tops[0] ?? "") && entries.some(({ parts }) => parts.length > 1)
+      ? tops
+      : [];
+  const inside = entries.map(({ member, parts }) => ({ member, parts: parts.slice(wrapper.length) }));
+  return {
+    wrapper,
+    end,
+    names: [...new Set(inside.flatMap(({ parts }) => parts.slice(0, 1)))],
+    files: (name) =>
+      inside
+        .filter(({ member, parts }) => parts[0] === name && member.kind !== "folder")
+        .map(({ member, parts }, index) => {
+          requireWithinLimits(parts.join("/"), index);
+          if (member.kind !== "file" || parts.length === 1) throw notAFile(`${label}: ${parts.join("/")}`);
+          return {
+            path: parts.slice(1).join("/"),
+            size: member.size,
+            open: () => slice(file, member.offset, member.size),
+          };
+        }),
+  };
+}
+
+function partsOf(path: string, label: string): string[] {
+  const parts = path.split("/").filter((part) => part !== "" && part !== ".");
+  if (!path.startsWith("/") && !parts.includes("..")) return parts;
+  throw invalid("medium.path-escapes", `${label} has a member whose path leads out of it: ${path}`);
+}
+
+function slice(file: ReadableFile, offset: number, size: number): ReadableFile {
+  return {
+    size,
+    readAt: (buffer, position) =>
+      file.readAt(buffer.subarray(0, Math.max(0, size - position)), offset + position),
+    close() {
+      // The archive stays open until the reading phase ends.
+    },
+  };
+}

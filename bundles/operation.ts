@@ -1,0 +1,23 @@
+/** What an authority-op request asks for: exactly one of these. */
+import { damHistory } from "../core/authority/chain.ts";
+import { roles } from "../core/authority/names.ts";
+import { policy } from "../core/authority/policy.ts";
+import { document, optional, struct } from "../core/codec/schema-containers.ts";
+import { refine, type Infer } from "../core/codec/schema.ts";
+import { publicKey } from "../core/crypto/ed25519.ts";
+import { application } from "./application.ts";
+
+export const operation = refine(
+  document("asl.operation", 1, {
+    /** Record this history, which continues the known one, and certify its root key and policy. */
+    dam: optional(struct({ history: damHistory, policy })),
+    /** Certify a principal of the requester's domain. */
+    certificate: optional(struct({ key: publicKey, roles })),
+    /** Admit a working domain on the requester's word. */
+    delegation: optional(application),
+  }),
+  (asked) => Object.keys(asked).length !== 1 && "must ask for exactly one thing",
+);
+export type Operation = Infer<typeof operation>;
+
+export const OPERATION_FILE = "operation.cbor";

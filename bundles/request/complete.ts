@@ -1,0 +1,173 @@
+/** Fills in the hashes of a request that a person wrote, keeping their comments and layout. */
+import { randomUUID } from "node:crypto";
+import { isMap, isSeq, parseDocument, type Document } from "yaml";
+import type { Trust } from "../../core/authority/trust.ts";
+import type { Time } from "../../core/codec/quantities.ts";
+import { fromYaml, parseYaml } from "../../core/codec/yaml.ts";
+import type { AgeRecipient } from "../../core/crypto/age-recipient.ts";
+import { inFile, invalid } from "../../core/errors.ts";
+import { checkProgram } from "../../core/pel/check.ts";
+import { ALL_INPUTS, writtenProgram } from "../../core/pel/pipeline.ts";
+import type { Program } from "../../core/pel/program.ts";
+import type { Progress } from "../../core/progress.ts";
+import { treeOfFiles } from "../../core/tree/assemble.ts";
+import { hashOnlySink } from "../../core/tree/hash-sink.ts";
+import { hashFile, type Bundle, type ListedFile } from "../media/bundle.ts";
+import { folded } from "../media/names.ts";
+import { bringsParcel } from "./layout.ts";
+import {
+  INPUTS,
+  manifest as manifestSchema,
+  MANIFEST_FILE,
+  PROGRAM_FILE,
+  type Manifest,
+} from "./manifest.ts";
+import { derivedFields } from "./write.ts";
+
+export interface Completed {
+  manifest: Manifest;
+  manifestText: string;
+  program: Program;
+  programText: string;
+}
+
+const DEFAULT_PROGRAM = `pel_version: 0.1
+operators: [ingest, encrypt, seal, index, snapshot]
+outputs: [receipt, published_artifacts]
+`;
+
+const textOf = (document: Document): string => document.toString({ lineWidth: 0 });
+
+function documentIn(bundle: Bundle, path: string, fallback: string): Document {
+  const { document } = parseYaml(
+    bundle.has(path) ? bundle.document(path) : Buffer.from(fallback),
+    bundle.shown(path),
+  );
+  if (document.contents === null) return parseDocument(fallback, { schema: "failsafe" });
+  if (isMap(document.contents)) return document;
+  throw invalid("schema.invalid", `${bundle.shown(path)} must be a mapping of keys to values`);
+}
+
+export async function completeRequest(
+  bundle: Bundle,
+  trust: Trust,
+  recipients: AgeRecipient[],
+  now: Time,
+  progress: Progress,
+): Promise<Completed> {
+  const files: ListedFile[] = [];
+  progress.begin("Hashing the inputs");
+  for (const file of bundle.below(`${INPUTS}/`)) {
+    files.push({
+      path: file.path.slice(INPUTS.length + 1),
+      size: file.size,
+      hash: await hashFile(file, progress),
+    });
+  }
+
+  const written = documentIn(bundle, PROGRAM_FILE, DEFAULT_PROGRAM);
+  const read = (): Program =>
+    fromYaml(writtenProgram, Buffer.from(textOf(written)), bundle.shown(PROGRAM_FILE));
+  clearHashes(written);
+  addRecipients(written, recipients);
+  const inFolders = bringsParcel(read()) ? [] : await bindPlainFiles(written, read(), files, bundle);
+  const program = read();
+  inFile(bundle.shown(PROGRAM_FILE), () => checkProgram(program));
+
+  const document = documentIn(bundle, MANIFEST_FILE, "version: 1\n");
+  const derived = derivedFields(trust, { program, files });
+  const defaults = {
+    version: "1",
+    request_id: randomUUID(),
+    request_type: "rescue",
+    created_at: now,
+    requested_outputs: ["artifacts", "receipt"],
+    signing: { algorithm: "ed25519" },
+  };
+  for (const [key, value] of Object.entries(defaults))
+    if (!document.get(key)) document.set(key, document.createNode(value));
+  document.set("authority", derived.authority);
+  document.set("known_checkpoint", derived.knownCheckpoint);
+  document.set("policy_hash", derived.policyHash);
+  document.set("pel_program_hash", derived.pelProgramHash);
+  document.set("input_artifact_hashes", document.createNode(derived.inputArtifactHashes));
+  document.set("total_bytes", `${derived.totalBytes}`);
+  document.delete("input_files");
+  if (inFolders.length > 0)
+    document.set(
+      "input_files",
+      document.createNode(new Map(inFolders.map(({ path, hash }) => [path, hash]))),
+    );
+  const manifestText = textOf(document);
+  const manifest = fromYaml(manifestSchema, Buffer.from(manifestText), bundle.shown(MANIFEST_FILE));
+  return { manifest, manifestText, program, programText: textOf(written) };
+}
+
+const isShort = (document: Document): boolean => document.get("pel_version") === "0.1";
+
+function itemsOf(document: Document, key: string): unknown[] {
+  const node = document.get(key);
+  return isSeq(node) ? node.items : [];
+}
+
+/** Drops stale hashes and placeholders. A short program's inputs are all of the files, whatever it calls them. */
+function clearHashes(document: Document): void {
+  if (isShort(document) && !itemsOf(document, "inputs").some(isMap))
+    document.set("inputs", document.createNode([ALL_INPUTS]));
+  for (const input of itemsOf(document, "inputs")) {
+    if (!isMap(input) || !input.has("path")) continue;
+    input.delete("sha256");
+    input.delete("tree");
+  }
+}
+
+function addRecipients(document: Document, recipients: AgeRecipient[]): void {
+  if (recipients.length === 0) return;
+  const published = itemsOf(document, "outputs")
+    .filter(isMap)
+    .filter((output) => /^(true|yes)$/i.test(String(output.get("publish"))));
+  for (const holder of isShort(document) ? [document] : published)
+    holder.set("encrypt_to", document.createNode([...new Set(recipients)]));
+}
+
+/** Writes each input's hash into the program, and gives the files that belong to folder inputs. */
+async function bindPlainFiles(
+  document: Document,
+  program: Program,
+  files: ListedFile[],
+  bundle: Bundle,
+): Promise<ListedFile[]> {
+  const unused = new Set(files);
+  const inFolders = new Map<string, ListedFile>();
+  const byPath = new Map(files.map((file) => [folded(file.path), file]));
+  for (const [index, { path = "." }] of program.inputs.entries()) {
+    const single = byPath.get(folded(path));
+    const prefix = path === "." ? "" : `${path}/`;
+    const found = single ? [single] : files.filter((file) => file.path.startsWith(prefix));
+    if (found.length === 0)
+      throw invalid(
+        "request.missing-file",
+        `${bundle.shown(`${INPUTS}/${prefix.slice(0, -1)}`)} is missing or empty`,
+      );
+    for (const file of found) unused.delete(file);
+    if (single) {
+      document.setIn(["inputs", index, "sha256"], single.hash);
+      continue;
+    }
+    for (const file of found) inFolders.set(file.path, file);
+    const members = found.map((file) => ({
+      path: file.path.slice(prefix.length),
+      key: file.hash,
+      size: file.size,
+    }));
+    document.setIn(["inputs", index, "tree"], (await treeOfFiles(members, hashOnlySink())).key);
+  }
+  for (const { path } of unused) {
+    throw invalid(
+      "request.stray-file",
+      `${bundle.shown(`${INPUTS}/${path}`)} is not an input of the program`,
+      "add it to the program's inputs, or move it away",
+    );
+  }
+  return [...inFolders.values()];
+}

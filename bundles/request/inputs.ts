@@ -1,0 +1,153 @@
+/** Takes a request's inputs off the medium, hashing each byte as it is consumed. */
+import type { AgeIdentity } from "../../core/crypto/age.ts";
+import type { PublicKey } from "../../core/crypto/ed25519.ts";
+import type { ArtifactKey } from "../../core/crypto/hash.ts";
+import { inFile, invalid, refused } from "../../core/errors.ts";
+import type { Value } from "../../core/pel/operator.ts";
+import type { ProgramInput } from "../../core/pel/program.ts";
+import type { Amount, Progress } from "../../core/progress.ts";
+import type { ArtifactRef, ArtifactSink, ArtifactSource } from "../../core/store/artifacts.ts";
+import { treeOfFiles } from "../../core/tree/assemble.ts";
+import { copyFile, copyTree } from "../../core/tree/copy.ts";
+import { summarizeTree } from "../../core/tree/summary.ts";
+import type { Bundle } from "../media/bundle.ts";
+import { withParcels } from "../parcel.ts";
+import { filesOfInput } from "./layout.ts";
+import { INPUTS } from "./manifest.ts";
+import type { Request } from "./read.ts";
+
+export interface Brought extends Amount {
+  /** Entries that the requester could not read whole. */
+  problems: number;
+}
+
+/** Refuses what was sealed for another request. Otherwise a finder could have the host decrypt it for him. */
+export function requireBoundTo(
+  request: Request,
+  binding: { requestId?: string; signer?: PublicKey },
+  file: string,
+): void {
+  if (
+    binding.requestId === request.manifest.requestId &&
+    request.signatures.some(({ key }) => key === binding.signer)
+  )
+    return;
+  throw refused(
+    "request.foreign-parcel",
+    `${file} was sealed for another request or signing key`,
+    "make the request afresh with `asl request`",
+  );
+}
+
+function withRequestParcel<T>(
+  bundle: Bundle,
+  request: Request,
+  identities: AgeIdentity[],
+  use: (source: ArtifactSource) => T | Promise<T>,
+): Promise<T> {
+  return withParcels(bundle, INPUTS, identities, ([parcel, another]) => {
+    if (!parcel)
+      throw invalid(
+        "request.parcel-unopened",
+        `${bundle.shown(INPUTS)} holds no parcel that is encrypted to this host`,
+      );
+    if (another)
+      throw invalid("request.several-parcels", `${bundle.shown(INPUTS)} holds more than one parcel`);
+    requireBoundTo(request, parcel.binding, parcel.headerFile);
+    return use(parcel.reader);
+  });
+}
+
+/** What the request brings, from the parcel's listings or the files' sizes. */
+export async function surveyInputs(
+  bundle: Bundle,
+  request: Request,
+  identities: AgeIdentity[],
+): Promise<Brought> {
+  if (!request.parcel) return { files: request.inputs.length, bytes: request.inputBytes, problems: 0 };
+  return withRequestParcel(bundle, request, identities, (source) => {
+    const total = { files: 0, bytes: 0, problems: 0 };
+    for (const { name, tree, sha256 } of request.program.inputs) {
+      const size = source.sizeOf(tree ?? (sha256 as ArtifactKey));
+      if (size === undefined)
+        throw invalid("tree.missing-artifact", `${bundle.shown(INPUTS)} does not bring the input "${name}"`);
+      const one = tree
+        ? inFile(bundle.shown(INPUTS), () => summarizeTree(source, tree).summary)
+        : { files: 1, bytes: size, problems: 0 };
+      total.files += one.files;
+      total.bytes += one.bytes;
+      total.problems += one.problems;
+    }
+    return total;
+  });
+}
+
+export async function loadInputs(
+  bundle: Bundle,
+  request: Request,
+  identities: AgeIdentity[],
+  sink: ArtifactSink,
+  progress: Progress,
+): Promise<Map<string, Value>> {
+  const values = new Map<string, Value>();
+  if (!request.parcel) {
+    for (const input of request.program.inputs)
+      values.set(input.name, await loadPlain(bundle, request, input, sink, progress));
+    return values;
+  }
+  await withRequestParcel(bundle, request, identities, async (source) => {
+    for (const { name, tree, sha256 } of request.program.inputs) {
+      if (tree) {
+        const { key, size, summary } = await copyTree(source, sink, tree, progress);
+        values.set(name, { key, size, tree: summary });
+      } else if (sha256) {
+        const blob = { key: sha256, size: source.sizeOf(sha256) ?? 0 };
+        await copyFile(source, sink, blob, progress);
+        values.set(name, { ...blob, path: name });
+      }
+    }
+  });
+  // Each artifact was hashed as it was copied. This covers the parcel's bytes that no artifact needed.
+  await bundle.requireHashes(request.inputs, progress);
+  return values;
+}
+
+async function loadPlain(
+  bundle: Bundle,
+  request: Request,
+  input: ProgramInput,
+  sink: ArtifactSink,
+  progress: Progress,
+): Promise<Value> {
+  const files: (ArtifactRef & { path: string })[] = [];
+  for (const { path, inTree, hash } of filesOfInput(input, request.manifest)) {
+    const stored = await storeFile(bundle, path, sink, progress);
+    if (stored.key !== hash) throw bundle.changed(path);
+    files.push({ ...stored, path: inTree });
+  }
+  if (input.sha256 && files[0]) return files[0];
+  const { key, size, summary } = await treeOfFiles(files, sink);
+  return { key, size, tree: summary };
+}
+
+async function storeFile(
+  bundle: Bundle,
+  path: string,
+  sink: ArtifactSink,
+  progress: Progress,
+): Promise<ArtifactRef> {
+  const file = bundle.file(path).open();
+  let position = 0;
+  try {
+    const fill = async (buffer: Buffer): Promise<number> => {
+      await progress.breathe();
+      const length = file.readAt(buffer, position);
+      position += length;
+      progress.add(length === 0 ? 1 : 0, length);
+      return length;
+    };
+    return await sink.putFrom(fill, "data", file.size);
+  } finally {
+    file.close();
+  }
+}

@@ -1,0 +1,75 @@
+/** Which file under input-artifacts/ is which, by what the manifest and the program say. Reads no file. */
+import type { ArtifactKey } from "../../core/crypto/hash.ts";
+import { invalid } from "../../core/errors.ts";
+import type { Program, ProgramInput } from "../../core/pel/program.ts";
+import type { Bundle } from "../media/bundle.ts";
+import { parcelFileHash } from "../parcel.ts";
+import { INPUTS, MANIFEST_FILE, PROGRAM_FILE, type Manifest } from "./manifest.ts";
+
+export interface InputFile {
+  /** From the top of the request. */
+  path: string;
+  hash: ArtifactKey;
+  size: number;
+}
+
+const SIGN_HINT = "run `asl request sign`, which fills in the hashes";
+
+/** Inputs with no path are in a parcel. A request has those or plain files, never both. */
+export function bringsParcel({ inputs }: Program): boolean {
+  const inParcel = inputs.filter(({ path }) => path === undefined).length;
+  if (inParcel === 0 || inParcel === inputs.length) return inParcel > 0;
+  throw invalid("request.mixed-inputs", `${PROGRAM_FILE}: either every input has a path, or none has`);
+}
+
+/** The plain files that make up one input, each with its path inside that input's tree. */
+export function filesOfInput(
+  input: ProgramInput,
+  manifest: Manifest,
+): { path: string; inTree: string; hash: ArtifactKey }[] {
+  const { path = ".", sha256 } = input;
+  if (sha256) return [{ path: `${INPUTS}/${path}`, inTree: path, hash: sha256 }];
+  const prefix = path === "." ? "" : `${path}/`;
+  return [...(manifest.inputFiles ?? [])]
+    .filter(([name]) => name.startsWith(prefix))
+    .map(([name, hash]) => ({ path: `${INPUTS}/${name}`, inTree: name.slice(prefix.length), hash }));
+}
+
+export function inputFiles(bundle: Bundle, manifest: Manifest, program: Program): InputFile[] {
+  const unbound = program.inputs.find(({ sha256, tree }) => !sha256 && !tree);
+  if (unbound)
+    throw invalid(
+      "request.unbound-input",
+      `${bundle.shown(PROGRAM_FILE)}: the input "${unbound.name}" has no hash`,
+      SIGN_HINT,
+    );
+
+  const listed = new Set(manifest.inputArtifactHashes);
+  const named = bringsParcel(program)
+    ? bundle.below(`${INPUTS}/`).flatMap(({ path }) => {
+        const hash = parcelFileHash(path.slice(INPUTS.length + 1));
+        return hash && listed.has(hash) ? [{ path, hash }] : [];
+      })
+    : program.inputs.flatMap((input) => filesOfInput(input, manifest));
+
+  const files = new Map<string, InputFile>();
+  for (const { path, hash } of named) {
+    if (!listed.has(hash) || hash !== (files.get(path)?.hash ?? hash)) {
+      throw invalid(
+        "request.unlisted-input",
+        `${bundle.shown(MANIFEST_FILE)} does not list the hash of ${path}`,
+        SIGN_HINT,
+      );
+    }
+    files.set(path, { path, hash, size: bundle.file(path).size });
+  }
+  for (const { hash } of named) listed.delete(hash);
+  for (const hash of listed) {
+    throw invalid(
+      "request.missing-file",
+      `${bundle.shown(INPUTS)} lacks the file ${hash}, which the manifest lists`,
+      "copy the whole folder again",
+    );
+  }
+  return [...files.values()];
+}

@@ -1,0 +1,55 @@
+/** manifest.yaml: what a request asks, and the hashes of everything else in it. */
+import { fingerprint, requestId } from "../../core/authority/names.ts";
+import { noteText } from "../../core/authority/trust.ts";
+import {
+  dictionary,
+  optional,
+  section,
+  set,
+  struct,
+  typedInCbor,
+  withDefault,
+} from "../../core/codec/schema-containers.ts";
+import { byteCount, integer, line, oneOf, time } from "../../core/codec/schema-scalars.ts";
+import type { Infer } from "../../core/codec/schema.ts";
+import { artifactKey } from "../../core/crypto/hash.ts";
+import { requestType } from "../../core/host/rules.ts";
+import { LIMITS } from "../../core/limits.ts";
+
+export const manifest = typedInCbor(
+  "asl.request",
+  struct({
+    version: integer(1, 1),
+    requestId,
+    requestType,
+    createdAt: time,
+    requestedOutputs: set(oneOf(["artifacts", "receipt", "dam"])),
+    /** The fingerprint of the host that is meant. */
+    authority: optional(fingerprint),
+    policyHash: artifactKey,
+    pelProgramHash: artifactKey,
+    inputArtifactHashes: withDefault(set(artifactKey, { max: LIMITS.bundleFiles }), []),
+    /** The files of a plain folder input. They are here because the program goes into a public receipt. */
+    inputFiles: optional(dictionary(artifactKey)),
+    /** The size of all files under input-artifacts/. */
+    totalBytes: optional(byteCount),
+    validFrom: optional(time),
+    validUntil: optional(time),
+    /** The latest checkpoint in the requester's trust file. */
+    knownCheckpoint: optional(noteText),
+    signing: section({
+      algorithm: withDefault(oneOf(["ed25519"]), "ed25519"),
+      signerHint: withDefault(line(), ""),
+    }),
+  }),
+);
+export type Manifest = Infer<typeof manifest>;
+
+export const REQUEST = "REQUEST";
+export const MANIFEST_FILE = "manifest.yaml";
+export const PROGRAM_FILE = "pel-program.yaml";
+export const POLICY_HASH_FILE = "policy.hash";
+export const SIGNATURE_FILE = "request.sig";
+export const INPUTS = "input-artifacts";
+/** Unsigned, and so untrusted. */
+export const NOTE_FILES = { requesterDomain: "meta/requester-domain.txt", notes: "meta/notes.txt" };

@@ -1,0 +1,117 @@
+/** Reads a REQUEST and checks all that needs no key and no pass over its inputs. */
+import { decodeText } from "../../core/codec/text.ts";
+import { fromYaml } from "../../core/codec/yaml.ts";
+import { hashOf, type ArtifactKey } from "../../core/crypto/hash.ts";
+import { AslError, inFile, invalid } from "../../core/errors.ts";
+import { KiB } from "../../core/limits.ts";
+import { checkProgram } from "../../core/pel/check.ts";
+import { writtenProgram } from "../../core/pel/pipeline.ts";
+import { program as programSchema, type Program } from "../../core/pel/program.ts";
+import { Progress } from "../../core/progress.ts";
+import { Bundle } from "../media/bundle.ts";
+import type { Contents } from "../media/medium.ts";
+import { bringsParcel, inputFiles, type InputFile } from "./layout.ts";
+import {
+  manifest as manifestSchema,
+  MANIFEST_FILE,
+  NOTE_FILES,
+  POLICY_HASH_FILE,
+  PROGRAM_FILE,
+  REQUEST,
+  SIGNATURE_FILE,
+  type Manifest,
+} from "./manifest.ts";
+import { decodeSignatures, requireSigned, type RequestSignature } from "./signatures.ts";
+
+export interface Request {
+  manifest: Manifest;
+  manifestHash: ArtifactKey;
+  program: Program;
+  signatures: RequestSignature[];
+  /** Named and counted, but not yet hashed: that happens as they are consumed. */
+  inputs: InputFile[];
+  inputBytes: number;
+  parcel: boolean;
+  /** Unsigned text from meta/. */
+  untrusted: { requesterDomain?: string; notes?: string };
+}
+
+export const findRequest = (contents: Contents): Bundle | undefined =>
+  Bundle.find(contents, REQUEST, "request");
+
+export function requestOn(contents: Contents, label: string): Bundle {
+  const bundle = findRequest(contents);
+  if (!bundle)
+    throw invalid("request.absent", `${label} holds no REQUEST folder`, "make one with `asl request`");
+  return bundle;
+}
+
+export async function readRequest(bundle: Bundle): Promise<Request> {
+  const manifest = fromYaml(manifestSchema, bundle.document(MANIFEST_FILE), bundle.shown(MANIFEST_FILE));
+  const manifestHash = hashOf(manifestSchema, manifest);
+  const encoded = bundle.document(SIGNATURE_FILE);
+  const signatures = inFile(bundle.shown(SIGNATURE_FILE), () => decodeSignatures(encoded));
+  inFile(`${bundle.shown(SIGNATURE_FILE)} does not sign ${bundle.shown(MANIFEST_FILE)}`, () =>
+    requireSigned(manifestHash, signatures),
+  );
+
+  const program = fromYaml(writtenProgram, bundle.document(PROGRAM_FILE), bundle.shown(PROGRAM_FILE));
+  if (hashOf(programSchema, program) !== manifest.pelProgramHash) {
+    throw invalid(
+      "request.program-changed",
+      `${bundle.shown(PROGRAM_FILE)} is not the program whose hash the manifest names`,
+    );
+  }
+  inFile(bundle.shown(PROGRAM_FILE), () => checkProgram(program));
+  if (policyHashIn(bundle) !== manifest.policyHash) {
+    throw invalid(
+      "request.policy-changed",
+      `${bundle.shown(POLICY_HASH_FILE)} is not the policy hash that the manifest names`,
+    );
+  }
+
+  const inputs = inputFiles(bundle, manifest, program);
+  const fixed = [MANIFEST_FILE, PROGRAM_FILE, POLICY_HASH_FILE, SIGNATURE_FILE, ...Object.values(NOTE_FILES)];
+  bundle.requireOnly([...fixed, ...inputs.map(({ path }) => path)]);
+  const inputBytes = inputs.reduce((sum, { size }) => sum + size, 0);
+  if (inputBytes !== (manifest.totalBytes ?? inputBytes)) {
+    // The request is refused either way. Hashing finds the file to blame.
+    await bundle.requireHashes(inputs, new Progress());
+    throw invalid(
+      "request.wrong-size",
+      `${bundle.shown(MANIFEST_FILE)} gives total_bytes ${manifest.totalBytes}, and the inputs hold ${inputBytes}`,
+    );
+  }
+  const untrusted = {
+    requesterDomain: noteIn(bundle, NOTE_FILES.requesterDomain),
+    notes: noteIn(bundle, NOTE_FILES.notes),
+  };
+  return {
+    manifest,
+    manifestHash,
+    program,
+    signatures,
+    inputs,
+    inputBytes,
+    parcel: bringsParcel(program),
+    untrusted,
+  };
+}
+
+/** The first word, so that a line of `sha256sum` output serves too. */
+function policyHashIn(bundle: Bundle): string | undefined {
+  const text = decodeText(bundle.document(POLICY_HASH_FILE), bundle.shown(POLICY_HASH_FILE));
+  return /^\s*(?:sha256:)?([0-9a-f]{64})(?:\s*|[ \t]+\S+\s*)$/.exec(text.toLowerCase())?.[1];
+}
+
+/** A note is a courtesy, so one that cannot be read does not stop the request. */
+function noteIn(bundle: Bundle, path: string): string | undefined {
+  if (!bundle.has(path)) return undefined;
+  if (bundle.file(path).size > 64 * KiB) return "(too long to show)";
+  try {
+    return decodeText(bundle.document(path), path).trim().slice(0, 2000);
+  } catch (error) {
+    if (error instanceof AslError) return "(not text)";
+    throw error;
+  }
+}

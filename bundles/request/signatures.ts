@@ -1,0 +1,44 @@
+/** request.sig: one or more signatures over a manifest, each with the chain of the domain that it speaks for. */
+import { chain, type Chain } from "../../core/authority/chain.ts";
+import { requireSignature, signAs } from "../../core/authority/signed.ts";
+import { raw } from "../../core/codec/big-endian.ts";
+import { document, list, optional, struct } from "../../core/codec/schema-containers.ts";
+import { fromCbor, refine, toCbor, type Infer } from "../../core/codec/schema.ts";
+import { publicKey, signature, type Signer } from "../../core/crypto/ed25519.ts";
+import { hashOf, NO_KEY, type ArtifactKey } from "../../core/crypto/hash.ts";
+import { LIMITS } from "../../core/limits.ts";
+
+const requestSignature = struct({ key: publicKey, signature, chain: optional(chain) });
+export type RequestSignature = Infer<typeof requestSignature>;
+
+/** The first signature is the requester's. */
+const signatureFile = document("asl.request-signatures", 1, {
+  signatures: refine(
+    list(requestSignature, { min: 1, max: LIMITS.signatures }),
+    (all) => new Set(all.map(({ key }) => key)).size < all.length && "has one key twice",
+  ),
+});
+
+/** A key, and the domain that it signs for. A throwaway key has none. */
+export interface RequestSigner {
+  signer: Signer;
+  chain?: Chain;
+}
+
+/** The chain is signed too, so that nobody can strip a signer's domain or pin another on it. */
+const payload = (manifestHash: ArtifactKey, claimed: Chain | undefined): Buffer =>
+  raw(manifestHash + (claimed ? hashOf(chain, claimed) : NO_KEY));
+
+export async function signManifest(manifestHash: ArtifactKey, by: RequestSigner): Promise<RequestSignature> {
+  return { ...(await signAs("request", payload(manifestHash, by.chain), by.signer)), chain: by.chain };
+}
+
+export const encodeSignatures = (signatures: RequestSignature[]): Buffer =>
+  toCbor(signatureFile, { signatures });
+
+export const decodeSignatures = (bytes: Buffer): RequestSignature[] =>
+  fromCbor(signatureFile, bytes).signatures;
+
+export function requireSigned(manifestHash: ArtifactKey, signatures: RequestSignature[]): void {
+  for (const one of signatures) requireSignature("request", payload(manifestHash, one.chain), one);
+}

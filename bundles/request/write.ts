@@ -1,0 +1,105 @@
+/** Writes a whole REQUEST to a medium. */
+import { randomUUID } from "node:crypto";
+import type { Trust } from "../../core/authority/trust.ts";
+import type { Time } from "../../core/codec/quantities.ts";
+import { toYaml } from "../../core/codec/yaml.ts";
+import { hashOf } from "../../core/crypto/hash.ts";
+import { program as programSchema, type Program } from "../../core/pel/program.ts";
+import type { Progress } from "../../core/progress.ts";
+import { stageFile, type ListedFile } from "../media/bundle.ts";
+import { requireAbsent } from "../media/folder-medium.ts";
+import type { Medium } from "../media/medium.ts";
+import { namesOn } from "../media/open-medium.ts";
+import {
+  manifest as manifestSchema,
+  MANIFEST_FILE,
+  NOTE_FILES,
+  POLICY_HASH_FILE,
+  PROGRAM_FILE,
+  REQUEST,
+  SIGNATURE_FILE,
+  type Manifest,
+} from "./manifest.ts";
+import { readRequest, requestOn, type Request } from "./read.ts";
+import { encodeSignatures, signManifest, type RequestSigner } from "./signatures.ts";
+
+export interface RequestTerms {
+  trust: Trust;
+  by: RequestSigner;
+  createdAt: Time;
+  id?: string;
+  validFrom?: Time;
+  validUntil?: Time;
+  notes?: string;
+}
+
+export interface RequestContents {
+  program: Program;
+  files: ListedFile[];
+}
+
+/** The fields of a manifest that follow from the trust file, the program and the inputs. */
+export function derivedFields(
+  trust: Trust,
+  { program, files }: RequestContents,
+): Pick<
+  Manifest,
+  "authority" | "policyHash" | "pelProgramHash" | "inputArtifactHashes" | "totalBytes" | "knownCheckpoint"
+> {
+  return {
+    authority: trust.fingerprint,
+    policyHash: trust.dam.policyHash,
+    pelProgramHash: hashOf(programSchema, program),
+    inputArtifactHashes: [...new Set(files.map(({ hash }) => hash))].sort(),
+    totalBytes: files.reduce((sum, { size }) => sum + size, 0),
+    knownCheckpoint: trust.checkpoint,
+  };
+}
+
+/** An old RESPONSE would be taken for the answer to the new request. */
+export async function requireFreeForRequest(medium: Medium): Promise<void> {
+  const names = await namesOn(medium);
+  for (const name of [REQUEST, "RESPONSE"]) requireAbsent(names, name, medium.label);
+  await medium.requireRoom(0);
+}
+
+/** `stage` writes the inputs below the folder that it is given. The request is read back whole. */
+export async function writeRequest<Staged extends RequestContents>(
+  medium: Medium,
+  asks: Pick<Manifest, "requestType" | "requestedOutputs">,
+  { trust, by, createdAt, id = randomUUID(), validFrom, validUntil, notes }: RequestTerms,
+  progress: Progress,
+  stage: (folder: string, requestId: string) => Promise<Staged>,
+): Promise<{ request: Request; staged: Staged }> {
+  await requireFreeForRequest(medium);
+  const staged = await medium.add(REQUEST, async (folder) => {
+    const contents = await stage(folder, id);
+    const signing = { algorithm: "ed25519", signerHint: by.signer.publicKey } as const;
+    const manifest: Manifest = {
+      version: 1,
+      requestId: id,
+      createdAt,
+      validFrom,
+      validUntil,
+      signing,
+      ...asks,
+      ...derivedFields(trust, contents),
+    };
+    stageFile(folder, PROGRAM_FILE, toYaml(programSchema, contents.program));
+    stageFile(folder, MANIFEST_FILE, toYaml(manifestSchema, manifest));
+    stageFile(folder, POLICY_HASH_FILE, `${manifest.policyHash}\n`);
+    stageFile(
+      folder,
+      SIGNATURE_FILE,
+      encodeSignatures([await signManifest(hashOf(manifestSchema, manifest), by)]),
+    );
+    if (notes !== undefined) stageFile(folder, NOTE_FILES.notes, `${notes}\n`);
+    return contents;
+  });
+  return medium.read(async (contents) => {
+    const bundle = requestOn(contents, medium.label);
+    const request = await readRequest(bundle);
+    await bundle.requireHashes(request.inputs, progress);
+    return { request, staged };
+  });
+}

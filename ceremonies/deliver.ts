@@ -1,0 +1,139 @@
+/** Writes a stored receipt's RESPONSE. A first delivery and a repeated one are the same code. */
+import { existsSync } from "node:fs";
+import { sopsBundleName } from "../bundles/application.ts";
+import { stageFile, type ListedFile } from "../bundles/media/bundle.ts";
+import type { Medium } from "../bundles/media/medium.ts";
+import { namesOn } from "../bundles/media/open-medium.ts";
+import { writeParcel } from "../bundles/parcel.ts";
+import {
+  DAM_FILE,
+  nextResponseName,
+  PUBLISHED,
+  readResponse,
+  RECEIPT_FILE,
+  responseOn,
+  signResponse,
+} from "../bundles/response.ts";
+import { DAM } from "../core/authority/dam.ts";
+import { memberAfter } from "../core/authority/member-change.ts";
+import type { ReceiptOutput } from "../core/authority/receipt.ts";
+import { optional, struct } from "../core/codec/schema-containers.ts";
+import { text } from "../core/codec/schema-scalars.ts";
+import { fromCbor, toCbor } from "../core/codec/schema.ts";
+import { toYaml } from "../core/codec/yaml.ts";
+import type { AgeRecipient } from "../core/crypto/age-recipient.ts";
+import type { ArtifactKey } from "../core/crypto/hash.ts";
+import { asAslError, failed } from "../core/errors.ts";
+import { readDocument } from "../core/host/documents.ts";
+import type { Home } from "../core/host/home.ts";
+import type { StoredReceipt } from "../core/host/receipt-log.ts";
+import type { Registry } from "../core/host/registry.ts";
+import { principalSigner } from "../core/host/secrets.ts";
+import { program as programSchema } from "../core/pel/program.ts";
+import { copyFile, copyTree } from "../core/tree/copy.ts";
+import { row, type Row } from "./ceremony.ts";
+import type { Session } from "./session.ts";
+
+/** A minted domain's keys, encrypted to the applicant alone. Named by the request and the domain. */
+export const mintedBundlePath = (home: Home, manifestHash: ArtifactKey, domain: string): string =>
+  home.at("sops-bundles", `${manifestHash.slice(0, 16)}-${domain}.sops.yaml`);
+
+const meta = struct({
+  ceremony: text(),
+  outcome: text(),
+  requestId: optional(text()),
+  receipt: text(),
+  signedBy: text(),
+  time: text(),
+});
+
+export async function deliverResponse(
+  session: Session,
+  stored: StoredReceipt,
+  medium: Medium,
+  { withDam = true } = {},
+): Promise<Row[]> {
+  const { receipt } = stored.file;
+  try {
+    const registry = session.read();
+    const signing = registry.domain(receipt.domain);
+    const signer = principalSigner(await session.keyring.secretsOf(signing.id), signing.dam, "execute");
+    const name = nextResponseName(await namesOn(medium));
+    await medium.add(name, async (folder) => {
+      const about = {
+        ...receipt,
+        requestId: receipt.request?.id,
+        receipt: stored.key,
+        signedBy: signing.dam.name,
+        time: stored.time,
+      };
+      const files = [
+        stageFile(folder, RECEIPT_FILE, stored.bytes),
+        stageFile(folder, "meta.yaml", toYaml(meta, about, "For reading. Check it with `asl verify`.")),
+        ...stageDomain(session.home, stored, folder, withDam),
+        ...(await stagePublished(session, registry, stored, folder)),
+      ];
+      await signResponse(folder, stored.file, files, signer, signing.chain);
+    });
+    await medium.read(async (contents) => {
+      const { bundle, listing } = readResponse(responseOn(contents, medium.label));
+      if (listing.receipt !== stored.key)
+        throw failed("response.not-written", `${medium.label} does not hold what was written to it`);
+      await bundle.requireHashes(listing.files, session.progress);
+    });
+    return [row("Answer", `${name} on ${medium.label}, written and read back`)];
+  } catch (error) {
+    const fault = asAslError(error);
+    fault.aftermath = `The ceremony is done and receipt ${stored.key} is stored, but the medium did not get its answer.`;
+    if (receipt.request)
+      fault.hint = "run `asl process --redeliver` on this or any other copy of the request";
+    throw fault;
+  }
+}
+
+function stageDomain(home: Home, { file }: StoredReceipt, folder: string, withDam: boolean): ListedFile[] {
+  const member = memberAfter(file);
+  const dam = member?.dams.at(-1);
+  if (!member || !dam || !file.receipt.request) return [];
+  const minted = mintedBundlePath(home, file.receipt.request.manifestHash, member.id);
+  return [
+    ...(withDam ? [stageFile(folder, DAM_FILE, toCbor(DAM.schema, dam))] : []),
+    ...(existsSync(minted) ? [stageFile(folder, sopsBundleName(member.id), readDocument(minted))] : []),
+  ];
+}
+
+/** One parcel for each set of recipients, packed afresh from the store, so it holds those outputs and nothing else. */
+async function stagePublished(
+  session: Session,
+  registry: Registry,
+  { file, key }: StoredReceipt,
+  folder: string,
+): Promise<ListedFile[]> {
+  const { outputs } = fromCbor(programSchema, file.program);
+  const recipientsOf = ({ name }: ReceiptOutput): AgeRecipient[] =>
+    outputs.find((one) => one.name === name)?.encryptTo ?? [];
+  const groups = Map.groupBy(
+    file.receipt.outputs.filter(({ published }) => published),
+    (output) => recipientsOf(output).join(),
+  );
+  if (groups.size === 0) return [];
+  const target = registry.domain(file.receipt.target);
+  const source = target.store().data((await session.keyring.secretsOf(target.id)).dataKeys);
+  const files: ListedFile[] = [];
+  for (const [recipients, group] of groups) {
+    const parcel = await writeParcel(
+      folder,
+      PUBLISHED,
+      recipients.split(",") as AgeRecipient[],
+      { receipt: key },
+      async (sink) => {
+        for (const output of group)
+          await (output.tree
+            ? copyTree(source, sink, output.key, session.progress)
+            : copyFile(source, sink, output, session.progress));
+      },
+    );
+    files.push(...parcel.files);
+  }
+  return files;
+}

@@ -1,0 +1,80 @@
+/** Suspends, resumes or revokes a domain that this authority knows. */
+import type { Member } from "../core/authority/members.ts";
+import { isNamed } from "../core/authority/names.ts";
+import { line } from "../core/codec/schema-scalars.ts";
+import { fromPlain } from "../core/codec/schema.ts";
+import { inFile, refused, usage } from "../core/errors.ts";
+import { requireAllowed } from "../core/host/gate.ts";
+import type { Authority } from "../core/host/registry.ts";
+import { act } from "./act.ts";
+import { row, type Committed, type Prepared } from "./ceremony.ts";
+import { issueReceipt } from "./issue-receipt.ts";
+import { changeMember } from "./membership.ts";
+import type { Session } from "./session.ts";
+
+export type Transition = "suspend" | "resume" | "revoke";
+
+export function findMember(authority: Authority, wanted: string): Member {
+  if (isNamed(authority, wanted))
+    throw refused("domain.is-authority", "the authority's own domain cannot be suspended or revoked");
+  const found = authority.members.find((member) => isNamed(member, wanted));
+  if (!found)
+    throw usage(
+      "domain.unknown",
+      `this authority knows no domain "${wanted}"`,
+      "`asl domain list` lists them",
+    );
+  return found;
+}
+
+export function prepareTransition(
+  session: Session,
+  transition: Transition,
+  wanted: string,
+  reason = "",
+): Prepared {
+  const authority = session.read().requireAuthority();
+  const before = findMember(authority, wanted);
+  requireAllowed(before, transition);
+  inFile("the reason", () => fromPlain(line(1000), reason));
+  const state = (
+    { suspend: "suspended", revoke: "revoked", resume: before.lease ? "courtesy" : "full" } as const
+  )[transition];
+  const { id, name } = before;
+  const review = session.review(authority, {
+    ceremony: transition,
+    title: `${transition.replace(/^./, (letter) => letter.toUpperCase())} the domain ${name}`,
+    sections: [
+      {
+        heading: "Domain",
+        rows: [
+          row("Name", name),
+          row("Id", id),
+          row("State", `${before.state} -> ${state}`),
+          ...(reason ? [row("Reason", reason)] : []),
+        ],
+      },
+    ],
+    warnings:
+      transition === "revoke" ? ["A revocation cannot be undone. To pause a domain, suspend it."] : [],
+  });
+  return {
+    review,
+    async commit(approval): Promise<Committed> {
+      await session.keyring.secretsOf(authority.id);
+      const receipt = await act(session, async (doing) => {
+        const writer = await doing.writer(authority);
+        const run = await changeMember(session, writer, authority, "authority-op", {
+          member: { ...before, state },
+        });
+        return issueReceipt(session, writer, { review, approval, run, attach: true, target: id });
+      });
+      return {
+        receipt,
+        summary: `${name} is ${state}. Verifiers see that in the next trust file.`,
+        rows: [],
+        facts: { id, name, state },
+      };
+    },
+  };
+}

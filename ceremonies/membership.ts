@@ -1,0 +1,110 @@
+/** Changes to the authority's record of a domain. Admission, delegation, DAMs and the lifecycle all end here. */
+import { CERTIFICATE, type Certificate } from "../core/authority/certificate.ts";
+import { certifiedDam } from "../core/authority/chain.ts";
+import type { Dam } from "../core/authority/dam.ts";
+import { member as memberSchema, members, withMember, type Member } from "../core/authority/members.ts";
+import { AUTHORITY_DOMAIN, type Role } from "../core/authority/names.ts";
+import { ROOT_SET, type RootSet } from "../core/authority/root-set.ts";
+import type { Signed } from "../core/authority/signed.ts";
+import { toCbor } from "../core/codec/schema.ts";
+import { refused } from "../core/errors.ts";
+import type { DomainWriter } from "../core/host/domain-writer.ts";
+import type { Authority } from "../core/host/registry.ts";
+import type { ProgramType } from "../core/pel/program.ts";
+import { row, type Section } from "./ceremony.ts";
+import { runRecordProgram, toRecord, toSign, type Item, type RecordRun } from "./record-program.ts";
+import type { Session } from "./session.ts";
+
+export function rootCertificate(
+  dam: Dam,
+  name: string,
+  roles: readonly Role[],
+  issuers: RootSet,
+  earlier: Signed<Certificate>[],
+): Certificate {
+  return {
+    serial: earlier.length + 1,
+    subjectType: "domain_root",
+    subjectId: dam.domain,
+    subjectKey: dam.rootKey,
+    domain: dam.domain,
+    name,
+    roles: roles.toSorted(),
+    policyHash: dam.policyHash,
+    issuers: ROOT_SET.hash(issuers),
+  };
+}
+
+export function certificateSection(certificate: Certificate): Section {
+  return {
+    heading: "Certificate, signed by the offline roots",
+    rows: [
+      row(
+        "Subject",
+        `${certificate.subjectType === "principal" ? "a principal" : "the root key"} of ${certificate.name}`,
+      ),
+      row("Key", certificate.subjectKey),
+      row("Roles", certificate.roles.join(", ")),
+      row("Policy", certificate.policyHash),
+    ],
+  };
+}
+
+/** `--signer NAME` must mean one domain, and none may carry the authority's name. */
+export function requireFreeName(authority: Authority, name: string, id?: string): void {
+  const taken = [
+    AUTHORITY_DOMAIN,
+    authority.dam.name,
+    ...authority.members.filter((one) => one.id !== id).map((one) => one.name),
+  ];
+  if (!taken.some((other) => other.toLowerCase() === name.toLowerCase())) return;
+  throw refused(
+    "domain.name-taken",
+    `this authority already knows a domain by the name ${name}`,
+    "choose another name",
+  );
+}
+
+export interface MemberChange {
+  /** The record as it will be, less `certificate`. */
+  member: Member;
+  certificate?: Certificate;
+  /** Whatever else the run signs or records. */
+  items?: Item[];
+}
+
+/** Opens the roots only if there is a certificate to sign. */
+export async function certificateItems(
+  session: Session,
+  authority: Authority,
+  certificate: Certificate | undefined,
+): Promise<Item[]> {
+  return certificate
+    ? [toSign("certificate", certificate, await session.keyring.rootSigners(authority.roots.latest))]
+    : [];
+}
+
+export async function changeMember(
+  session: Session,
+  writer: DomainWriter,
+  authority: Authority,
+  type: ProgramType,
+  change: MemberChange,
+): Promise<RecordRun> {
+  const { member, certificate, items = [] } = change;
+  const signing = await certificateItems(session, authority, certificate);
+  const run = await runRecordProgram(writer, type, [
+    toRecord("member", memberSchema, member),
+    ...signing,
+    ...items,
+  ]);
+  const issued = certificate ? [run.signed("certificate", CERTIFICATE)] : [];
+  const changed = { ...member, certificates: [...member.certificates, ...issued] };
+  certifiedDam(changed, authority.roots);
+  await writer.setRecord(
+    "members",
+    toCbor(members, { domains: withMember(authority.members, changed) }),
+    "members",
+  );
+  return run;
+}

@@ -1,0 +1,91 @@
+/** Opens what a receipt's program made: from a RESPONSE with an identity, or from the home's own store. */
+import { existsSync } from "node:fs";
+import type { Medium } from "../bundles/media/medium.ts";
+import { withParcels } from "../bundles/parcel.ts";
+import { PUBLISHED } from "../bundles/response.ts";
+import { receiptFile, type ReceiptOutput } from "../core/authority/receipt.ts";
+import type { Anchor } from "../core/authority/signer-trust.ts";
+import { checkReceiptFile, type SoundReceipt } from "../core/authority/verify-receipt.ts";
+import { fromCbor } from "../core/codec/schema.ts";
+import type { AgeIdentity } from "../core/crypto/age.ts";
+import { inFile, invalid, refused, wrongSecret } from "../core/errors.ts";
+import { readDocument } from "../core/host/documents.ts";
+import { findReceipt } from "../core/host/receipt-log.ts";
+import type { Progress } from "../core/progress.ts";
+import type { ArtifactSource } from "../core/store/artifacts.ts";
+import type { Session } from "./session.ts";
+import { verifyResponse } from "./verify.ts";
+
+export interface OpenOutput extends ReceiptOutput {
+  source: ArtifactSource;
+}
+
+export type UseOutputs<T> = (outputs: OpenOutput[], receipt: SoundReceipt) => Promise<T>;
+
+/** The receipt is verified first, and every artifact is then read by a key that the receipt names. */
+export function withResponseOutputs<T>(
+  medium: Medium,
+  anchor: Anchor,
+  identities: () => Promise<AgeIdentity[]>,
+  progress: Progress,
+  use: UseOutputs<T>,
+): Promise<T> {
+  return medium.read(async (contents) => {
+    const verified = await verifyResponse(contents, medium.label, anchor, progress);
+    const { bundle } = verified.response;
+    const published = verified.receipt.outputs.filter((output) => output.published);
+    if (published.length === 0) {
+      throw refused(
+        "restore.nothing-published",
+        `${bundle.name} holds a receipt and no files, since the request named no recipient`,
+        "restore on the host, with `asl restore RECEIPT DEST`",
+      );
+    }
+    return withParcels(bundle, PUBLISHED, await identities(), (parcels) => {
+      if (parcels.length === 0)
+        throw wrongSecret(
+          "identity.not-a-recipient",
+          `${bundle.shown(PUBLISHED)} is not encrypted to that identity`,
+        );
+      const foreign = parcels.find(({ binding }) => binding.receipt !== verified.key);
+      if (foreign)
+        throw invalid("response.foreign-parcel", `${foreign.headerFile} belongs to another receipt`);
+      const outputs = published.flatMap((output) => {
+        const source = parcels.find(({ reader }) => reader.sizeOf(output.key) !== undefined)?.reader;
+        return source ? [{ ...output, source }] : [];
+      });
+      if (outputs.length === 0)
+        throw invalid(
+          "tree.missing-artifact",
+          `${bundle.shown(PUBLISHED)} holds none of the receipt's outputs`,
+        );
+      return use(outputs, verified);
+    });
+  });
+}
+
+/** `wanted` is a receipt file or key. Either way the receipt must be in this home's own signed log. */
+export async function withStoredOutputs<T>(session: Session, wanted: string, use: UseOutputs<T>): Promise<T> {
+  const registry = session.read();
+  const keyInFile = (): string => {
+    const bytes = readDocument(wanted);
+    return inFile(wanted, () => checkReceiptFile(fromCbor(receiptFile, bytes)).key);
+  };
+  const sound = checkReceiptFile(
+    findReceipt(registry.signers(), existsSync(wanted) ? keyInFile() : wanted).file,
+  );
+  const { outputs, target: targetId } = sound.receipt;
+  const target = registry.domains.find(({ id }) => id === targetId);
+  const records = registry.domain(sound.receipt.domain).store().records;
+  if (!target || outputs.every(({ key }) => records.sizeOf(key) !== undefined)) {
+    throw refused(
+      "restore.no-files",
+      `the receipt is of a ceremony that stored no files (${sound.receipt.ceremony}, ${sound.receipt.outcome})`,
+    );
+  }
+  const source = target.store().data((await session.keyring.secretsOf(target.id)).dataKeys);
+  return use(
+    outputs.map((output) => ({ ...output, source })),
+    sound,
+  );
+}

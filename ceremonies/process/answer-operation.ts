@@ -1,0 +1,168 @@
+/** Answers an admitted domain that brings a successor DAM, or wants a principal certified. */
+import { operation, type Operation } from "../../bundles/operation.ts";
+import type { Certificate } from "../../core/authority/certificate.ts";
+import { certificateFor, certifiedDam, longerHistory } from "../../core/authority/chain.ts";
+import { DAM, followDams, keysWithRole } from "../../core/authority/dam.ts";
+import type { Member } from "../../core/authority/members.ts";
+import { principalId, shortId } from "../../core/authority/names.ts";
+import { decodePolicy, encodePolicy, policyHash } from "../../core/authority/policy.ts";
+import { fromCbor } from "../../core/codec/schema.ts";
+import { inFile, invalid, refused } from "../../core/errors.ts";
+import type { Authority } from "../../core/host/registry.ts";
+import { LIMITS } from "../../core/limits.ts";
+import { act } from "../act.ts";
+import type { Committed, Prepared, Section } from "../ceremony.ts";
+import { damChanges, requireLastingTraits } from "../dam-changes.ts";
+import { issueReceipt } from "../issue-receipt.ts";
+import {
+  certificateItems,
+  certificateSection,
+  changeMember,
+  rootCertificate,
+  type MemberChange,
+} from "../membership.ts";
+import type { Session } from "../session.ts";
+import { prepareAdmission } from "./answer-admission.ts";
+import { checkApplication, requireCompatible, soleInput } from "./application.ts";
+import { requestOf, requestSection, type Examined } from "./examine.ts";
+
+interface Amendment extends MemberChange {
+  ceremony: string;
+  title: string;
+  sections: Section[];
+  summary: string;
+}
+
+export async function prepareOperation(session: Session, examined: Examined): Promise<Prepared> {
+  const { authority, request, signers } = examined;
+  const { file, bytes } = await soleInput(examined);
+  const asked = inFile(file, () => fromCbor(operation, bytes));
+  const { member } = signers[0];
+  if (member?.relation !== "admitted")
+    throw refused(
+      "domain.unrecognized",
+      "only an admitted domain can ask for this",
+      "apply with `asl request admission`",
+    );
+  const { delegation } = asked;
+  if (delegation) {
+    if (member.state !== "full")
+      throw refused("domain.courtesy", `${member.name} is a courtesy domain, so it cannot delegate`);
+    const applicant = inFile(file, () => checkApplication(delegation, examined, file));
+    return prepareAdmission(session, examined, applicant, {
+      choice: "full",
+      reason: "",
+      lease: {},
+      sponsor: member,
+    });
+  }
+  const { ceremony, title, sections, summary, ...change } = inFile(file, () =>
+    asked.dam ? successor(authority, member, asked.dam) : principalCertificate(authority, member, asked),
+  );
+  const review = session.review(authority, {
+    ceremony,
+    title,
+    sections: [
+      requestSection(request, signers),
+      ...sections,
+      ...(change.certificate ? [certificateSection(change.certificate)] : []),
+    ],
+  });
+  return {
+    review,
+    async commit(approval): Promise<Committed> {
+      await session.keyring.secretsOf(authority.id);
+      await certificateItems(session, authority, change.certificate);
+      const receipt = await act(session, async (doing) => {
+        const writer = await doing.writer(authority);
+        const run = await changeMember(session, writer, authority, "authority-op", change);
+        return issueReceipt(session, writer, {
+          review,
+          approval,
+          run,
+          attach: true,
+          target: member.id,
+          request: requestOf(examined),
+          outcome: "ACCEPTED",
+        });
+      });
+      return {
+        receipt,
+        summary,
+        rows: [],
+        facts: { name: member.name, domain: member.id, state: member.state },
+      };
+    },
+  };
+}
+
+function successor(
+  authority: Authority,
+  member: Member,
+  { history, policy }: NonNullable<Operation["dam"]>,
+): Amendment {
+  const { dam: before, certificate: old } = certifiedDam(member, authority.roots);
+  const certificates = member.certificates.map(({ body }) => body);
+  const after = followDams(history, certificates);
+  if (after.domain !== member.id)
+    throw invalid("dam.wrong-id", `the DAM is not that of ${member.name}, which signed the request`);
+  longerHistory(DAM, member.dams, history, `the DAM of ${member.name}`);
+  if (after.serial <= before.serial)
+    throw invalid(
+      "dam.version-repeats",
+      `the DAM is version ${after.serial}, and this host already has version ${before.serial}`,
+    );
+  if (policyHash(policy) !== after.policyHash)
+    throw invalid("admission.policy-changed", "the policy is not the one that the DAM names");
+  requireLastingTraits(before, after, false);
+  if (after.policyHash !== before.policyHash) requireCompatible(policy, authority);
+  const oldPolicy = decodePolicy(
+    authority.store().records.readWhole(before.policyHash, LIMITS.documentBytes),
+  );
+  return {
+    ceremony: "dam",
+    title: `Record DAM ${after.serial} of ${member.name}`,
+    sections: [damChanges(before, after, [oldPolicy, policy])],
+    summary: `DAM ${after.serial} of ${member.name} is on record.`,
+    member: { ...member, dams: history },
+    certificate: certificateFor(after, certificates)
+      ? undefined
+      : rootCertificate(after, member.name, old.roles, authority.roots.latest, member.certificates),
+    items: [{ name: "policy", bytes: encodePolicy(policy), tag: "policy" }],
+  };
+}
+
+function principalCertificate(
+  authority: Authority,
+  member: Member,
+  { certificate: asked }: Operation,
+): Amendment {
+  const { dam, certificate: ceiling } = certifiedDam(member, authority.roots);
+  if (!asked || asked.roles.length === 0)
+    throw invalid("certificate.no-roles", "a principal's certificate needs at least one role");
+  const { key, roles } = asked;
+  const lacking = roles.find(
+    (role) => !keysWithRole(dam, role).includes(key) || !ceiling.roles.includes(role),
+  );
+  if (lacking) {
+    throw refused(
+      "certificate.missing-role",
+      `the DAM and certificate on record for ${member.name} do not give key ${shortId(key)} the ${lacking} role`,
+      "bring the DAM that does with `asl request dam`",
+    );
+  }
+  const certificate: Certificate = {
+    ...rootCertificate(dam, member.name, roles, authority.roots.latest, member.certificates),
+    subjectType: "principal",
+    subjectId: principalId(key),
+    subjectKey: key,
+  };
+  return {
+    ceremony: "certificate",
+    title: `Certify a principal of ${member.name}`,
+    sections: [],
+    summary: `Key ${shortId(key)} of ${member.name} is certified.`,
+    member,
+    certificate,
+  };
+}

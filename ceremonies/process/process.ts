@@ -1,0 +1,165 @@
+/** Answers the request on a medium, whatever its type. */
+import type { Medium } from "../../bundles/media/medium.ts";
+import { findResponse, readResponse } from "../../bundles/response.ts";
+import { line } from "../../core/codec/schema-scalars.ts";
+import { fromPlain } from "../../core/codec/schema.ts";
+import type { ArtifactKey } from "../../core/crypto/hash.ts";
+import { AslError, inFile, refused, usage } from "../../core/errors.ts";
+import type { StoredReceipt } from "../../core/host/receipt-log.ts";
+import { MiB } from "../../core/limits.ts";
+import { row, type Committed, type Prepared, type Row, type Section } from "../ceremony.ts";
+import { deliverResponse } from "../deliver.ts";
+import type { Session } from "../session.ts";
+import { applicantSection, OUTCOMES, prepareAdmission, type Choice } from "./answer-admission.ts";
+import { prepareOperation } from "./answer-operation.ts";
+import { prepareRescueAnswer } from "./answer-rescue.ts";
+import { readApplication } from "./application.ts";
+import { prepareDecline } from "./decline.ts";
+import { examine, requestSection, requireAdmissible, type Examined } from "./examine.ts";
+import type { LeaseTerms } from "./grant.ts";
+
+export interface ProcessOptions {
+  medium: Medium;
+  decision?: Choice;
+  /** Asked when an application has passed its checks and there is no `decision`. */
+  decide(applicant: Section, asked: Choice): Promise<Choice>;
+  reason?: string;
+  lease?: LeaseTerms;
+  /** Where a rescue goes. */
+  domain?: string;
+  redeliver?: boolean;
+}
+
+export async function prepareProcess(session: Session, options: ProcessOptions): Promise<Prepared> {
+  const examined = await examine(session, options.medium);
+  if (options.redeliver) return prepareRedelivery(session, examined);
+  const deferral = await requireAdmissible(session, examined);
+  await answerOnMedium(session, examined);
+  await options.medium.requireRoom(MiB);
+  const prepared = await prepareAnswer(session, examined, options, deferral);
+  return {
+    ...prepared,
+    async commit(approval) {
+      const committed = await prepared.commit(approval);
+      const { receipt } = committed;
+      return { ...committed, deliver: receipt && (() => deliverTo(session, examined, receipt)) };
+    },
+  };
+}
+
+async function prepareAnswer(
+  session: Session,
+  examined: Examined,
+  options: ProcessOptions,
+  deferral: string | undefined,
+): Promise<Prepared> {
+  const { requestType } = examined.request.manifest;
+  // The operator may be stricter than a rule that defers, and no more lenient.
+  const deferred = deferral !== undefined && options.decision !== "reject";
+  let choice = deferred ? "defer" : options.decision;
+  const reason = inFile("the reason", () =>
+    fromPlain(line(1000), (deferred ? deferral : options.reason) ?? ""),
+  );
+  if (requestType === "admission") {
+    const applicant = await readApplication(session, examined);
+    choice ??= await options.decide(
+      applicantSection(applicant),
+      applicant.application.admission.courtesyLease ? "courtesy" : "full",
+    );
+    return prepareAdmission(session, examined, applicant, { choice, reason, lease: options.lease ?? {} });
+  }
+  if (choice === "courtesy")
+    throw usage(
+      "process.not-an-application",
+      `--decision courtesy is for applications, and this is a ${requestType} request`,
+    );
+  if (choice === "defer" || choice === "reject")
+    return prepareDecline(session, examined, OUTCOMES[choice], reason);
+  return requestType === "rescue"
+    ? prepareRescueAnswer(session, examined, options.domain)
+    : prepareOperation(session, examined);
+}
+
+function deliverTo(session: Session, { medium, request }: Examined, receipt: StoredReceipt): Promise<Row[]> {
+  return deliverResponse(session, receipt, medium, {
+    withDam: request.manifest.requestedOutputs.includes("dam"),
+  });
+}
+
+/** The receipt in the whole answer that the medium holds, if any. Only an answered request may have a damaged one beside it. */
+function answerOnMedium(
+  session: Session,
+  { medium, request, earlier }: Examined,
+): Promise<ArtifactKey | undefined> {
+  const foreign = refused(
+    "medium.has-response",
+    `${medium.label} holds a RESPONSE that is not this host's answer to this request`,
+    "move it away: the host never changes what it finds on a medium",
+  );
+  return medium.read(async (contents) => {
+    try {
+      const bundle = findResponse(contents);
+      if (!bundle) return undefined;
+      const { listing } = readResponse(bundle);
+      if (!earlier || listing.manifestHash !== request.manifestHash) throw foreign;
+      await bundle.requireHashes(listing.files, session.progress);
+      return listing.receipt;
+    } catch (error) {
+      if (!(error instanceof AslError) || error.kind !== "invalid") throw error;
+      if (!earlier) throw foreign;
+      return undefined;
+    }
+  });
+}
+
+async function prepareRedelivery(session: Session, examined: Examined): Promise<Prepared> {
+  const { authority, request, signers, earlier, medium } = examined;
+  if (!earlier)
+    throw refused(
+      "request.never-ran",
+      `this host has not answered the request ${request.manifest.requestId}`,
+      "leave out --redeliver",
+    );
+  // The outputs go to the recipients of the program that ran, and only a holder of that very manifest gets them.
+  if (earlier.file.receipt.request?.manifestHash !== request.manifestHash) {
+    throw refused(
+      "request.replayed",
+      `the id ${request.manifest.requestId} was used by a different request`,
+      "make the request again with a new id",
+    );
+  }
+  const alreadyThere = (await answerOnMedium(session, examined)) === earlier.key;
+  if (!alreadyThere)
+    await medium.requireRoom(
+      MiB + (earlier.file.receipt.outputs.some(({ published }) => published) ? request.inputBytes : 0),
+    );
+  const rows = [
+    row("Receipt", earlier.key),
+    row("Signed", earlier.time),
+    row("Outcome", earlier.file.receipt.outcome),
+  ];
+  return {
+    review: session.review(authority, {
+      ceremony: "redelivery",
+      title: "Deliver an earlier answer again",
+      sections: [requestSection(request, signers), { heading: "Earlier answer", rows }],
+    }),
+    async commit(): Promise<Committed> {
+      if (alreadyThere)
+        return {
+          receipt: earlier,
+          summary: `${medium.label} already holds this answer, whole.`,
+          rows: [],
+          facts: { redelivered: true },
+        };
+      await session.keyring.secretsOf(authority.id);
+      return {
+        receipt: earlier,
+        summary: "The same receipt goes out again.",
+        rows: [],
+        facts: { redelivered: true },
+        deliver: () => deliverTo(session, examined, earlier),
+      };
+    },
+  };
+}

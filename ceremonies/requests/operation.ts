@@ -1,0 +1,69 @@
+/** What an admitted domain can ask of its authority. */
+import type { DamDraft } from "../../bundles/dam-draft.ts";
+import type { Medium } from "../../bundles/media/medium.ts";
+import { operation, OPERATION_FILE, type Operation } from "../../bundles/operation.ts";
+import type { Request } from "../../bundles/request/read.ts";
+import type { RequestTerms } from "../../bundles/request/write.ts";
+import { DAM } from "../../core/authority/dam.ts";
+import { SCOPES } from "../../core/authority/members.ts";
+import { shortId, type Role } from "../../core/authority/names.ts";
+import { toCbor } from "../../core/codec/schema.ts";
+import type { PublicKey } from "../../core/crypto/ed25519.ts";
+import { refused } from "../../core/errors.ts";
+import type { LocalDomain } from "../../core/host/registry.ts";
+import { rootSigner } from "../../core/host/secrets.ts";
+import type { Session } from "../session.ts";
+import { successorOf } from "../sign-dam.ts";
+import { applicationOf } from "./admission.ts";
+import { requestWithDocument } from "./document.ts";
+
+export function requestOperation(
+  session: Session,
+  medium: Medium,
+  terms: RequestTerms,
+  make: (requestId: string) => Operation | Promise<Operation>,
+): Promise<Request> {
+  return requestWithDocument(session, medium, terms, "authority-op", async (id) => ({
+    path: OPERATION_FILE,
+    contents: toCbor(operation, await make(id)),
+  }));
+}
+
+/** With a draft, the successor is signed for this request alone, and takes effect here when the answer is accepted. */
+export async function damOperation(
+  session: Session,
+  domain: LocalDomain,
+  draft: DamDraft | undefined,
+): Promise<Operation> {
+  const { dams } = domain.chain;
+  if (!draft) return { dam: { history: dams, policy: domain.policy() } };
+  const secrets = await session.keyring.secretsOf(domain.id);
+  const signed = await DAM.sign(successorOf(domain, draft, secrets), [rootSigner(secrets, domain.dam)]);
+  return { dam: { history: [...dams, signed], policy: draft.policy } };
+}
+
+export function certificateOperation(
+  { dam }: LocalDomain,
+  key: PublicKey,
+  roles: Role[] | undefined,
+): Operation {
+  const principal = dam.principals.find((one) => one.key === key);
+  if (!principal)
+    throw refused(
+      "certificate.not-a-principal",
+      `key ${shortId(key)} is not in DAM ${dam.serial} of ${dam.name}`,
+      "add it with `asl dam new` and `asl request dam`",
+    );
+  return { certificate: { key, roles: roles ?? principal.roles } };
+}
+
+export async function delegationOperation(
+  session: Session,
+  terms: RequestTerms,
+  requestId: string,
+  working: LocalDomain,
+): Promise<Operation> {
+  return {
+    delegation: await applicationOf(session, terms, requestId, { applicant: working, scope: [...SCOPES] }),
+  };
+}

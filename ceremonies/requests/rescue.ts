@@ -1,0 +1,51 @@
+/** Packs a source into a request, encrypted to the host. */
+import { existsSync } from "node:fs";
+import type { Medium } from "../../bundles/media/medium.ts";
+import { writeParcel } from "../../bundles/parcel.ts";
+import { INPUTS } from "../../bundles/request/manifest.ts";
+import type { Request } from "../../bundles/request/read.ts";
+import { requireFreeForRequest, writeRequest, type RequestTerms } from "../../bundles/request/write.ts";
+import type { AgeRecipient } from "../../core/crypto/age-recipient.ts";
+import { rescueProgram } from "../../core/pel/pipeline.ts";
+import type { CapturedTree, CaptureOptions } from "../../core/tree/capture.ts";
+import type { Session } from "../session.ts";
+import type { Source } from "../source.ts";
+
+export interface RescueRequest {
+  source: Source;
+  capture?: CaptureOptions;
+  /** Who can open the copy that comes back. With none, only the receipt does. */
+  recipients: AgeRecipient[];
+}
+
+export async function requestRescue(
+  session: Session,
+  medium: Medium,
+  terms: RequestTerms,
+  asked: RescueRequest,
+): Promise<{ request: Request; tree: CapturedTree }> {
+  const { source, recipients } = asked;
+  const { progress } = session;
+  await requireFreeForRequest(medium);
+  const skip = (...more: string[]): string[] =>
+    [session.home.path, ...(medium.folder ? [medium.folder] : []), ...more].filter((path) =>
+      existsSync(path),
+    );
+  const total = await source.survey({ ...asked.capture, skip: skip() }, progress);
+  const asks = {
+    requestType: "rescue",
+    requestedOutputs: recipients.length > 0 ? ["artifacts", "receipt"] : ["receipt"],
+  } satisfies Parameters<typeof writeRequest>[1];
+  const { request, staged } = await writeRequest(medium, asks, terms, progress, async (folder, requestId) => {
+    const binding = { requestId, signer: terms.by.signer.publicKey };
+    const { files, filled: tree } = await writeParcel(
+      folder,
+      INPUTS,
+      [terms.trust.dam.ageRecipient],
+      binding,
+      (sink) => source.capture(sink, { ...asked.capture, total, skip: skip(folder) }, progress),
+    );
+    return { program: rescueProgram({ name: "source", tree: tree.key }, recipients), files, tree };
+  });
+  return { request, tree: staged.tree };
+}

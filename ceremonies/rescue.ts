@@ -1,0 +1,160 @@
+/** Takes files straight into a domain of this home. */
+import { existsSync } from "node:fs";
+import { dirname } from "node:path";
+import { requireAbsent } from "../bundles/media/folder-medium.ts";
+import type { Medium } from "../bundles/media/medium.ts";
+import { namesOn } from "../bundles/media/open-medium.ts";
+import { requireNewFile } from "../bundles/media/room.ts";
+import { ENCRYPTED } from "../core/authority/dam.ts";
+import { formatSize } from "../core/codec/quantities.ts";
+import type { AgeRecipient } from "../core/crypto/age-recipient.ts";
+import { AslError, refused, usage, withAftermath } from "../core/errors.ts";
+import type { DomainWriter } from "../core/host/domain-writer.ts";
+import { requireAllowed } from "../core/host/gate.ts";
+import type { LocalDomain } from "../core/host/registry.ts";
+import { rescueProgram } from "../core/pel/pipeline.ts";
+import { runProgram } from "../core/pel/run.ts";
+import { freeBytes, makeFolder, writeDurably } from "../core/store/disk.ts";
+import type { CapturedTree, CaptureOptions } from "../core/tree/capture.ts";
+import { act } from "./act.ts";
+import { privateRow, row, type Committed, type Prepared, type Row } from "./ceremony.ts";
+import { deliverResponse } from "./deliver.ts";
+import { issueReceipt } from "./issue-receipt.ts";
+import type { Session } from "./session.ts";
+import { describeAmount, type Source } from "./source.ts";
+
+export interface RescueOptions {
+  source: Source;
+  capture?: CaptureOptions;
+  domain?: string;
+  /** Where to write the receipt. */
+  receiptFile?: string;
+  /** Where to write a RESPONSE, which holds an encrypted copy when there are recipients. */
+  to?: Medium;
+  recipients?: AgeRecipient[];
+}
+
+/** A long rescue commits this often, so that a crash costs no more than this much reading. */
+const COMMIT_EVERY_MS = 10_000;
+
+export function requireRescueTarget(target: LocalDomain): void {
+  requireAllowed(target, "write");
+  if (target.dam.invariants.includes(ENCRYPTED)) return;
+  throw refused(
+    "domain.not-encrypted",
+    `the domain ${target.name} keeps its data in the clear, so it takes no rescues`,
+  );
+}
+
+export async function prepareRescue(session: Session, options: RescueOptions): Promise<Prepared> {
+  const { source, receiptFile, to, recipients = [] } = options;
+  if (recipients.length > 0 && !to)
+    throw usage("rescue.no-medium", "--recipient needs --to, the medium for the encrypted copy");
+  const registry = session.read();
+  const target = registry.domain(options.domain);
+  const signer = registry.signerFor(target);
+  requireRescueTarget(target);
+  if (receiptFile !== undefined) requireNewFile(receiptFile);
+  if (to) requireAbsent(await namesOn(to), "RESPONSE", to.label);
+  await to?.requireRoom(0);
+
+  const capture = {
+    ...options.capture,
+    skip: [session.home.path, ...(to?.folder && existsSync(to.folder) ? [to.folder] : [])],
+  };
+  const amount = await source.survey(capture, session.progress);
+  const free = freeBytes(session.home.path);
+  const review = session.review(signer, {
+    ceremony: "rescue",
+    title: "Rescue into this home",
+    sections: [
+      {
+        heading: "Rescue",
+        rows: [
+          privateRow("Source", source.label),
+          row("Found", amount ? describeAmount(amount) : "not known until it is read"),
+          row("Into", `${target.name}, encrypted`),
+          ...recipients.map((recipient) => row("Copy for", recipient)),
+        ],
+      },
+    ],
+    // Compression, holes and files that are stored already may still make it fit.
+    warnings: amount && amount.bytes > free ? [`The store has only ${formatSize(free)} free.`] : [],
+  });
+
+  return {
+    review,
+    async commit(approval): Promise<Committed> {
+      await session.keyring.secretsOf(target.id);
+      const { tree, receipt } = await act(session, async (doing) => {
+        const signing = await doing.writer(signer);
+        const writer = await doing.writer(target);
+        const captured = await captureCommitting(session, writer, source, { ...capture, total: amount });
+        const program = rescueProgram({ name: "source" }, recipients);
+        const input = { key: captured.key, size: captured.size, tree: captured.summary };
+        const run = await runProgram(program, new Map([["source", input]]), writer.machine("data"));
+        const published = program.outputs.filter(({ publish }) => publish).map(({ name }) => name);
+        return {
+          tree: captured,
+          receipt: await issueReceipt(session, signing, { review, approval, run, target: writer, published }),
+        };
+      });
+      const deliver = async (): Promise<Row[]> => {
+        if (receiptFile !== undefined) writeReceiptFile(receiptFile, receipt.bytes, receipt.key);
+        return [
+          ...(receiptFile === undefined ? [] : [row("Receipt file", receiptFile)]),
+          ...(to ? await deliverResponse(session, receipt, to) : []),
+        ];
+      };
+      return {
+        receipt,
+        summary: `Rescued ${describeAmount(tree.summary)} into ${target.name}.`,
+        rows: [row("Tree", tree.key)],
+        facts: { tree: tree.key, files: tree.summary.files, bytes: tree.summary.bytes, domain: target.name },
+        problems: tree.problems,
+        deliver,
+      };
+    },
+  };
+}
+
+export function writeReceiptFile(path: string, bytes: Buffer, key: string): void {
+  try {
+    makeFolder(dirname(path));
+    writeDurably(path, bytes, { mode: 0o644 });
+  } catch (error) {
+    throw withAftermath(
+      error,
+      `The ceremony is done. \`asl receipts export ${key} FILE\` writes its receipt.`,
+    );
+  }
+}
+
+async function captureCommitting(
+  session: Session,
+  writer: DomainWriter,
+  source: Source,
+  options: CaptureOptions,
+): Promise<CapturedTree> {
+  let lastCommit = performance.now();
+  let kept = false;
+  const commit = async (): Promise<void> => {
+    await writer.commit();
+    kept = true;
+    lastCommit = performance.now();
+  };
+  const betweenFiles = (): Promise<void> | undefined =>
+    performance.now() - lastCommit < COMMIT_EVERY_MS ? undefined : commit();
+  try {
+    return await source.capture(writer.transaction.data, { ...options, betweenFiles }, session.progress);
+  } catch (error) {
+    // The source may not bear another reading, so a stop on request keeps what was read.
+    if (error instanceof AslError && error.kind === "interrupted") await commit();
+    throw kept
+      ? withAftermath(
+          error,
+          "No receipt was signed. What was stored is kept, and the same rescue again stores only the rest.",
+        )
+      : error;
+  }
+}

@@ -1,0 +1,130 @@
+/** Signs the next DAM of a domain whose keys are in this home. A change of policy is one too. */
+import { damFromDraft, draftAfter, type DamDraft } from "../bundles/dam-draft.ts";
+import { CERTIFICATE } from "../core/authority/certificate.ts";
+import { certificateFor } from "../core/authority/chain.ts";
+import { DAM, requireSuccessor, type Dam } from "../core/authority/dam.ts";
+import { ROLES } from "../core/authority/names.ts";
+import { encodePolicy, looserSettings, policyHash, type Policy } from "../core/authority/policy.ts";
+import { refused } from "../core/errors.ts";
+import { requireAllowed } from "../core/host/gate.ts";
+import type { LocalDomain } from "../core/host/registry.ts";
+import { principalSigner, rootSigner, type DomainSecrets } from "../core/host/secrets.ts";
+import { act } from "./act.ts";
+import { row, type Committed, type Prepared } from "./ceremony.ts";
+import { damChanges, requireLastingTraits } from "./dam-changes.ts";
+import { issueReceipt } from "./issue-receipt.ts";
+import { certificateItems, certificateSection, changeMember, rootCertificate } from "./membership.ts";
+import { requireCompatible } from "./process/application.ts";
+import { runRecordProgram, toSign, type Item } from "./record-program.ts";
+import type { Session } from "./session.ts";
+
+/** The DAM that a draft describes, if it may follow the domain's current one. */
+export function successorOf(domain: LocalDomain, draft: DamDraft, secrets: DomainSecrets): Dam {
+  const next = damFromDraft(domain.dam, draft);
+  requireSuccessor(domain.dam, next);
+  requireLastingTraits(domain.dam, next, domain.id === domain.chain.rootSets[0]?.body.domain);
+  // A DAM that left this vault without these roles would end the domain: it could never commit again.
+  principalSigner(secrets, next, "execute");
+  principalSigner(secrets, next, "publish");
+  return next;
+}
+
+export function preparePolicyUpdate(
+  session: Session,
+  domain: LocalDomain,
+  policy: Policy,
+): Promise<Prepared> {
+  if (policyHash(policy) === domain.dam.policyHash)
+    throw refused("policy.unchanged", `that is already the policy of ${domain.name}`);
+  return prepareDam(session, draftAfter(domain.dam, policy), "policy");
+}
+
+export async function prepareDam(session: Session, draft: DamDraft, ceremony = "dam"): Promise<Prepared> {
+  const registry = session.read();
+  const { authority } = registry;
+  const domain = registry.domain(draft.domain);
+  const signer = registry.signerFor(domain);
+  requireAllowed(domain, "write");
+  const secrets = await session.keyring.secretsOf(domain.id);
+  const next = successorOf(domain, draft, secrets);
+  const { policy } = draft;
+  const newPolicy = next.policyHash !== domain.dam.policyHash;
+  if (authority && newPolicy && domain !== authority) requireCompatible(policy, authority);
+  const { certificates } = domain.chain;
+  const covered = certificateFor(
+    next,
+    certificates.map(({ body }) => body),
+  );
+  const certificate =
+    authority && !covered
+      ? rootCertificate(next, domain.name, ROLES, authority.roots.latest, certificates)
+      : undefined;
+
+  const review = session.review(signer, {
+    ceremony,
+    title: `Sign DAM ${next.serial} of ${domain.name}`,
+    sections: [
+      damChanges(domain.dam, next, [domain.policy(), policy]),
+      ...(certificate ? [certificateSection(certificate)] : []),
+    ],
+    warnings: [
+      ...(domain === authority && newPolicy
+        ? ["Requests made with an older trust file will be refused."]
+        : []),
+      ...(domain === authority && looserSettings(domain.policy(), policy).length > 0
+        ? ["Domains that are already admitted keep their policies, which may be looser than this one."]
+        : []),
+      ...(!authority && domain.member && !covered
+        ? ["Its receipts will not verify until the authority certifies the new policy: `asl request dam`."]
+        : []),
+    ],
+  });
+  return {
+    review,
+    async commit(approval): Promise<Committed> {
+      const certifying = authority ? await certificateItems(session, authority, certificate) : [];
+      const rootKeys = [rootSigner(secrets, domain.dam)];
+      const policyItem: Item = { name: "policy", bytes: encodePolicy(policy), tag: "policy" };
+      const receipt = await act(session, async (doing) => {
+        const writer = await doing.writer(signer);
+        const deed = { review, approval, attach: true, target: domain.id };
+        if (authority && domain.member) {
+          const member = { ...domain.member, dams: [...domain.chain.dams, await DAM.sign(next, rootKeys)] };
+          return issueReceipt(session, writer, {
+            ...deed,
+            run: await changeMember(session, writer, authority, "authority-op", {
+              member,
+              certificate,
+              items: [policyItem],
+            }),
+          });
+        }
+        const run = await runRecordProgram(writer, "authority-op", [
+          toSign("dam", next, rootKeys),
+          ...certifying,
+          policyItem,
+        ]);
+        writer.chain = {
+          ...domain.chain,
+          certificates: [...certificates, ...(certificate ? [run.signed("certificate", CERTIFICATE)] : [])],
+          dams: [...domain.chain.dams, run.signed("dam", DAM)],
+        };
+        await writer.setPolicy(policy);
+        return issueReceipt(session, writer, { ...deed, run });
+      });
+      const facts = {
+        id: domain.id,
+        name: domain.name,
+        version: next.serial,
+        dam: DAM.hash(next),
+        policy_hash: next.policyHash,
+      };
+      return {
+        receipt,
+        summary: `DAM ${next.serial} of ${domain.name} is in force.`,
+        rows: [row("DAM", facts.dam), row("Policy", next.policyHash)],
+        facts,
+      };
+    },
+  };
+}

@@ -1,0 +1,119 @@
+/** Verifies a RESPONSE or a lone receipt, with no home. */
+import { statSync } from "node:fs";
+import type { Contents, Medium } from "../bundles/media/medium.ts";
+import type { Response } from "../bundles/response.ts";
+import { memberAfter } from "../core/authority/member-change.ts";
+import { receiptFile, type Receipt } from "../core/authority/receipt.ts";
+import type { Anchor } from "../core/authority/signer-trust.ts";
+import { verifyReceipt, type VerifiedReceipt } from "../core/authority/verify-receipt.ts";
+import { count } from "../core/codec/quantities.ts";
+import { fromCbor } from "../core/codec/schema.ts";
+import { inFile, invalid } from "../core/errors.ts";
+import { readDocument } from "../core/host/documents.ts";
+import type { Progress } from "../core/progress.ts";
+
+export interface VerifiedResponse extends VerifiedReceipt {
+  response: Response;
+}
+
+export function isLoneReceipt(path: string): boolean {
+  const stats = statSync(path);
+  return !stats.isDirectory() && !stats.isBlockDevice() && !/\.tar$/i.test(path);
+}
+
+export function verifyReceiptAt(path: string, anchor: Anchor): VerifiedReceipt {
+  const bytes = readDocument(path);
+  return inFile(path, () => verifyReceipt(fromCbor(receiptFile, bytes), anchor));
+}
+
+export async function verifyResponse(
+  contents: Contents,
+  label: string,
+  anchor: Anchor,
+  progress: Progress,
+): Promise<VerifiedResponse> {
+  const { readResponse, responseOn, RECEIPT_FILE } = await import("../bundles/response.ts");
+  const response = readResponse(responseOn(contents, label));
+  const { bundle, listing } = response;
+  const verified = inFile(bundle.shown(RECEIPT_FILE), () => verifyReceipt(response.receiptFile, anchor));
+  await bundle.requireHashes(listing.files, progress);
+  const check = `response.sig is the signer's, and ${bundle.name} holds the ${count(listing.files.length, "file")} that it lists, unchanged, and no other`;
+  return { ...verified, response, checks: [...verified.checks, check] };
+}
+
+/** A request that lies beside the answer must be the one that was answered, or the answer would seem to cover it. */
+export function verifyMedium(medium: Medium, anchor: Anchor, progress: Progress): Promise<VerifiedResponse> {
+  return medium.read(async (contents) => {
+    const verified = await verifyResponse(contents, medium.label, anchor, progress);
+    const { findRequest, readRequest } = await import("../bundles/request/read.ts");
+    const bundle = findRequest(contents);
+    if (!bundle) return verified;
+    const request = await readRequest(bundle);
+    if (request.manifestHash !== verified.receipt.request?.manifestHash) {
+      throw invalid(
+        "response.other-request",
+        `${verified.response.bundle.name} does not answer ${bundle.shown("manifest.yaml")}`,
+      );
+    }
+    await bundle.requireHashes(request.inputs, progress);
+    return {
+      ...verified,
+      checks: [...verified.checks, `it answers the ${bundle.name} beside it, which is unchanged`],
+    };
+  });
+}
+
+export async function verifyPath(path: string, anchor: Anchor, progress: Progress): Promise<VerifiedReceipt> {
+  if (isLoneReceipt(path)) return verifyReceiptAt(path, anchor);
+  const { openMedium } = await import("../bundles/media/open-medium.ts");
+  return verifyMedium(await openMedium(path), anchor, progress);
+}
+
+/** What an admission, signed by the authority itself, says of the domain that it admitted. */
+export async function admissionAt(
+  path: string,
+  { trust, fingerprint }: Anchor,
+  progress: Progress,
+): Promise<Anchor["admission"]> {
+  const { file } = await verifyPath(path, { trust, fingerprint }, progress);
+  const member = memberAfter(file);
+  if (!member)
+    throw invalid("admission.not-granted", `${path} is not the receipt of an admission that was granted`);
+  return { member, rootSets: file.chain.rootSets };
+}
+
+export interface Match {
+  /** `exact`: the same tree or file. `contents`: the same names and bytes, with other times, modes or owners. */
+  match: "exact" | "contents";
+  name: string;
+}
+
+/** Throws unless `path` is one of the things that the receipt names. */
+export async function matchAgainst(receipt: Receipt, path: string, progress: Progress): Promise<Match> {
+  const { captureTree } = await import("../core/tree/capture.ts");
+  const { hashOnlySink } = await import("../core/tree/hash-sink.ts");
+  const hasher = hashOnlySink();
+  const fileKeys = new Set<string>();
+  const isFile = statSync(path).isFile();
+  const noting = async <T extends { key: string }>(stored: Promise<T>): Promise<T> => {
+    if (isFile) fileKeys.add((await stored).key);
+    return stored;
+  };
+  const sink: typeof hasher = {
+    has: (key) => hasher.has(key),
+    put: (...given) => noting(hasher.put(...given)),
+    putFrom: (...given) => noting(hasher.putFrom(...given)),
+  };
+  progress.begin("Comparing");
+  const { key, summary } = await captureTree(path, sink, {}, progress);
+  const named = [...receipt.inputs, ...receipt.outputs];
+  const exact = named.find((one) => one.key === key || (!one.tree && fileKeys.has(one.key)));
+  if (exact) return { match: "exact", name: exact.name };
+  const alike = named.find((one) => one.tree?.contents === summary.contents);
+  if (alike) return { match: "contents", name: alike.name };
+  const received = named.find((one) => one.tree)?.tree;
+  const sizes = received
+    ? `: it holds ${count(summary.files, "file")} of ${count(summary.bytes, "byte")}, and the receipt says ${count(received.files, "file")} of ${count(received.bytes, "byte")}`
+    : "";
+  throw invalid("verify.not-the-same", `the receipt is valid, but ${path} is not what was received${sizes}`);
+}

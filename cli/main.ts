@@ -1,6 +1,43 @@
-import { parseArgs } from "node:util";
-import manifest from "../package.json" with { type: "json" };
+import { CommanderError } from "commander";
+import { asAslError, systemCode } from "../core/errors.ts";
+import { Cli } from "./context.ts";
+import { EXIT_CODES } from "./exit-codes.ts";
+import { Output } from "./output/output.ts";
+import { buildProgram, readGlobals, usageFault } from "./program.ts";
 
-if (parseArgs({ options: { version: { type: "boolean" } }, strict: false }).values.version) {
-  process.stdout.write(`${manifest.version}\n`);
+/** The first signal lets long work stop at a safe point. A second one ends the process, which the store also survives. */
+function stopSignal(): AbortSignal {
+  const controller = new AbortController();
+  for (const signal of ["SIGINT", "SIGTERM"] as const) process.once(signal, () => controller.abort());
+  return controller.signal;
 }
+
+async function main(given: string[]): Promise<void> {
+  const args = given[0] === "help" ? [...given.slice(1), "--help"] : given;
+  let output = new Output(args.includes("--json"));
+  let chosen: string | undefined;
+  const fail = (error: unknown): void => {
+    const fault = error instanceof CommanderError ? usageFault(error, chosen) : asAslError(error);
+    if (!fault) return;
+    output.error(fault);
+    process.exitCode = EXIT_CODES[fault.kind];
+  };
+  process.stdout.on("error", (error) => {
+    // A reader such as `head` has all that it wants. Any other fault means that the result was lost.
+    if (systemCode(error) !== "EPIPE") new Output(false).error(asAslError(error));
+    process.exit(systemCode(error) === "EPIPE" ? undefined : EXIT_CODES.failed);
+  });
+  try {
+    const { options, name } = readGlobals(args);
+    chosen = name;
+    const cli = new Cli(options, stopSignal());
+    output = cli.output;
+    const program = await buildProgram(cli, (one) => one === name);
+    await program.parseAsync(args, { from: "user" });
+  } catch (error) {
+    fail(error);
+  }
+  output.progress.clear();
+}
+
+await main(process.argv.slice(2));

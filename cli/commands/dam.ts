@@ -1,0 +1,63 @@
+import type { Command } from "commander";
+import { draftAfter, draftText, readDraft } from "../../bundles/dam-draft.ts";
+import { row } from "../../ceremonies/ceremony.ts";
+import { domainRows } from "../../ceremonies/new-domain.ts";
+import { prepareDam } from "../../ceremonies/sign-dam.ts";
+import { findKnownDomain } from "../../ceremonies/status.ts";
+import { DAM } from "../../core/authority/dam.ts";
+import { toPlain } from "../../core/codec/schema.ts";
+import { DOMAIN_OPTION, DRY_RUN_OPTION, example } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { writeNewFile } from "../new-file.ts";
+import { rowLines } from "../output/layout.ts";
+import { safeText } from "../output/safe-text.ts";
+import { runCeremony } from "../run-ceremony.ts";
+
+export function define(command: Command, cli: Cli): void {
+  example(command, "asl dam new next.yaml", "asl dam sign next.yaml");
+  example(command.command("new"), "asl --home host dam new next.yaml --domain authority")
+    .description("Draft a domain's next DAM as YAML, to edit.")
+    .argument("[file]", "where the draft goes (default: stdout)")
+    .option(...DOMAIN_OPTION)
+    .action((file: string | undefined, options: { domain?: string }) =>
+      cli.withSession((session) => {
+        const domain = session.read().domain(options.domain);
+        const draft = draftText(draftAfter(domain.dam, domain.policy()));
+        if (file !== undefined) writeNewFile(file, draft);
+        cli.output.result(
+          { file, draft },
+          (file === undefined
+            ? draft.trimEnd().split("\n")
+            : [`${file} is a draft of DAM ${domain.dam.serial + 1} of ${domain.name}.`]
+          ).map(safeText),
+        );
+      }),
+    );
+  example(command.command("show"), "asl --home host dam show --domain studio")
+    .description("Show a domain's current DAM.")
+    .argument("[domain]", "the same as --domain")
+    .option(...DOMAIN_OPTION)
+    .action((named: string | undefined, options: { domain?: string }) =>
+      cli.withSession((session) => {
+        const { dam } = findKnownDomain(session.read(), named ?? options.domain);
+        const hash = DAM.hash(dam);
+        const more = [
+          row("Policy", dam.policyHash),
+          row("Recipient", dam.ageRecipient),
+          row("Witness mode", dam.witnessMode),
+          row("Invariants", dam.invariants.join(", ")),
+        ];
+        cli.output.result(
+          { hash, version: dam.serial, dam: toPlain(DAM.body, dam) },
+          rowLines([row("Version", dam.serial), row("Hash", hash), ...domainRows(dam), ...more]),
+        );
+      }),
+    );
+  example(command.command("sign"), "asl --home host dam sign next.yaml")
+    .description("Sign a draft with its domain's root key, and put it in force.")
+    .argument("<file>", "a draft from `asl dam new`")
+    .option(...DRY_RUN_OPTION)
+    .action((file: string, options: { dryRun?: boolean }) =>
+      runCeremony(cli, options, (session) => prepareDam(session, readDraft(file))),
+    );
+}

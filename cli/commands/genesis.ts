@@ -1,0 +1,44 @@
+import type { Command } from "commander";
+import { prepareGenesis } from "../../ceremonies/genesis.ts";
+import { readRulesFile } from "../../ceremonies/update-rules.ts";
+import { integer, line } from "../../core/codec/schema-scalars.ts";
+import { readPolicyFile } from "../../bundles/dam-draft.ts";
+import { DRY_RUN_OPTION, example, parsed } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { runCeremony } from "../run-ceremony.ts";
+
+interface Options {
+  name: string;
+  contact?: string;
+  description?: string;
+  policy?: string;
+  rules?: string;
+  roots?: number;
+  threshold?: number;
+  rehearsal?: boolean;
+  willBeLost?: boolean;
+  dryRun?: boolean;
+}
+
+export function define(command: Command, cli: Cli): void {
+  example(command, 'asl --home host genesis --name "Example Org"')
+    .requiredOption("--name <name>", "what the authority is called", parsed(line()))
+    .option("--contact <text>", "how to reach its operator", parsed(line()))
+    .option("--description <text>", "what it is for", parsed(line(1000)))
+    .option("--policy <file>", "its policy, as YAML (default: the strict one)")
+    .option("--rules <file>", "its rules for requests, as YAML")
+    .option("--roots <n>", "how many offline roots, 1 to 3 (default: 1)", parsed(integer()))
+    .option("--threshold <k>", "how many of them must sign (default: 1 of 1, otherwise 2)", parsed(integer()))
+    .option("--rehearsal", "mark the keys as throwaway, in all that they sign")
+    .option("--will-be-lost", "go on although the home is in RAM")
+    .option(...DRY_RUN_OPTION)
+    .action(({ policy, rules, ...options }: Options) =>
+      runCeremony(cli, options, async (session) =>
+        prepareGenesis(session, {
+          ...options,
+          policy: policy === undefined ? undefined : readPolicyFile(policy),
+          rules: rules === undefined ? undefined : await readRulesFile(rules),
+        }),
+      ),
+    );
+}

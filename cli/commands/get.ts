@@ -1,0 +1,37 @@
+import type { Command } from "commander";
+import { restoreBlob } from "../../ceremonies/restore.ts";
+import { artifactKey, type ArtifactKey } from "../../core/crypto/hash.ts";
+import { failed, usage } from "../../core/errors.ts";
+import { LIMITS, MiB } from "../../core/limits.ts";
+import { example, parsed } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { withStore, withStoreOptions, type StoreOptions } from "../store-options.ts";
+
+export function define(command: Command, cli: Cli): void {
+  withStoreOptions(example(command, "asl --home host get KEY > deed.pdf"))
+    .argument("<key>", "the artifact's SHA-256", parsed(artifactKey))
+    .option(
+      "-o, --output <file>",
+      "write a new file, which appears only if the hash is right (default: stdout)",
+    )
+    .action((key: ArtifactKey, options: StoreOptions & { output?: string }) =>
+      withStore(cli, options, async ({ domain, store, data }) => {
+        const source = store.records.sizeOf(key) === undefined ? await data() : store.records;
+        const size = source.sizeOf(key);
+        if (size === undefined)
+          throw failed(
+            "artifact.not-found",
+            `${domain.name} holds no artifact ${key} at snapshot ${store.snapshot.body.number}`,
+          );
+        if (options.output !== undefined) {
+          await restoreBlob(source, { key, size }, options.output, cli.progress);
+          cli.output.result({ key, size, file: options.output }, []);
+        } else if (cli.output.json) {
+          if (size > LIMITS.documentBytes)
+            throw usage("usage.wrong", "the artifact is too large for a JSON document", "give --output");
+          cli.output.result({ key, size, base64: source.readWhole(key, size).toString("base64") }, []);
+        } else if (size <= MiB) await cli.output.bytes(source.readWhole(key, size));
+        else for await (const piece of source.read(key)) await cli.output.bytes(piece);
+      }),
+    );
+}

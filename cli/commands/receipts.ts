@@ -1,0 +1,85 @@
+import type { Command } from "commander";
+import { row } from "../../ceremonies/ceremony.ts";
+import { readAttachment, TRANSCRIPT_INPUT } from "../../core/authority/receipt.ts";
+import { transcript } from "../../core/authority/transcript.ts";
+import { checkReceiptFile } from "../../core/authority/verify-receipt.ts";
+import { integer } from "../../core/codec/schema-scalars.ts";
+import { findReceipt, loadReceipt } from "../../core/host/receipt-log.ts";
+import { example, parsed } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { writeNewFile } from "../new-file.ts";
+import { rowLines, sectionLines, tableLines, warningLines } from "../output/layout.ts";
+import { receiptFields, receiptRows, receiptWarnings } from "../output/receipt.ts";
+
+const KEY = ["<key>", "a receipt's key, or its first eight or more digits"] as const;
+
+export function define(command: Command, cli: Cli): void {
+  example(command, "asl --home host receipts", "asl --home host receipts show 3fa91c07");
+  example(command.command("list", { isDefault: true }), "asl --home host receipts --last 10")
+    .description("List the receipts that this home has signed, oldest first.")
+    .option("--domain <domain>", "only those that this domain signed or was the target of")
+    .option("--last <n>", "only the last so many", parsed(integer(1)))
+    .action((options: { domain?: string; last?: number }) => list(cli, options));
+  example(command.command("show"), "asl --home host receipts show 3fa91c07")
+    .description("Show one receipt, with the review that was approved.")
+    .argument(...KEY)
+    .action((key: string) =>
+      cli.withSession((session) => {
+        const sound = checkReceiptFile(findReceipt(session.read().signers(), key).file);
+        const approved = readAttachment(sound.file, TRANSCRIPT_INPUT, transcript);
+        const lines = [
+          ...rowLines([row("Signed by", sound.dam.name), ...receiptRows(sound)]),
+          ...sectionLines(approved.sections),
+          ...warningLines(receiptWarnings(sound)),
+        ];
+        cli.output.result({ ...receiptFields(sound), transcript: approved }, lines);
+      }),
+    );
+  example(command.command("export"), "asl --home host receipts export 3fa91c07 receipt.per")
+    .description("Write one receipt as a file that anyone can verify.")
+    .argument(...KEY)
+    .argument("<file>")
+    .action((key: string, file: string) =>
+      cli.withSession((session) => {
+        const stored = findReceipt(session.read().signers(), key);
+        writeNewFile(file, stored.bytes);
+        cli.output.result(
+          { receipt: stored.key, file },
+          rowLines([row("Receipt", stored.key), row("File", file)]),
+        );
+      }),
+    );
+}
+
+function list(cli: Cli, { domain, last = Infinity }: { domain?: string; last?: number }): Promise<void> {
+  return cli.withSession((session) => {
+    const registry = session.read();
+    const only = domain === undefined ? undefined : registry.domain(domain).id;
+    const entries = registry.signers().flatMap((signer) =>
+      signer
+        .store()
+        .receipts()
+        .map(({ file }) => ({ signer, file })),
+    );
+    const receipts = entries
+      .slice(only ? 0 : -last)
+      .map(({ signer, file }) => loadReceipt(signer, file))
+      .filter(({ file }) => !only || [file.receipt.domain, file.receipt.target].includes(only))
+      .slice(-last)
+      .map(({ key, time, file: { receipt, index } }) => ({
+        key,
+        index,
+        time,
+        ceremony: receipt.ceremony,
+        outcome: receipt.outcome,
+        request_id: receipt.request?.id,
+      }));
+    cli.output.result(
+      { receipts },
+      tableLines([
+        ["TIME", "CEREMONY", "OUTCOME", "KEY"],
+        ...receipts.map(({ time, ceremony, outcome, key }) => [time, ceremony, outcome, key]),
+      ]),
+    );
+  });
+}

@@ -1,0 +1,67 @@
+import type { Command } from "commander";
+import { readDraft } from "../../bundles/dam-draft.ts";
+import {
+  certificateOperation,
+  damOperation,
+  delegationOperation,
+  requestOperation,
+} from "../../ceremonies/requests/operation.ts";
+import { domainSigner } from "../../ceremonies/requests/signer.ts";
+import { ROLES, type Role } from "../../core/authority/names.ts";
+import { oneOf } from "../../core/codec/schema-scalars.ts";
+import { publicKey, type PublicKey } from "../../core/crypto/ed25519.ts";
+import { commaList, example, parsed } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { beginRequest, reportRequest, withRequestOptions, type RequestOptions } from "../request-options.ts";
+
+export function defineDam(command: Command, cli: Cli): void {
+  withRequestOptions(
+    example(
+      command,
+      "asl --home node dam new next.yaml",
+      "asl --home node request dam next.yaml --trust trust.yaml --to usb",
+    ),
+  )
+    .argument("[file]", "a draft from `asl dam new` (default: the DAM that `asl dam sign` put in force)")
+    .action((file: string | undefined, options: RequestOptions) =>
+      cli.withSession(async (session) => {
+        const draft = file === undefined ? undefined : readDraft(file);
+        const domain = session.read().domain(options.domain ?? draft?.domain);
+        const [medium, terms] = await beginRequest(session, options, () => domainSigner(session, domain));
+        const asked = await damOperation(session, domain, draft);
+        reportRequest(cli, medium, terms.trust, await requestOperation(session, medium, terms, () => asked));
+      }),
+    );
+}
+
+interface CertificateOptions extends RequestOptions {
+  key?: PublicKey;
+  roles?: Role[];
+  delegate?: string;
+}
+
+export function defineCertificate(command: Command, cli: Cli): void {
+  example(
+    command,
+    "asl --home node request certificate --trust trust.yaml --to usb",
+    "asl --home node request certificate --domain studio --delegate darkroom --trust trust.yaml --to usb",
+  );
+  withRequestOptions(command)
+    .option("--key <hex>", "the principal to certify (default: this home's own)", parsed(publicKey))
+    .option("--roles <list>", "its roles (default: those that the DAM gives it)", commaList(oneOf(ROLES)))
+    .option("--delegate <domain>", "certify this other domain of the home as a working domain instead")
+    .action((options: CertificateOptions) =>
+      cli.withSession(async (session) => {
+        const registry = session.read();
+        const domain = registry.domain(options.domain);
+        const working = options.delegate === undefined ? undefined : registry.domain(options.delegate);
+        const [medium, terms] = await beginRequest(session, options, () => domainSigner(session, domain));
+        const request = await requestOperation(session, medium, terms, (id) =>
+          working
+            ? delegationOperation(session, terms, id, working)
+            : certificateOperation(domain, options.key ?? terms.by.signer.publicKey, options.roles),
+        );
+        reportRequest(cli, medium, terms.trust, request);
+      }),
+    );
+}

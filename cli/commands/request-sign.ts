@@ -1,0 +1,52 @@
+import type { Command } from "commander";
+import { openMedium } from "../../bundles/media/open-medium.ts";
+import { row } from "../../ceremonies/ceremony.ts";
+import { signRequest } from "../../ceremonies/requests/sign.ts";
+import { requestSigner, type SignerChoice } from "../../ceremonies/requests/signer.ts";
+import type { AgeRecipient } from "../../core/crypto/age-recipient.ts";
+import { loadTrust, TRUST_OPTION } from "../anchor-options.ts";
+import { example } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { recipientOption } from "../recipients.ts";
+import { ANONYMOUS_OPTION, reportRequest, SIGNER_OPTION } from "../request-options.ts";
+
+export function define(command: Command, cli: Cli): void {
+  example(
+    command,
+    "mkdir -p usb/REQUEST/input-artifacts && cp deed.pdf usb/REQUEST/input-artifacts/",
+    "asl request sign usb --trust trust.yaml",
+  )
+    .argument("<medium>", "a folder that holds REQUEST/")
+    .requiredOption(...TRUST_OPTION)
+    .option(...recipientOption("encrypt the published outputs to this key"))
+    .option(...SIGNER_OPTION)
+    .option(...ANONYMOUS_OPTION)
+    .action((path: string, options: SignerChoice & { trust: string; recipient?: AgeRecipient[] }) =>
+      cli.withSession(async (session) => {
+        const trust = await loadTrust(options.trust);
+        const medium = await openMedium(path);
+        const { request, added } = await signRequest(
+          session,
+          medium,
+          trust,
+          await requestSigner(session, options),
+          options.recipient ?? [],
+        );
+        const returns = request.program.outputs.flatMap(({ name, publish, encryptTo }) =>
+          publish ? [row("Comes back", `${name}, encrypted to ${encryptTo.join(", ") || "nobody"}`)] : [],
+        );
+        reportRequest(
+          cli,
+          medium,
+          trust,
+          request,
+          returns.length > 0 ? returns : [row("Comes back", "a receipt only")],
+          { added },
+        );
+        if (request.parcel && !added)
+          cli.output.warn([
+            "The host opens a parcel only under the request id and signing key that it was packed for.",
+          ]);
+      }),
+    );
+}

@@ -1,0 +1,37 @@
+import type { Command } from "commander";
+import { openMedium } from "../../bundles/media/open-medium.ts";
+import { prepareRescue } from "../../ceremonies/rescue.ts";
+import type { AgeRecipient } from "../../core/crypto/age-recipient.ts";
+import { DOMAIN_OPTION, DRY_RUN_OPTION, example } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { recipientOption } from "../recipients.ts";
+import { runCeremony } from "../run-ceremony.ts";
+import { sourceFrom, withSourceOptions, type SourceOptions } from "../source-options.ts";
+
+interface Options extends SourceOptions {
+  domain?: string;
+  receipt?: string;
+  to?: string;
+  recipient?: AgeRecipient[];
+  dryRun?: boolean;
+}
+
+export function define(command: Command, cli: Cli): void {
+  withSourceOptions(example(command, "asl --home host rescue /mnt/old-disk --receipt old-disk.per"))
+    .option(...DOMAIN_OPTION)
+    .option("--receipt <file>", "also write the receipt here")
+    .option("--to <medium>", "also write a RESPONSE here")
+    .option(...recipientOption("put a copy in that RESPONSE, encrypted to this key"))
+    .option(...DRY_RUN_OPTION)
+    .action((path: string, options: Options) =>
+      runCeremony(cli, options, async (session) =>
+        prepareRescue(session, {
+          ...sourceFrom(path, options),
+          domain: options.domain,
+          receiptFile: options.receipt,
+          to: options.to === undefined ? undefined : await openMedium(options.to, { create: true }),
+          recipients: options.recipient,
+        }),
+      ),
+    );
+}

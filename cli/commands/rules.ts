@@ -1,0 +1,64 @@
+import type { Command } from "commander";
+import { openMedium } from "../../bundles/media/open-medium.ts";
+import { examine, requestSection, requireAdmissible } from "../../ceremonies/process/examine.ts";
+import { prepareRulesUpdate, readRulesFile } from "../../ceremonies/update-rules.ts";
+import { toPlain } from "../../core/codec/schema.ts";
+import { toYaml } from "../../core/codec/yaml.ts";
+import { hashOf } from "../../core/crypto/hash.ts";
+import { AslError } from "../../core/errors.ts";
+import { rulesOf } from "../../core/host/registry.ts";
+import { DEFAULT_RULES, rules as rulesSchema } from "../../core/host/rules.ts";
+import { DRY_RUN_OPTION, example } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { sectionLines } from "../output/layout.ts";
+import { safeText } from "../output/safe-text.ts";
+import { runCeremony } from "../run-ceremony.ts";
+
+export function define(command: Command, cli: Cli): void {
+  example(command, "asl rules show > rules.yaml", "asl rules update rules.yaml");
+  example(command.command("show"), "asl --home host rules show > rules.yaml")
+    .description("Print the rules in force as YAML, or the default ones before genesis.")
+    .action(() =>
+      cli.withSession((session) => {
+        const { authority } = session.read();
+        const rules = authority ? rulesOf(authority) : DEFAULT_RULES;
+        cli.output.result({ hash: hashOf(rulesSchema, rules), rules: toPlain(rulesSchema, rules) }, [
+          toYaml(rulesSchema, rules).trimEnd(),
+        ]);
+      }),
+    );
+  example(command.command("check"), "asl --home host rules check usb")
+    .description(
+      "Say whether the rules allow, defer or refuse a request. It unlocks nothing, and a refusal is exit 5.",
+    )
+    .argument("<medium>")
+    .option("--rules <file>", "try these rules in place of those in force")
+    .action((path: string, options: { rules?: string }) =>
+      cli.withSession(async (session) => {
+        const examined = await examine(session, await openMedium(path));
+        const reason = await requireAdmissible(
+          session,
+          examined,
+          options.rules === undefined ? undefined : await readRulesFile(options.rules),
+        ).catch(markRefusal);
+        const verdict = reason === undefined ? "allow" : "defer";
+        cli.output.result({ verdict, reason }, [
+          safeText(`Verdict: ${verdict}${reason === undefined ? "" : `: ${reason}`}`),
+          ...sectionLines([requestSection(examined.request, examined.signers)]),
+        ]);
+      }),
+    );
+  example(command.command("update"), "asl --home host rules update rules.yaml")
+    .description("Put other rules in force.")
+    .argument("<file>")
+    .option(...DRY_RUN_OPTION)
+    .action((file: string, options: { dryRun?: boolean }) =>
+      runCeremony(cli, options, async (session) => prepareRulesUpdate(session, await readRulesFile(file))),
+    );
+}
+
+function markRefusal(error: unknown): never {
+  if (error instanceof AslError && error.kind === "refused")
+    error.facts = { verdict: "refuse", reason: error.message };
+  throw error;
+}

@@ -1,0 +1,44 @@
+import type { Command } from "commander";
+import { row } from "../../ceremonies/ceremony.ts";
+import { statusOf } from "../../ceremonies/status.ts";
+import { wordsOf } from "../../core/crypto/words.ts";
+import { example } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { rowLines, warningLines } from "../output/layout.ts";
+
+const NEXT = "Run `asl genesis` to make this an authority, or `asl domain create` to make it a node.";
+
+export function define(command: Command, cli: Cli): void {
+  example(command, "asl --home host status --json").action(() =>
+    cli.withSession((session) => {
+      const { domains, latest, fingerprint, name, ...status } = statusOf(session);
+      const rows = [
+        row("State", status.rehearsal ? `${status.state} (REHEARSAL)` : status.state),
+        row("Home", status.home),
+        ...(fingerprint
+          ? [row("Name", name ?? ""), row("Fingerprint", fingerprint), row("Words", wordsOf(fingerprint))]
+          : []),
+        row("Clock", status.now),
+        row("Network", status.interfaces.join(", ") || "no interface"),
+        ...domains.map((domain) => row("Domain", `${domain.name} (${domain.state})`)),
+        row("Receipts", status.receipts),
+        ...latest.map(({ key, time, file }) =>
+          row("Latest", `${time} ${file.receipt.ceremony} ${key.slice(0, 12)}`),
+        ),
+      ];
+      const fields = {
+        ...status,
+        name: name ?? null,
+        fingerprint: fingerprint ?? null,
+        words: fingerprint ? wordsOf(fingerprint) : null,
+        domains: domains.map(({ id, name: domainName, state }) => ({ id, name: domainName, state })),
+        latest_receipts: latest.map(({ key }) => key),
+      };
+      cli.output.result(fields, [
+        ...rowLines(rows),
+        ...warningLines(status.warnings),
+        ...(status.state === "virgin" ? [NEXT] : []),
+      ]);
+    }),
+  );
+}

@@ -1,0 +1,3 @@
+import type { Entry } from "../command-entry.ts";
+
+export const BACKUP: Entry[] = [];

@@ -1,0 +1,64 @@
+/** Rows, sections and tables as lines of text. */
+import type { Review, Row, Section } from "../../ceremonies/ceremony.ts";
+import { safeText } from "./safe-text.ts";
+
+/** Counts anything past Latin as two columns, so a line can be shorter than it might be and never longer. */
+const widthOf = (text: string): number => text.length + (text.match(/[^\0-\u052f]/g)?.length ?? 0);
+
+/**
+ * Breaks at spaces where it can. The terminal must never do the wrapping, or a value could be padded so
+ * that its end began a line and passed for a row. A lone ASCII word, such as a hash, stays whole.
+ */
+function wrapped(text: string, width: number): string[] {
+  if (widthOf(text) <= width || /^[!-~]+$/.test(text)) return [text];
+  const lines = [""];
+  for (const word of text.split(/(?<= )/)) {
+    for (const piece of widthOf(word.trimEnd()) > width ? word : [word]) {
+      const last = lines.pop() ?? "";
+      lines.push(
+        ...(last !== "" && widthOf((last + piece).trimEnd()) > width
+          ? [last.trimEnd(), piece]
+          : [last + piece]),
+      );
+    }
+  }
+  return lines;
+}
+
+export function rowLines(rows: Row[], columns = process.stdout.columns || Infinity): string[] {
+  const indent = Math.max(0, ...rows.map(({ label }) => label.length)) + 4;
+  return rows.flatMap(({ label, value }) =>
+    wrapped(safeText(value), Math.max(20, columns - indent)).map(
+      (line, index) => (index === 0 ? `  ${safeText(label)}` : "").padEnd(indent) + line,
+    ),
+  );
+}
+
+export const sectionLines = (sections: Section[]): string[] =>
+  sections.flatMap(({ heading, rows }) => ["", safeText(heading), ...rowLines(rows)]);
+
+export const warningLines = (warnings: string[]): string[] =>
+  warnings.map((warning) => `warning: ${safeText(warning)}`);
+
+export function reviewLines({ title, sections, warnings }: Review): string[] {
+  return [
+    safeText(title),
+    ...sectionLines(sections),
+    ...(warnings.length > 0 ? ["", ...warningLines(warnings)] : []),
+    "",
+  ];
+}
+
+/** The first row is the heading. */
+export function tableLines(rows: (string | number)[][]): string[] {
+  const cells = rows.map((row) => row.map((cell) => safeText(`${cell}`)));
+  const widths = (cells[0] ?? []).map((_, column) =>
+    cells.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0),
+  );
+  return cells.map((row) =>
+    row
+      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+      .join("  ")
+      .trimEnd(),
+  );
+}

@@ -1,0 +1,71 @@
+/** The one module that speaks to the user. With `--json`, stdout gets one document and nothing else. */
+import { once } from "node:events";
+import type { AslError } from "../../core/errors.ts";
+import type { Config } from "../../core/host/config.ts";
+import { EXIT_CODES } from "../exit-codes.ts";
+import { warningLines } from "./layout.ts";
+import { ProgressLine } from "./progress-line.ts";
+import { safeJson, safeText } from "./safe-text.ts";
+
+export class Output {
+  readonly json: boolean;
+  readonly progress = new ProgressLine(process.stderr);
+  /** What goes to stderr: errors alone, warnings too, notes too, or also where each error arose. */
+  logLevel: Config["logLevel"] = process.env.ASL_DEBUG ? "debug" : "info";
+
+  constructor(json: boolean) {
+    this.json = json;
+  }
+
+  /** Lines for a person, made safe by the caller or by output/layout.ts. `--json` drops them. */
+  say(lines: string[]): void {
+    if (!this.json) this.#write(process.stdout, lines);
+  }
+
+  /** Lines that belong to a question or an error, on stderr. */
+  aside(lines: string[]): void {
+    this.#write(process.stderr, lines);
+  }
+
+  warn(warnings: string[]): void {
+    if (this.logLevel !== "error") this.aside(warningLines(warnings));
+  }
+
+  note(text: string): void {
+    if (this.logLevel === "info" || this.logLevel === "debug") this.aside([safeText(text)]);
+  }
+
+  /** The command's result, once. */
+  result(fields: Record<string, unknown>, lines: string[]): void {
+    this.#write(process.stdout, this.json ? [safeJson({ ok: true, ...fields })] : lines);
+  }
+
+  /** Bytes that are the result itself, at the pace of whoever reads them. */
+  async bytes(piece: Uint8Array | string): Promise<void> {
+    this.progress.clear();
+    if (!process.stdout.write(Buffer.from(piece))) await once(process.stdout, "drain");
+  }
+
+  /** What went wrong, what became of the data, and what to do. */
+  error(fault: AslError): void {
+    const { kind, code, message, aftermath, hint, facts: fields } = fault;
+    if (this.json)
+      this.#write(process.stdout, [
+        safeJson({ ok: false, ...fields, error: { code, message, aftermath, hint, exit: EXIT_CODES[kind] } }),
+      ]);
+    this.aside(
+      [
+        `error: ${message} [${code}]`,
+        ...(aftermath ? [`  ${aftermath}`] : []),
+        ...(hint ? [`  hint: ${hint}`] : []),
+      ].map(safeText),
+    );
+    const origin = fault.cause instanceof Error ? fault.cause : fault;
+    if (this.logLevel === "debug") this.aside((origin.stack ?? "").split("\n").map(safeText));
+  }
+
+  #write(stream: NodeJS.WriteStream, lines: string[]): void {
+    this.progress.clear();
+    if (lines.length > 0) stream.write(`${lines.join("\n")}\n`);
+  }
+}

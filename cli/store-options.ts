@@ -1,0 +1,51 @@
+/** Opens one domain's store for the commands that only read. */
+import type { Command } from "commander";
+import type { Session } from "../ceremonies/session.ts";
+import { ENCRYPTED } from "../core/authority/dam.ts";
+import { integer } from "../core/codec/schema-scalars.ts";
+import type { LocalDomain } from "../core/host/registry.ts";
+import type { Compartment } from "../core/store/compartment.ts";
+import { DomainStore } from "../core/store/domain-store.ts";
+import { DOMAIN_OPTION, parsed } from "./arguments.ts";
+import type { Cli } from "./context.ts";
+
+export interface StoreOptions {
+  domain?: string;
+  snapshot?: number;
+}
+
+export interface StoreView {
+  session: Session;
+  domain: LocalDomain;
+  store: DomainStore;
+  /** Opens the vault only if the domain is encrypted. */
+  data: () => Promise<Compartment>;
+}
+
+export function withStoreOptions(command: Command): Command {
+  return command
+    .option(...DOMAIN_OPTION)
+    .option("--snapshot <n>", "as of this snapshot (default: the last)", parsed(integer(1)));
+}
+
+export function withStore<T>(
+  cli: Cli,
+  options: StoreOptions,
+  use: (view: StoreView) => T | Promise<T>,
+): Promise<T> {
+  return cli.withSession(async (session) => {
+    const domain = session.read().domain(options.domain);
+    const store = DomainStore.open(domain.store().folder, domain.id, options.snapshot);
+    const data = async (): Promise<Compartment> =>
+      store.data(
+        domain.dam.invariants.includes(ENCRYPTED)
+          ? (await session.keyring.secretsOf(domain.id)).dataKeys
+          : [],
+      );
+    try {
+      return await use({ session, domain, store, data });
+    } finally {
+      store.close();
+    }
+  });
+}

@@ -1,13 +1,13 @@
 /** Says who is behind a signing key, from signatures alone. */
-import { checkChain, longerHistory, type Chain } from "../authority/chain.ts";
+import { checkChain, currentDam, longerHistory, type Chain } from "../authority/chain.ts";
 import { DAM, followDams, keysWithRole, type Dam } from "../authority/dam.ts";
 import type { DomainState, Member } from "../authority/members.ts";
 import { shortId, type Fingerprint, type Role } from "../authority/names.ts";
 import type { Trust } from "../authority/trust.ts";
 import type { PublicKey } from "../crypto/ed25519.ts";
 import { refused } from "../errors.ts";
-import { pins, type Pin } from "./pins.ts";
-import { readRecord, type Registry } from "./registry.ts";
+import { pinsOf, type Pin } from "./pins.ts";
+import type { Registry } from "./registry.ts";
 
 export type Classification = "virgin" | "self-asserting" | "admitted" | "known-foreign";
 
@@ -28,11 +28,10 @@ export interface Requester {
 }
 
 export function knownTo(registry: Registry | undefined, trust?: Trust): Known {
-  const keepers = registry?.authority ? [registry.authority] : (registry?.domains ?? []);
   return {
     fingerprint: trust?.fingerprint ?? registry?.authority?.roots.fingerprint,
     members: trust?.members ?? registry?.authority?.members ?? [],
-    pins: keepers.flatMap((domain) => readRecord(domain.store(), "pins", pins)?.domains ?? []),
+    pins: registry ? pinsOf(registry) : [],
   };
 }
 
@@ -50,12 +49,13 @@ export function identify(key: PublicKey, presented: Chain | undefined, known: Kn
     return { key, classification: "admitted", state: member.state, dam: newest, member };
   }
   const certifier = certificate && roots?.fingerprint;
-  const pinned = known.pins.some(
-    (pin) => pin.domain === dam.domain && pin.fingerprint === certifier && pin.policyHash === dam.policyHash,
-  );
-  const classification =
-    certifier && certifier === known.fingerprint ? "admitted" : pinned ? "known-foreign" : "self-asserting";
-  return { key, classification, state: "unrecognized", dam };
+  if (certifier && certifier === known.fingerprint)
+    return { key, classification: "admitted", state: "unrecognized", dam };
+  const pin = known.pins.find(({ domain }) => domain === dam.domain);
+  if (!pin || pin.policyHash !== dam.policyHash || (pin.fingerprint && pin.fingerprint !== certifier))
+    return { key, classification: "self-asserting", state: "unrecognized", dam };
+  const history = longerHistory(DAM, pin.chain.dams, presented.dams, `the DAM of ${pin.name}`);
+  return { key, classification: "known-foreign", state: "unrecognized", dam: currentDam({ dams: history }) };
 }
 
 /** A chain is public, so presenting one shows nothing until the key is found in it. */

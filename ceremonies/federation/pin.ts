@@ -1,0 +1,156 @@
+/** Adds and removes pins. */
+import { checkChain, longerHistory, type Chain } from "../../core/authority/chain.ts";
+import { DAM } from "../../core/authority/dam.ts";
+import { isNamed } from "../../core/authority/names.ts";
+import { ROOT_SET } from "../../core/authority/root-set.ts";
+import type { Trust } from "../../core/authority/trust.ts";
+import { toCbor } from "../../core/codec/schema.ts";
+import { wordsOf } from "../../core/crypto/words.ts";
+import { refused, usage } from "../../core/errors.ts";
+import { may, requireAllowed } from "../../core/host/gate.ts";
+import { describeRange, pinKeeper, pins, pinsOf, type Pin } from "../../core/host/pins.ts";
+import type { Registry } from "../../core/host/registry.ts";
+import { act } from "../act.ts";
+import { row, type Committed, type Prepared, type Section } from "../ceremony.ts";
+import { issueReceipt } from "../issue-receipt.ts";
+import { runRecordProgram, toRecord } from "../record-program.ts";
+import type { Session } from "../session.ts";
+
+export type SnapshotRange = Pick<Pin, "firstSnapshot" | "lastSnapshot">;
+
+/** A domain that can be pinned, under the name by which it will be known here. */
+export interface Candidate {
+  name: string;
+  chain: Chain;
+}
+
+/**
+ * The domains of a trust file that are named. With none named, those whose keys the authority itself holds.
+ * To trust an authority is not to trust those whom it has admitted.
+ */
+export function candidatesIn(trust: Trust, wanted: string[] = []): Candidate[] {
+  const own = { id: trust.dam.domain, name: trust.name, chain: trust.chain };
+  const members = trust.members.map((member) => ({
+    ...member,
+    chain: { rootSets: trust.chain.rootSets, certificates: member.certificates, dams: member.dams },
+  }));
+  if (wanted.length === 0)
+    return [
+      own,
+      ...members.filter(({ relation, state }) => relation === "delegated" && may(state, "federate")),
+    ];
+  return wanted.map((name) => {
+    const member = members.find((one) => isNamed(one, name));
+    if (member) requireAllowed(member, "federate");
+    const found = member ?? (isNamed(own, name) || name === "authority" ? own : undefined);
+    if (found) return found;
+    const hint = `it has: authority, ${members.map((one) => one.name).join(", ")}`;
+    throw usage("domain.unknown", `the trust file of ${trust.name} has no domain "${name}"`, hint);
+  });
+}
+
+export function preparePinAdd(
+  session: Session,
+  candidates: Candidate[],
+  range: SnapshotRange = {},
+): Prepared {
+  const registry = session.read();
+  const before = pinsOf(registry);
+  const added = new Map(candidates.map((one) => pinFor(one, range, before)).map((pin) => [pin.domain, pin]));
+  const own = registry.domains.find(({ id }) => added.has(id));
+  if (own) throw refused("pin.own-domain", `${own.name} is this home's own domain, and needs no pin`);
+  const after = [...before.filter(({ domain }) => !added.has(domain)), ...added.values()];
+  return preparePins(session, registry, "pin", [...added.values()], after);
+}
+
+/** `wanted` is a pinned domain's name or id, or an authority's fingerprint, which stands for all its pins. */
+export function preparePinRemove(session: Session, wanted: string): Prepared {
+  const registry = session.read();
+  const before = pinsOf(registry);
+  const named = before.filter(({ domain, name }) => isNamed({ id: domain, name }, wanted));
+  if (named.length > 1)
+    throw usage("domain.ambiguous", `${named.length} pinned domains are named "${wanted}"`, "give its id");
+  const removed = named[0] ? named : before.filter(({ fingerprint }) => fingerprint === wanted.toLowerCase());
+  if (removed.length === 0)
+    throw usage("pin.unknown", `no domain "${wanted}" is pinned`, "`asl pin list` lists them");
+  const after = before.filter((pin) => !removed.includes(pin));
+  return preparePins(session, registry, "unpin", removed, after);
+}
+
+function pinFor({ name, chain }: Candidate, range: SnapshotRange, before: Pin[]): Pin {
+  const { dam, roots, certificate } = checkChain(chain);
+  const old = before.find(({ domain }) => domain === dam.domain)?.chain;
+  if (old) {
+    longerHistory(DAM, old.dams, chain.dams, `the DAM of ${name}`);
+    const sameRoots = checkChain(old).roots?.fingerprint === roots?.fingerprint;
+    if (sameRoots) longerHistory(ROOT_SET, old.rootSets, chain.rootSets, `the roots over ${name}`);
+    // An old file must not bring back a key that a newer one dropped.
+    if (chain.dams.length < old.dams.length || (sameRoots && chain.rootSets.length < old.rootSets.length))
+      throw refused(
+        "pin.rollback",
+        `${name} is already pinned with newer keys than these`,
+        "use a newer file",
+      );
+  }
+  const fingerprint = certificate && roots?.fingerprint;
+  return { domain: dam.domain, name, policyHash: dam.policyHash, fingerprint, chain, ...range };
+}
+
+function pinSection(pin: Pin): Section {
+  return {
+    heading: `Domain ${pin.name}`,
+    rows: [
+      row("Id", pin.domain),
+      row("Policy", pin.policyHash),
+      pin.fingerprint
+        ? row("Authority words", wordsOf(pin.fingerprint))
+        : row("Id words", `${wordsOf(pin.domain)} (no authority certifies it)`),
+      row("Snapshots", describeRange(pin)),
+    ],
+  };
+}
+
+export const plainPin = (pin: Pin): object => ({
+  id: pin.domain,
+  name: pin.name,
+  policy_hash: pin.policyHash,
+  fingerprint: pin.fingerprint,
+  first_snapshot: pin.firstSnapshot,
+  last_snapshot: pin.lastSnapshot,
+});
+
+function preparePins(
+  session: Session,
+  registry: Registry,
+  ceremony: "pin" | "unpin",
+  changed: Pin[],
+  domains: Pin[],
+): Prepared {
+  const keeper = pinKeeper(registry);
+  const names = changed.map(({ name }) => name).join(", ");
+  const adding = ceremony === "pin";
+  const review = session.review(keeper, {
+    ceremony,
+    title: `${adding ? "Pin" : "Unpin"} ${names}`,
+    sections: changed.map(pinSection),
+    warnings: adding ? ["Compare the words with those that the other side reads out to you."] : [],
+  });
+  const bytes = toCbor(pins, { domains });
+  const facts = { [adding ? "pinned" : "unpinned"]: changed.map(plainPin) };
+  return {
+    review,
+    async commit(approval): Promise<Committed> {
+      if (bytes.equals(toCbor(pins, { domains: pinsOf(registry) })))
+        return { summary: `Already pinned: ${names}.`, rows: [], facts };
+      await session.keyring.secretsOf(keeper.id);
+      const receipt = await act(session, async (doing) => {
+        const writer = await doing.writer(keeper);
+        const run = await runRecordProgram(writer, "authority-op", [toRecord("pins", pins, { domains })]);
+        await writer.setRecord("pins", bytes, "record");
+        return issueReceipt(session, writer, { review, approval, run });
+      });
+      const summary = adding ? `Pinned ${names}.` : `Unpinned ${names}. What was imported stays.`;
+      return { receipt, summary, rows: [], facts };
+    },
+  };
+}

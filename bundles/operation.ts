@@ -3,14 +3,15 @@ import { damHistory } from "../core/authority/chain.ts";
 import { roles } from "../core/authority/names.ts";
 import { policy } from "../core/authority/policy.ts";
 import { document, optional, struct } from "../core/codec/schema-containers.ts";
+import { boolean } from "../core/codec/schema-scalars.ts";
 import { refine, type Infer } from "../core/codec/schema.ts";
 import { publicKey } from "../core/crypto/ed25519.ts";
 import { application } from "./application.ts";
 
 export const operation = refine(
   document("asl.operation", 1, {
-    /** Record this history, which continues the known one, and certify its root key and policy. */
-    dam: optional(struct({ history: damHistory, policy })),
+    /** Record this history, which continues the known one, and certify its root key and policy. With `lost`, the old root key could not sign its last DAM. */
+    dam: optional(struct({ history: damHistory, policy, lost: optional(boolean) })),
     /** Certify a principal of the requester's domain. */
     certificate: optional(struct({ key: publicKey, roles })),
     /** Admit a working domain on the requester's word. */

@@ -1,5 +1,6 @@
 /** A RESPONSE: the receipt, what was published, and a signature over the list of them. */
 import { chain, checkChain, longerHistory, type Chain } from "../core/authority/chain.ts";
+import { continuity, type Continuity } from "../core/authority/continuity.ts";
 import { DAM, requireRole } from "../core/authority/dam.ts";
 import { receiptFile, receiptKey, type ReceiptFile } from "../core/authority/receipt.ts";
 import { signedKind } from "../core/authority/signed.ts";
@@ -27,6 +28,8 @@ const listing = document("asl.response", 1, {
   }),
   /** The signer's chain, when its keys have changed since the receipt. */
   chain: optional(chain),
+  /** Present when the request named a checkpoint. */
+  continuity: optional(continuity),
 });
 const RESPONSE = signedKind("response", listing);
 
@@ -107,12 +110,14 @@ export async function signResponse(
   files: ListedFile[],
   signer: Signer,
   current: Chain,
+  since?: Continuity,
 ): Promise<void> {
   const body = {
     manifestHash: file.receipt.request?.manifestHash,
     receipt: receiptKey(file.receipt),
     files,
     chain: current.dams.length > file.chain.dams.length ? current : undefined,
+    continuity: since,
   };
   stageFile(folder, RESPONSE_SIGNATURE, toCbor(RESPONSE.schema, await RESPONSE.sign(body, [signer])));
 }

@@ -14,6 +14,7 @@ import {
   responseOn,
   signResponse,
 } from "../bundles/response.ts";
+import { proveContinuity } from "../core/authority/continuity.ts";
 import { DAM } from "../core/authority/dam.ts";
 import { memberAfter } from "../core/authority/member-change.ts";
 import type { ReceiptOutput } from "../core/authority/receipt.ts";
@@ -29,6 +30,7 @@ import type { Home } from "../core/host/home.ts";
 import type { StoredReceipt } from "../core/host/receipt-log.ts";
 import type { Registry } from "../core/host/registry.ts";
 import { principalSigner } from "../core/host/secrets.ts";
+import { leavesOf } from "../core/host/trust-export.ts";
 import { program as programSchema } from "../core/pel/program.ts";
 import { copyFile, copyTree } from "../core/tree/copy.ts";
 import { row, type Row } from "./ceremony.ts";
@@ -51,13 +53,17 @@ export async function deliverResponse(
   session: Session,
   stored: StoredReceipt,
   medium: Medium,
-  { withDam = true } = {},
+  { withDam = true, knownCheckpoint }: { withDam?: boolean; knownCheckpoint?: string } = {},
 ): Promise<Row[]> {
   const { receipt } = stored.file;
   try {
     const registry = session.read();
     const signing = registry.domain(receipt.domain);
     const signer = principalSigner(await session.keyring.secretsOf(signing.id), signing.dam, "execute");
+    const since =
+      knownCheckpoint === undefined
+        ? undefined
+        : proveContinuity(knownCheckpoint, leavesOf(signing).slice(0, stored.file.index + 1));
     const name = nextResponseName(await namesOn(medium));
     await medium.add(name, async (folder) => {
       const about = {
@@ -73,7 +79,7 @@ export async function deliverResponse(
         ...stageDomain(session.home, stored, folder, withDam),
         ...(await stagePublished(session, registry, stored, folder)),
       ];
-      await signResponse(folder, stored.file, files, signer, signing.chain);
+      await signResponse(folder, stored.file, files, signer, signing.chain, since);
     });
     await medium.read(async (contents) => {
       const { bundle, listing } = readResponse(responseOn(contents, medium.label));

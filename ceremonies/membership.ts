@@ -46,6 +46,7 @@ export function certificateSection(certificate: Certificate): Section {
       row("Key", certificate.subjectKey),
       row("Roles", certificate.roles.join(", ")),
       row("Policy", certificate.policyHash),
+      ...(certificate.replacesLost ? [row("Declares lost", certificate.replacesLost)] : []),
     ],
   };
 }

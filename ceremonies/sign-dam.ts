@@ -2,13 +2,15 @@
 import { damFromDraft, draftAfter, type DamDraft } from "../bundles/dam-draft.ts";
 import { CERTIFICATE } from "../core/authority/certificate.ts";
 import { certificateFor } from "../core/authority/chain.ts";
-import { DAM, requireSuccessor, type Dam } from "../core/authority/dam.ts";
+import { DAM, keysWithRole, requireSuccessor, type Dam } from "../core/authority/dam.ts";
 import { ROLES } from "../core/authority/names.ts";
 import { encodePolicy, looserSettings, policyHash, type Policy } from "../core/authority/policy.ts";
+import type { ArtifactKey } from "../core/crypto/hash.ts";
 import { refused } from "../core/errors.ts";
 import { requireAllowed } from "../core/host/gate.ts";
 import type { LocalDomain } from "../core/host/registry.ts";
 import { principalSigner, rootSigner, type DomainSecrets } from "../core/host/secrets.ts";
+import { leavesOf } from "../core/host/trust-export.ts";
 import { act } from "./act.ts";
 import { row, type Committed, type Prepared } from "./ceremony.ts";
 import { damChanges, requireLastingTraits } from "./dam-changes.ts";
@@ -18,11 +20,24 @@ import { requireCompatible } from "./process/application.ts";
 import { runRecordProgram, toSign, type Item } from "./record-program.ts";
 import type { Session } from "./session.ts";
 
+/** The authority's own receipts need no list: its trust file holds its whole log. */
+function receiptsToRetire(domain: LocalDomain, next: Dam): ArtifactKey[] | undefined {
+  const staying = keysWithRole(next, "execute");
+  if (isAuthority(domain) || keysWithRole(domain.dam, "execute").every((key) => staying.includes(key)))
+    return undefined;
+  const listed = new Set(domain.chain.dams.flatMap(({ body }) => body.retiredReceipts ?? []));
+  const receipts = leavesOf(domain).filter((key) => !listed.has(key));
+  return receipts.length > 0 ? receipts : undefined;
+}
+
+const isAuthority = ({ id, chain }: LocalDomain): boolean => id === chain.rootSets[0]?.body.domain;
+
 /** The DAM that a draft describes, if it may follow the domain's current one. */
 export function successorOf(domain: LocalDomain, draft: DamDraft, secrets: DomainSecrets): Dam {
-  const next = damFromDraft(domain.dam, draft);
+  const drafted = damFromDraft(domain.dam, draft);
+  const next = { ...drafted, retiredReceipts: receiptsToRetire(domain, drafted) };
   requireSuccessor(domain.dam, next);
-  requireLastingTraits(domain.dam, next, domain.id === domain.chain.rootSets[0]?.body.domain);
+  requireLastingTraits(domain.dam, next, isAuthority(domain));
   // A DAM that left this vault without these roles would end the domain: it could never commit again.
   principalSigner(secrets, next, "execute");
   principalSigner(secrets, next, "publish");

@@ -2,6 +2,7 @@
 import { statSync } from "node:fs";
 import type { Contents, Medium } from "../bundles/media/medium.ts";
 import type { Response } from "../bundles/response.ts";
+import { checkContinuity } from "../core/authority/continuity.ts";
 import { memberAfter } from "../core/authority/member-change.ts";
 import { receiptFile, type Receipt } from "../core/authority/receipt.ts";
 import type { Anchor } from "../core/authority/signer-trust.ts";
@@ -35,10 +36,19 @@ export async function verifyResponse(
   const { readResponse, responseOn, RECEIPT_FILE } = await import("../bundles/response.ts");
   const response = readResponse(responseOn(contents, label));
   const { bundle, listing } = response;
+  const { continuity } = listing;
+  const since =
+    continuity &&
+    inFile(bundle.name, () => checkContinuity(continuity, response.receiptFile.checkpoint, anchor.trust));
   const verified = inFile(bundle.shown(RECEIPT_FILE), () => verifyReceipt(response.receiptFile, anchor));
   await bundle.requireHashes(listing.files, progress);
   const check = `response.sig is the signer's, and ${bundle.name} holds the ${count(listing.files.length, "file")} that it lists, unchanged, and no other`;
-  return { ...verified, response, checks: [...verified.checks, check] };
+  return {
+    ...verified,
+    response,
+    checks: [...verified.checks, ...(since?.checks ?? []), check],
+    warnings: [...verified.warnings, ...(since?.warnings ?? [])],
+  };
 }
 
 /** A request that lies beside the answer must be the one that was answered, or the answer would seem to cover it. */

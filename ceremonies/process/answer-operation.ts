@@ -1,12 +1,13 @@
 /** Answers an admitted domain that brings a successor DAM, or wants a principal certified. */
 import { operation, type Operation } from "../../bundles/operation.ts";
 import type { Certificate } from "../../core/authority/certificate.ts";
-import { certificateFor, certifiedDam, longerHistory } from "../../core/authority/chain.ts";
-import { DAM, followDams, keysWithRole } from "../../core/authority/dam.ts";
+import { certificateFor, certifiedDam, currentDam, longerHistory } from "../../core/authority/chain.ts";
+import { DAM, followDams, keysWithRole, type Dam } from "../../core/authority/dam.ts";
 import type { Member } from "../../core/authority/members.ts";
 import { principalId, shortId } from "../../core/authority/names.ts";
 import { decodePolicy, encodePolicy, policyHash } from "../../core/authority/policy.ts";
 import { fromCbor } from "../../core/codec/schema.ts";
+import { wordsOf } from "../../core/crypto/words.ts";
 import { inFile, invalid, refused } from "../../core/errors.ts";
 import type { Authority } from "../../core/host/registry.ts";
 import { LIMITS } from "../../core/limits.ts";
@@ -33,7 +34,12 @@ interface Amendment extends MemberChange {
   summary: string;
 }
 
-export async function prepareOperation(session: Session, examined: Examined): Promise<Prepared> {
+/** `decided` is the operator's explicit word, which replacing a lost root key needs. */
+export async function prepareOperation(
+  session: Session,
+  examined: Examined,
+  decided = false,
+): Promise<Prepared> {
   const { authority, request, signers } = examined;
   const { file, bytes } = await soleInput(examined);
   const asked = inFile(file, () => fromCbor(operation, bytes));
@@ -57,7 +63,9 @@ export async function prepareOperation(session: Session, examined: Examined): Pr
     });
   }
   const { ceremony, title, sections, summary, ...change } = inFile(file, () =>
-    asked.dam ? successor(authority, member, asked.dam) : principalCertificate(authority, member, asked),
+    asked.dam
+      ? successor(authority, member, asked.dam, decided)
+      : principalCertificate(authority, member, asked),
   );
   const review = session.review(authority, {
     ceremony,
@@ -99,11 +107,19 @@ export async function prepareOperation(session: Session, examined: Examined): Pr
 function successor(
   authority: Authority,
   member: Member,
-  { history, policy }: NonNullable<Operation["dam"]>,
+  { history, policy, lost }: NonNullable<Operation["dam"]>,
+  decided: boolean,
 ): Amendment {
   const { dam: before, certificate: old } = certifiedDam(member, authority.roots);
   const certificates = member.certificates.map(({ body }) => body);
-  const after = followDams(history, certificates);
+  const certifying = (dam: Dam): Certificate => ({
+    ...rootCertificate(dam, member.name, old.roles, authority.roots.latest, member.certificates),
+    replacesLost: lost ? history.at(-2)?.body.rootKey : undefined,
+  });
+  const after = followDams(
+    history,
+    lost ? [...certificates, certifying(currentDam({ dams: history }))] : certificates,
+  );
   if (after.domain !== member.id)
     throw invalid("dam.wrong-id", `the DAM is not that of ${member.name}, which signed the request`);
   longerHistory(DAM, member.dams, history, `the DAM of ${member.name}`);
@@ -116,18 +132,26 @@ function successor(
     throw invalid("admission.policy-changed", "the policy is not the one that the DAM names");
   requireLastingTraits(before, after, false);
   if (after.policyHash !== before.policyHash) requireCompatible(policy, authority);
-  const oldPolicy = decodePolicy(
-    authority.store().records.readWhole(before.policyHash, LIMITS.documentBytes),
-  );
+  // Any principal can make this claim, and it hands over the domain, so a routine --yes must not grant it.
+  if (lost && !decided) {
+    throw refused(
+      "dam.lost-unconfirmed",
+      `the request says that the root key of ${member.name} is lost, and offers a new one: ${wordsOf(after.rootKey)}`,
+      "have the domain's owner confirm those words by voice, then give --decision full",
+    );
+  }
+  const { records } = authority.store();
+  // A member that was taken over from a trust file came without its policy.
+  const oldPolicy = records.find(before.policyHash)
+    ? decodePolicy(records.readWhole(before.policyHash, LIMITS.documentBytes))
+    : policy;
   return {
     ceremony: "dam",
     title: `Record DAM ${after.serial} of ${member.name}`,
     sections: [damChanges(before, after, [oldPolicy, policy])],
     summary: `DAM ${after.serial} of ${member.name} is on record.`,
     member: { ...member, dams: history },
-    certificate: certificateFor(after, certificates)
-      ? undefined
-      : rootCertificate(after, member.name, old.roles, authority.roots.latest, member.certificates),
+    certificate: certificateFor(after, certificates) && !lost ? undefined : certifying(after),
     items: [{ name: "policy", bytes: encodePolicy(policy), tag: "policy" }],
   };
 }

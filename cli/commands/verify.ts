@@ -43,7 +43,7 @@ export function define(command: Command, cli: Cli): void {
               `It was signed under DAM ${dam.serial}, and the domain is now at DAM ${signer.newestDam.serial}.`,
             ]
           : [];
-      const warnings = [...receiptWarnings(verified), ...superseded];
+      const warnings = [...receiptWarnings(verified), ...verified.warnings, ...superseded];
       const who = [
         row(
           "Signed by",

@@ -1,9 +1,11 @@
 /** The signed head of a domain's receipt log, as a C2SP checkpoint. */
 import { raw } from "../codec/big-endian.ts";
+import { text } from "../codec/schema-scalars.ts";
+import type { Schema } from "../codec/schema.ts";
 import type { PublicKey, Signer } from "../crypto/ed25519.ts";
 import type { ArtifactKey } from "../crypto/hash.ts";
 import { leafHash } from "../crypto/merkle.ts";
-import { openNote, signNote } from "../crypto/signed-note.ts";
+import { openNote, parseNote, signNote } from "../crypto/signed-note.ts";
 import { invalid } from "../errors.ts";
 import type { DomainId } from "./names.ts";
 
@@ -11,6 +13,16 @@ export interface Checkpoint {
   size: number;
   root: Buffer;
 }
+
+/** A note's signature covers its line ends, so the blanks that an editor adds or strips are put back. */
+export const noteText: Schema<string> = {
+  read: (value, form) =>
+    `${text()
+      .read(value, form)
+      .replace(/[ \t]+$/gm, "")
+      .trimEnd()}\n`,
+  write: (value) => value,
+};
 
 export const receiptLeaf = (receipt: ArtifactKey): Buffer => leafHash(raw(receipt));
 
@@ -25,15 +37,18 @@ export function signCheckpoint(
   return signNote(`${originOf(domain)}\n${size}\n${root.toString("base64")}\n`, originOf(domain), signer);
 }
 
-export function parseCheckpoint(text: string): Checkpoint & { origin: string } {
+export function parseCheckpoint(body: string): Checkpoint & { origin: string } {
   const [, origin = "", size = "", field = ""] =
-    /^(.+)\n(0|[1-9]\d{0,14})\n(.+)\n(?:.+\n)*$/.exec(text) ?? [];
+    /^(.+)\n(0|[1-9]\d{0,14})\n(.+)\n(?:.+\n)*$/.exec(body) ?? [];
   const root = Buffer.from(field, "base64");
   if (root.length !== 32 || root.toString("base64") !== field) {
     throw invalid("checkpoint.malformed", "the checkpoint is malformed");
   }
   return { origin, size: Number(size), root };
 }
+
+/** What a note says, whoever signed it. */
+export const headOf = (note: string): Checkpoint => parseCheckpoint(parseNote(note).text);
 
 export function openCheckpoint(note: string, domain: DomainId, keys: PublicKey[]): Checkpoint {
   const name = originOf(domain);

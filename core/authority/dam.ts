@@ -30,6 +30,8 @@ const dam = document("asl.dam", 1, {
   previous: optional(artifactKey),
   rootKey: publicKey,
   principals: sortedBy(principal, ({ id }) => id, { min: 1, max: MAX_PRINCIPALS }),
+  /** When this DAM takes `execute` from a key: the receipts signed so far that no earlier DAM lists. */
+  retiredReceipts: optional(set(artifactKey, { min: 1 })),
   policyHash: artifactKey,
   ageRecipient,
   witnessMode,

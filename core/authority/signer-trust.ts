@@ -27,6 +27,8 @@ export interface TrustedSigner {
   isAuthority: boolean;
   /** The newest DAM of the domain that the verifier knows, which may be later than the receipt's. */
   newestDam: Dam;
+  /** The history that ends in it. */
+  dams: Signed<Dam>[];
 }
 
 export function trustedSigner(chain: Chain, anchor: Anchor): TrustedSigner {
@@ -47,7 +49,7 @@ export function trustedSigner(chain: Chain, anchor: Anchor): TrustedSigner {
   );
   const certificates = known.flatMap((source) => source.certificates);
   const { dam: newestDam, certificate } = certifiedDam({ dams, certificates }, roots);
-  if (trust) requireNoRetiredIssuer(certificates, pinned?.certificates ?? [], trust, roots);
+  if (trust) requireNoRetiredIssuer(certificates, pinned?.certificates ?? [], trust.roots, roots);
 
   if (anchor.signer !== undefined && !isNamed({ id: dam.domain, name: certificate.name }, anchor.signer)) {
     throw wrongSigner(dam, anchor.signer);
@@ -64,7 +66,7 @@ export function trustedSigner(chain: Chain, anchor: Anchor): TrustedSigner {
       `the receipt is intact, but its signer ${listed.name} is ${listed.state}`,
     );
   }
-  return { roots, certificate, isAuthority, newestDam };
+  return { roots, certificate, isAuthority, newestDam, dams };
 }
 
 function trustedRoots(chain: Chain, { trust, fingerprint, admission }: Anchor): Roots {
@@ -99,16 +101,16 @@ function trustedRoots(chain: Chain, { trust, fingerprint, admission }: Anchor): 
 }
 
 /** A certificate that the trust file does not list is newer than it, so a root set retired by then cannot have issued it. */
-function requireNoRetiredIssuer(
+export function requireNoRetiredIssuer(
   all: Signed<Certificate>[],
   listed: Signed<Certificate>[],
-  trust: Trust,
+  known: Roots,
   roots: Roots,
 ): void {
-  const known = new Set(listed.map(({ body }) => CERTIFICATE.hash(body)));
+  const hashes = new Set(listed.map(({ body }) => CERTIFICATE.hash(body)));
   for (const { body } of all) {
     const issuer = roots.byHash.get(body.issuers)?.serial ?? 0;
-    if (issuer >= trust.roots.latest.serial || known.has(CERTIFICATE.hash(body))) continue;
+    if (issuer >= known.latest.serial || hashes.has(CERTIFICATE.hash(body))) continue;
     throw invalid(
       "certificate.retired-issuer",
       `certificate ${body.serial} of ${body.name} comes from retired roots`,

@@ -1,13 +1,14 @@
 /** An authority's public state, as a trust file holds it, and the checks that make it usable. */
-import { document, list } from "../codec/schema-containers.ts";
-import { line, text } from "../codec/schema-scalars.ts";
+import { document, list, withDefault } from "../codec/schema-containers.ts";
+import { line } from "../codec/schema-scalars.ts";
 import { Misfit, type Infer, type Schema } from "../codec/schema.ts";
 import { artifactKey, hashOf, type ArtifactKey } from "../crypto/hash.ts";
 import { merkleRoot } from "../crypto/merkle.ts";
 import { invalid } from "../errors.ts";
 import { certifiedDam, chain } from "./chain.ts";
-import { openCheckpoint, receiptLeaf } from "./checkpoint.ts";
+import { noteText, openCheckpoint, receiptLeaf } from "./checkpoint.ts";
 import { keysWithRole, requireRole, type Dam } from "./dam.ts";
+import { fork, forksDocument } from "./forks.ts";
 import { member, members } from "./members.ts";
 import { fingerprint } from "./names.ts";
 import { policy, policyHash } from "./policy.ts";
@@ -23,15 +24,7 @@ const keyLines: Schema<ArtifactKey[]> = {
   write: (keys) => keys.map((key) => `${key}\n`).join(""),
 };
 
-/** A note's signature covers its line ends, so the blanks that an editor adds or strips are put back. */
-export const noteText: Schema<string> = {
-  read: (value, form) =>
-    `${text()
-      .read(value, form)
-      .replace(/[ \t]+$/gm, "")
-      .trimEnd()}\n`,
-  write: (value) => value,
-};
+export { noteText };
 
 export const trustDocument = document("asl.trust", 1, {
   name: line(),
@@ -40,7 +33,8 @@ export const trustDocument = document("asl.trust", 1, {
   policy,
   chain,
   members: list(member),
-  /** Signed, and names the chain, the members and the receipt log by their hashes. */
+  forks: withDefault(list(fork), []),
+  /** Signed, and names the chain, the members, the forks and the receipt log by their hashes. */
   snapshot: SNAPSHOT.schema,
   leaves: keyLines,
 });
@@ -65,6 +59,7 @@ export function checkTrust(claimed: TrustDocument): Trust {
   requireSnapshotSigner(claimed.snapshot, dam);
   const { records, receipts } = claimed.snapshot.body;
   const head = openCheckpoint(claimed.checkpoint, dam.domain, keysWithRole(dam, "execute"));
+  const { forks } = claimed;
   const agrees = {
     fingerprint: claimed.fingerprint === roots.fingerprint,
     // An admitted domain has a valid chain too, and could otherwise write a trust file of its own.
@@ -73,6 +68,7 @@ export function checkTrust(claimed: TrustDocument): Trust {
     policy: policyHash(claimed.policy) === dam.policyHash,
     chain: hashOf(chain, claimed.chain) === records.get("chain"),
     members: hashOf(members, { domains: claimed.members }) === records.get("members"),
+    forks: (forks.length > 0 ? hashOf(forksDocument, { forks }) : undefined) === records.get("forks"),
     checkpoint: head.size === receipts.size && head.root.equals(receipts.root),
     leaves: merkleRoot(claimed.leaves.map(receiptLeaf)).equals(head.root),
   };

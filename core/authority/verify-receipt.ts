@@ -6,6 +6,7 @@ import { checkChain } from "./chain.ts";
 import { openCheckpoint, receiptLeaf } from "./checkpoint.ts";
 import { DAM, keysWithRole, requireRole, type Dam } from "./dam.ts";
 import { environmentClaim, type EnvironmentClaim } from "./environment.ts";
+import { describeFork } from "./forks.ts";
 import { shortId } from "./names.ts";
 import {
   ENVIRONMENT_INPUT,
@@ -33,6 +34,8 @@ export interface VerifiedReceipt extends SoundReceipt {
   signer: TrustedSigner;
   /** Each check that was made, in words. */
   checks: string[];
+  /** What a verifier should know although the receipt is valid. */
+  warnings: string[];
 }
 
 export function checkReceiptFile(file: ReceiptFile): SoundReceipt {
@@ -63,8 +66,14 @@ export function verifyReceipt(file: ReceiptFile, anchor: Anchor): VerifiedReceip
     "the program, the environment claim and each attachment have the hashes that the receipt names",
     `the receipt is entry ${file.index + 1} of ${sound.logSize} under a signed checkpoint`,
   ];
-  if (anchor.trust && signer.isAuthority) checks.push(requireInTrustedLog(sound, anchor.trust));
-  return { ...sound, signer, checks };
+  const { trust } = anchor;
+  const warnings = trust?.forks.map(describeFork) ?? [];
+  if (!signer.isAuthority) checks.push(requireSignedInTime(sound, signer));
+  else if (trust?.forks.some(({ from, leaves }) => leaves[file.index - from] === sound.key)) {
+    checks.push("the trust file lists it on a branch of the log that the authority has left");
+    warnings.push("This receipt is from a branch that was left behind. The host may not hold what it names.");
+  } else if (trust) checks.push(requireInTrustedLog(sound, trust));
+  return { ...sound, signer, checks, warnings };
 }
 
 function requireSignedUnder(receipt: Receipt, dam: Dam): void {
@@ -86,6 +95,16 @@ function requireNamedContents({ receipt, program, attachments }: ReceiptFile): v
     "receipt.attachment-changed",
     "an attachment is not an input or output that the receipt names",
   );
+}
+
+/** No trust file holds a member's log, so the DAM that retires a key lists what was signed until then. */
+function requireSignedInTime({ file, key, dam }: SoundReceipt, { dams, newestDam }: TrustedSigner): string {
+  if (keysWithRole(newestDam, "execute").includes(file.signature.key)) {
+    return "no DAM that is known retires that key";
+  }
+  const listing = dams.slice(dam.serial).find(({ body }) => body.retiredReceipts?.includes(key));
+  if (listing) return `its key is retired, and DAM ${listing.body.serial} lists it as signed before that`;
+  throw invalid("receipt.retired-key", `it was signed with a key of ${dam.name} after that key was retired`);
 }
 
 /**

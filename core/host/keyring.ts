@@ -39,6 +39,10 @@ export class Keyring {
     throw failed("vault.missing-keys", `${this.#home.operatorVault} holds no keys for domain ${shortId(id)}`);
   }
 
+  async operatorPassphrase(): Promise<string> {
+    return (await this.#open()).passphrase;
+  }
+
   /** Opens the operator vault, or has a passphrase chosen when the home has none yet. */
   async openOrStart({ afresh = false } = {}): Promise<void> {
     if (!afresh && existsSync(this.#home.operatorVault)) await this.#open();

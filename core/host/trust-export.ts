@@ -1,6 +1,17 @@
+import { forksDocument, type Fork } from "../authority/forks.ts";
 import { checkTrust, type Trust } from "../authority/trust.ts";
+import type { ArtifactKey } from "../crypto/hash.ts";
 import { latestReceipts } from "./receipt-log.ts";
-import type { Authority } from "./registry.ts";
+import { readRecord, type Authority, type LocalDomain } from "./registry.ts";
+
+export const leavesOf = (domain: LocalDomain): ArtifactKey[] =>
+  domain
+    .store()
+    .receipts()
+    .map(({ receipt }) => receipt);
+
+export const forksOf = (authority: Authority): Fork[] =>
+  readRecord(authority.store(), "forks", forksDocument)?.forks ?? [];
 
 /** The authority's public state. All of it is signed already, so this opens no vault. */
 export function trustOf(authority: Authority): Trust {
@@ -12,7 +23,8 @@ export function trustOf(authority: Authority): Trust {
     policy: authority.policy(),
     chain: authority.chain,
     members: authority.members,
+    forks: forksOf(authority),
     snapshot: store.snapshot,
-    leaves: store.receipts().map(({ receipt }) => receipt),
+    leaves: leavesOf(authority),
   });
 }

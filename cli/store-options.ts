@@ -1,11 +1,12 @@
 /** Opens one domain's store for the commands that only read. */
 import type { Command } from "commander";
+import { dataKeysOf } from "../ceremonies/data-keys.ts";
 import type { Session } from "../ceremonies/session.ts";
-import { ENCRYPTED } from "../core/authority/dam.ts";
 import { integer } from "../core/codec/schema-scalars.ts";
 import type { LocalDomain } from "../core/host/registry.ts";
 import type { Compartment } from "../core/store/compartment.ts";
-import { DomainStore } from "../core/store/domain-store.ts";
+import { DomainStore, type DataKeys } from "../core/store/domain-store.ts";
+import type { Marks } from "../core/store/marks.ts";
 import { DOMAIN_OPTION, parsed } from "./arguments.ts";
 import type { Cli } from "./context.ts";
 
@@ -20,6 +21,8 @@ export interface StoreView {
   store: DomainStore;
   /** Opens the vault only if the domain is encrypted. */
   data: () => Promise<Compartment>;
+  marks: () => Promise<Marks>;
+  keys: () => Promise<DataKeys>;
 }
 
 export function withStoreOptions(command: Command): Command {
@@ -36,14 +39,11 @@ export function withStore<T>(
   return cli.withSession(async (session) => {
     const domain = session.read().domain(options.domain);
     const store = DomainStore.open(domain.store().folder, domain.id, options.snapshot);
-    const data = async (): Promise<Compartment> =>
-      store.data(
-        domain.dam.invariants.includes(ENCRYPTED)
-          ? (await session.keyring.secretsOf(domain.id)).dataKeys
-          : [],
-      );
+    const keys = (): Promise<DataKeys> => dataKeysOf(session, domain);
+    const data = async (): Promise<Compartment> => store.data(await keys());
+    const marks = async (): Promise<Marks> => store.marks(await keys());
     try {
-      return await use({ session, domain, store, data });
+      return await use({ session, domain, store, data, marks, keys });
     } finally {
       store.close();
     }

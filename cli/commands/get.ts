@@ -15,8 +15,9 @@ export function define(command: Command, cli: Cli): void {
       "write a new file, which appears only if the hash is right (default: stdout)",
     )
     .action((key: ArtifactKey, options: StoreOptions & { output?: string }) =>
-      withStore(cli, options, async ({ domain, store, data }) => {
+      withStore(cli, options, async ({ domain, store, data, marks }) => {
         const source = store.records.sizeOf(key) === undefined ? await data() : store.records;
+        if (source !== store.records) (await marks()).requireVisible(key);
         const size = source.sizeOf(key);
         if (size === undefined)
           throw failed(

@@ -1,4 +1,6 @@
 import type { Command } from "commander";
+import { isMark } from "../../core/store/log.ts";
+import { openSubject } from "../../core/store/marks.ts";
 import { example } from "../arguments.ts";
 import type { Cli } from "../context.ts";
 import { tableLines } from "../output/layout.ts";
@@ -7,8 +9,15 @@ import { withStore, withStoreOptions, type StoreOptions } from "../store-options
 export function define(command: Command, cli: Cli): void {
   withStoreOptions(example(command, "asl --home host log --domain authority")).action(
     (options: StoreOptions) =>
-      withStore(cli, options, ({ domain, store }) => {
-        const records = [...store.log()].map(({ position, type, typeName, hash, ...rest }) => {
+      withStore(cli, options, async ({ domain, store, keys }) => {
+        const log = store.log();
+        const dataKeys = log.some(isMark) ? await keys() : [];
+        const opened = log.map((record) => {
+          if (!isMark(record)) return record;
+          const { subject, ...rest } = record;
+          return { ...rest, key: openSubject(subject, dataKeys) };
+        });
+        const records = opened.map(({ position, type, typeName, hash, ...rest }) => {
           const details = Object.entries(rest).map(
             ([name, value]) => [name.replace(/[A-Z]/g, "_$&").toLowerCase(), value] as const,
           );

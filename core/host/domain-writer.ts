@@ -4,11 +4,15 @@ import { keysWithRole, type Dam } from "../authority/dam.ts";
 import type { DomainId } from "../authority/names.ts";
 import { encodePolicy, type Policy } from "../authority/policy.ts";
 import { SNAPSHOT } from "../authority/snapshot.ts";
+import { document } from "../codec/schema-containers.ts";
 import { toCbor } from "../codec/schema.ts";
 import { keyOf, type ArtifactKey } from "../crypto/hash.ts";
 import { busy } from "../errors.ts";
 import type { Machine } from "../pel/operator.ts";
+import { listedAs, removeBlocks } from "../store/absent-blocks.ts";
 import type { TypeTag } from "../store/artifacts.ts";
+import type { MarkType } from "../store/log.ts";
+import { MARKS_RECORD, sealSubject } from "../store/marks.ts";
 import { Transaction } from "../store/transaction.ts";
 import type { Home } from "./home.ts";
 import type { LocalDomain } from "./registry.ts";
@@ -16,6 +20,8 @@ import { heldSigner, principalSigner, rootSigner, type DomainSecrets } from "./s
 
 export const homeChanged = (): Error =>
   busy("home.changed", "another command changed the home meanwhile", "run this one again");
+
+const marksInUse = document("asl.marks", 1, {});
 
 export class DomainWriter {
   readonly id: DomainId;
@@ -40,7 +46,11 @@ export class DomainWriter {
       await writer.transaction.close();
       throw homeChanged();
     }
-    if (seen) await writer.setPolicy(seen.policy());
+    if (!seen) return writer;
+    // A gc that was killed is finished first, so that nothing new comes to rest on a block that is listed as freed.
+    const store = seen.store();
+    removeBlocks(store.folder, listedAs("freed", store.snapshot.body, store.records));
+    await writer.setPolicy(seen.policy());
     return writer;
   }
 
@@ -83,6 +93,11 @@ export class DomainWriter {
     await this.transaction.records.put(bytes, tag);
     this.transaction.setRecord(name, key);
     this.#records.set(name, key);
+  }
+
+  async mark(type: MarkType, key: ArtifactKey): Promise<void> {
+    await this.setRecord(MARKS_RECORD, toCbor(marksInUse, {}), "record");
+    this.transaction.addMark(type, sealSubject(key, this.secrets.dataKeys));
   }
 
   setPolicy(policy: Policy): Promise<void> {

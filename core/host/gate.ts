@@ -1,5 +1,5 @@
 /** The one place that says what a domain in each state may do. */
-import type { DomainState } from "../authority/members.ts";
+import type { DomainState, Member, Scope } from "../authority/members.ts";
 import { refused } from "../errors.ts";
 
 const ALLOWED = {
@@ -37,4 +37,16 @@ export const may = (state: DomainState, action: Action): boolean =>
 export function requireAllowed({ name, state }: { name: string; state: DomainState }, action: Action): void {
   if (!may(state, action))
     throw refused(`domain.${state}`, `the domain ${name} is ${state}, so it cannot ${WORDING[action]}`);
+}
+
+const SCOPE_FOR = { publish: "publish_artifacts", federate: "federate_logs" } satisfies Record<string, Scope>;
+
+/** As `requireAllowed`, and an admitted domain must have been granted it too. */
+export function requireGranted(
+  domain: { name: string; state: DomainState; member?: Member },
+  action: keyof typeof SCOPE_FOR,
+): void {
+  requireAllowed(domain, action);
+  if (!domain.member || domain.member.scope.includes(SCOPE_FOR[action])) return;
+  throw refused("domain.out-of-scope", `the domain ${domain.name} was not granted ${SCOPE_FOR[action]}`);
 }

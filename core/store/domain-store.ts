@@ -3,12 +3,14 @@ import type { DomainId } from "../authority/names.ts";
 import type { SignedSnapshot } from "../authority/snapshot.ts";
 import type { ArtifactKey } from "../crypto/hash.ts";
 import { asAslError, failed, usage } from "../errors.ts";
+import { explaining, listedAs, type Absence } from "./absent-blocks.ts";
 import { CompartmentReader, type Compartment } from "./compartment.ts";
 import { isDamage } from "./findings.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import type { CompartmentName } from "./layout.ts";
 import { readLogFile, receiptsIn, recordsUpTo } from "./log-file.ts";
 import type { LogRecord, ReceiptEntry } from "./log.ts";
+import { Marks, MARKS_RECORD } from "./marks.ts";
 import { domainShelf } from "./shelf.ts";
 import { lastSnapshotNumber, readCommit, type Commit } from "./snapshot-file.ts";
 
@@ -26,6 +28,7 @@ export class DomainStore {
   readonly #opened: CompartmentReader[] = [];
   #data: { keys: DataKeys; compartment: Compartment } | undefined;
   #receipts: ReceiptEntry[] | undefined;
+  #marks: Marks | undefined;
 
   private constructor(folder: string, id: DomainId, commit: Commit) {
     this.id = id;
@@ -72,19 +75,25 @@ export class DomainStore {
     return this.#data.compartment;
   }
 
-  /** In log order. If the log is damaged they come from the snapshots' copies of its records. */
+  /** In log order. */
   receipts(): ReceiptEntry[] {
-    if (!this.#receipts) {
-      let records: LogRecord[];
-      try {
-        records = this.log();
-      } catch (error) {
-        if (asAslError(error).code !== "log.damaged") throw error;
-        records = [...this.#commits()].flatMap((commit) => commit.records);
-      }
-      this.#receipts = receiptsIn(records, this.snapshot.body);
-    }
+    this.#receipts ??= receiptsIn(this.#soundRecords(), this.snapshot.body);
     return [...this.#receipts];
+  }
+
+  /** What is published or tombstoned as of this snapshot. `data` does not apply them. */
+  marks(keys: DataKeys): Marks {
+    this.#marks ??= new Marks(this.snapshot.body.records.has(MARKS_RECORD) ? this.#soundRecords() : [], keys);
+    return this.#marks;
+  }
+
+  /** The blocks that need not be on the disk. An evicted one may be there all the same. */
+  absentBlocks(): Map<ArtifactKey, Absence> {
+    return new Map(
+      (["evicted", "freed"] as const).flatMap((absence) =>
+        listedAs(absence, this.snapshot.body, this.records).map((block) => [block, absence] as const),
+      ),
+    );
   }
 
   /** Up to this snapshot's anchor. */
@@ -101,6 +110,26 @@ export class DomainStore {
     for (const compartment of this.#opened) compartment.close();
   }
 
+  /** If the log is damaged they come from the snapshots' copies. */
+  #soundRecords(): LogRecord[] {
+    try {
+      return this.log();
+    } catch (error) {
+      if (asAslError(error).code !== "log.damaged") throw error;
+      return [...this.#commits()].flatMap((commit) => commit.records);
+    }
+  }
+
+  /** By the last snapshot, since a block that this one names may have been given up later. */
+  #absenceOf(block: ArtifactKey): Absence | undefined {
+    const last = DomainStore.openNewestReadable(this.folder, this.id);
+    try {
+      return last.absentBlocks().get(block);
+    } finally {
+      last.close();
+    }
+  }
+
   *#commits(): Generator<Commit> {
     for (let number = 1; number < this.snapshot.body.number; number++) {
       yield readCommit(this.folder, this.id, number);
@@ -109,8 +138,9 @@ export class DomainStore {
   }
 
   #open(name: CompartmentName, keys: DataKeys): Compartment {
+    const shelf = domainShelf(this.folder);
     const compartment = new CompartmentReader(
-      domainShelf(this.folder),
+      name === "data" ? explaining(shelf, (block) => this.#absenceOf(block)) : shelf,
       this.snapshot.body.segments[name],
       keys,
     );

@@ -13,7 +13,17 @@ export interface ReceiptEntry {
   requestTag: ArtifactKey;
 }
 
+export const MARK_TYPES = ["publish", "unpublish", "tombstone", "lift"] as const;
+export type MarkType = (typeof MARK_TYPES)[number];
+
+/** `subject` is the payload in hex: an artifact's key, sealed if the domain is encrypted. */
+type MarkEvent = { typeName: MarkType; subject: string };
+
+export const isMark = <T extends { typeName: string }>(record: T): record is T & MarkEvent =>
+  MARK_TYPES.some((type) => type === record.typeName);
+
 export type LogEvent =
+  | MarkEvent
   | { typeName: "segment-seal"; compartment: CompartmentName; segment: ArtifactKey }
   | { typeName: "snapshot-anchor"; number: number; snapshot: ArtifactKey }
   | { typeName: "authority-update"; name: string; key: ArtifactKey }
@@ -32,6 +42,10 @@ export interface LogHead {
 
 const TYPES = {
   "segment-seal": 0x01,
+  publish: 0x02,
+  unpublish: 0x03,
+  tombstone: 0x10,
+  lift: 0x11,
   "snapshot-anchor": 0x20,
   "authority-update": 0x30,
   receipt: 0x31,
@@ -77,6 +91,8 @@ function encodePayload(event: LogEvent): Buffer {
       return Buffer.concat([raw(event.key), Buffer.from(event.name)]);
     case "receipt":
       return raw(event.receipt + event.file + event.requestTag);
+    default:
+      return raw(event.subject);
   }
 }
 
@@ -107,8 +123,12 @@ function decodeRecord(
     case TYPES.receipt:
       if (payload.length !== 96) return undefined;
       return record({ typeName: "receipt", receipt: keyAt(0), file: keyAt(32), requestTag: keyAt(64) });
-    default:
-      return { position, type, hash: chain, typeName: "unknown", payload: payload.toString("hex") };
+    default: {
+      const typeName = MARK_TYPES.find((name) => TYPES[name] === type);
+      const digits = payload.toString("hex");
+      if (!typeName) return { position, type, hash: chain, typeName: "unknown", payload: digits };
+      return [32, 64].includes(payload.length) ? record({ typeName, subject: digits }) : undefined;
+    }
   }
 }
 

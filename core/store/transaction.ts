@@ -11,7 +11,14 @@ import { exists, writeDurably } from "./disk.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import * as layout from "./layout.ts";
 import { receiptRoot } from "./log-file.ts";
-import { emptyLogHead, encodeRecords, type LogEvent, type LogHead, type ReceiptEntry } from "./log.ts";
+import {
+  emptyLogHead,
+  encodeRecords,
+  type LogEvent,
+  type LogHead,
+  type MarkType,
+  type ReceiptEntry,
+} from "./log.ts";
 import { appendToLog, recoverDomain } from "./recovery.ts";
 import { decodeCommit, encodeCommit, type Commit } from "./snapshot-file.ts";
 import { Staging } from "./staging.ts";
@@ -33,7 +40,7 @@ export class Transaction {
   readonly #staging: Staging;
   readonly #pipeline: BlockPipeline;
   readonly #writers: Record<layout.CompartmentName, CompartmentWriter>;
-  readonly #usageAtStart: Snapshot["usage"];
+  #usageAtStart: Snapshot["usage"];
   readonly #receipts: ReceiptEntry[];
   readonly #named: Map<string, ArtifactKey>;
   #events: LogEvent[] = [];
@@ -100,6 +107,20 @@ export class Transaction {
   addReceipt({ receipt, file, requestTag }: ReceiptEntry): void {
     this.#receipts.push({ receipt, file, requestTag });
     this.#events.push({ typeName: "receipt", receipt, file, requestTag });
+  }
+
+  addMark(typeName: MarkType, subject: string): void {
+    this.#events.push({ typeName, subject });
+  }
+
+  /** Takes blocks that are being freed out of the usage that snapshots state. */
+  discount(blocks: number, bytes: number): void {
+    const before = this.#usageAtStart;
+    this.#usageAtStart = {
+      ...before,
+      blocks: Math.max(0, before.blocks - blocks),
+      bytes: Math.max(0, before.bytes - bytes),
+    };
   }
 
   /** Marks the data that is put from now on as imported from `source`, or again as the domain's own. */

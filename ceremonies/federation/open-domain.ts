@@ -1,0 +1,34 @@
+/** A local domain with its data open, as most ceremonies between domains need it. */
+import type { ArtifactKey } from "../../core/crypto/hash.ts";
+import { failed } from "../../core/errors.ts";
+import type { LocalDomain } from "../../core/host/registry.ts";
+import type { Compartment, DomainStore, IndexEntry } from "../../core/store/domain-store.ts";
+import type { Marks } from "../../core/store/marks.ts";
+import { dataKeysOf } from "../data-keys.ts";
+import type { Session } from "../session.ts";
+
+export interface OpenDomain {
+  domain: LocalDomain;
+  store: DomainStore;
+  data: Compartment;
+  marks: Marks;
+}
+
+export async function openDomain(
+  session: Session,
+  domain: LocalDomain,
+  store = domain.store(),
+): Promise<OpenDomain> {
+  const keys = await dataKeysOf(session, domain);
+  return { domain, store, data: store.data(keys), marks: store.marks(keys) };
+}
+
+export function requireEntry({ domain, store, data }: OpenDomain, key: ArtifactKey): IndexEntry {
+  const entry = data.find(key);
+  if (entry) return entry;
+  throw failed(
+    "artifact.not-found",
+    `${domain.name} holds no data ${key} at snapshot ${store.snapshot.body.number}`,
+    "give the key of a file or of a rescue's tree, and not that of a receipt; `asl ls` lists them",
+  );
+}

@@ -1,14 +1,15 @@
 /** Opens what a receipt's program made: from a RESPONSE with an identity, or from the home's own store. */
 import { existsSync } from "node:fs";
-import type { Medium } from "../bundles/media/medium.ts";
+import type { Bundle } from "../bundles/media/bundle.ts";
+import type { Contents, Medium } from "../bundles/media/medium.ts";
 import { withParcels } from "../bundles/parcel.ts";
-import { PUBLISHED } from "../bundles/response.ts";
+import { PUBLISHED, RECEIPT_FILE, responseOn } from "../bundles/response.ts";
 import { receiptFile, type ReceiptOutput } from "../core/authority/receipt.ts";
 import type { Anchor } from "../core/authority/signer-trust.ts";
-import { checkReceiptFile, type SoundReceipt } from "../core/authority/verify-receipt.ts";
+import { checkReceiptFile, verifyReceipt, type SoundReceipt } from "../core/authority/verify-receipt.ts";
 import { fromCbor } from "../core/codec/schema.ts";
 import type { AgeIdentity } from "../core/crypto/age.ts";
-import { inFile, invalid, refused, wrongSecret } from "../core/errors.ts";
+import { AslError, inFile, invalid, refused, wrongSecret } from "../core/errors.ts";
 import { readDocument } from "../core/host/documents.ts";
 import { findReceipt } from "../core/host/receipt-log.ts";
 import type { Progress } from "../core/progress.ts";
@@ -22,6 +23,32 @@ export interface OpenOutput extends ReceiptOutput {
 
 export type UseOutputs<T> = (outputs: OpenOutput[], receipt: SoundReceipt) => Promise<T>;
 
+/** To `salvage` is to verify the receipt alone, so that one bad block does not cost the files in all the others. */
+async function openResponse(
+  contents: Contents,
+  label: string,
+  anchor: Anchor,
+  progress: Progress,
+  salvage: boolean,
+): Promise<{ bundle: Bundle; verified: SoundReceipt }> {
+  const bundle = responseOn(contents, label);
+  if (salvage) {
+    const bytes = bundle.document(RECEIPT_FILE);
+    return {
+      bundle,
+      verified: inFile(bundle.shown(RECEIPT_FILE), () => verifyReceipt(fromCbor(receiptFile, bytes), anchor)),
+    };
+  }
+  try {
+    return { bundle, verified: await verifyResponse(contents, label, anchor, progress) };
+  } catch (error) {
+    if (error instanceof AslError && error.message.startsWith(bundle.shown(PUBLISHED))) {
+      error.hint = "get another copy, or give --salvage for the files that still match the receipt";
+    }
+    throw error;
+  }
+}
+
 /** The receipt is verified first, and every artifact is then read by a key that the receipt names. */
 export function withResponseOutputs<T>(
   medium: Medium,
@@ -29,10 +56,10 @@ export function withResponseOutputs<T>(
   identities: () => Promise<AgeIdentity[]>,
   progress: Progress,
   use: UseOutputs<T>,
+  { salvage = false } = {},
 ): Promise<T> {
   return medium.read(async (contents) => {
-    const verified = await verifyResponse(contents, medium.label, anchor, progress);
-    const { bundle } = verified.response;
+    const { bundle, verified } = await openResponse(contents, medium.label, anchor, progress, salvage);
     const published = verified.receipt.outputs.filter((output) => output.published);
     if (published.length === 0) {
       throw refused(
@@ -83,7 +110,10 @@ export async function withStoredOutputs<T>(session: Session, wanted: string, use
       `the receipt is of a ceremony that stored no files (${sound.receipt.ceremony}, ${sound.receipt.outcome})`,
     );
   }
-  const source = target.store().data((await session.keyring.secretsOf(target.id)).dataKeys);
+  const { dataKeys } = await session.keyring.secretsOf(target.id);
+  const marks = target.store().marks(dataKeys);
+  for (const { key } of outputs) marks.requireVisible(key);
+  const source = target.store().data(dataKeys);
   return use(
     outputs.map((output) => ({ ...output, source })),
     sound,

@@ -6,26 +6,28 @@ import type { Medium } from "../bundles/media/medium.ts";
 import { namesOn } from "../bundles/media/open-medium.ts";
 import { requireNewFile } from "../bundles/media/room.ts";
 import { ENCRYPTED } from "../core/authority/dam.ts";
-import { formatSize } from "../core/codec/quantities.ts";
+import { count, formatSize } from "../core/codec/quantities.ts";
 import type { AgeRecipient } from "../core/crypto/age-recipient.ts";
-import { AslError, refused, usage, withAftermath } from "../core/errors.ts";
-import type { DomainWriter } from "../core/host/domain-writer.ts";
+import { refused, usage, withAftermath } from "../core/errors.ts";
 import { requireAllowed } from "../core/host/gate.ts";
 import type { LocalDomain } from "../core/host/registry.ts";
 import { rescueProgram } from "../core/pel/pipeline.ts";
 import { runProgram } from "../core/pel/run.ts";
 import { freeBytes, makeFolder, writeDurably } from "../core/store/disk.ts";
-import type { CapturedTree, CaptureOptions } from "../core/tree/capture.ts";
+import type { CaptureOptions } from "../core/tree/capture.ts";
 import { act } from "./act.ts";
 import { privateRow, row, type Committed, type Prepared, type Row } from "./ceremony.ts";
 import { deliverResponse } from "./deliver.ts";
 import { issueReceipt } from "./issue-receipt.ts";
+import { captureResumably } from "./resumable-capture.ts";
 import type { Session } from "./session.ts";
 import { describeAmount, type Source } from "./source.ts";
 
 export interface RescueOptions {
   source: Source;
   capture?: CaptureOptions;
+  /** Do not read files whose size, times and inode are as at the last rescue of this source. */
+  skipUnchanged?: boolean;
   domain?: string;
   /** Where to write the receipt. */
   receiptFile?: string;
@@ -33,9 +35,6 @@ export interface RescueOptions {
   to?: Medium;
   recipients?: AgeRecipient[];
 }
-
-/** A long rescue commits this often, so that a crash costs no more than this much reading. */
-const COMMIT_EVERY_MS = 10_000;
 
 export function requireRescueTarget(target: LocalDomain): void {
   requireAllowed(target, "write");
@@ -47,7 +46,7 @@ export function requireRescueTarget(target: LocalDomain): void {
 }
 
 export async function prepareRescue(session: Session, options: RescueOptions): Promise<Prepared> {
-  const { source, receiptFile, to, recipients = [] } = options;
+  const { source, receiptFile, to, recipients = [], skipUnchanged } = options;
   if (recipients.length > 0 && !to)
     throw usage("rescue.no-medium", "--recipient needs --to, the medium for the encrypted copy");
   const registry = session.read();
@@ -73,13 +72,18 @@ export async function prepareRescue(session: Session, options: RescueOptions): P
         rows: [
           privateRow("Source", source.label),
           row("Found", amount ? describeAmount(amount) : "not known until it is read"),
+          ...(capture.exclude ?? []).map((pattern) => privateRow("Excluding", pattern)),
+          ...(skipUnchanged ? [row("Skipping", "files whose size, times and inode are unchanged")] : []),
           row("Into", `${target.name}, encrypted`),
           ...recipients.map((recipient) => row("Copy for", recipient)),
         ],
       },
     ],
     // Compression, holes and files that are stored already may still make it fit.
-    warnings: amount && amount.bytes > free ? [`The store has only ${formatSize(free)} free.`] : [],
+    warnings: [
+      ...(amount && amount.bytes > free ? [`The store has only ${formatSize(free)} free.`] : []),
+      ...((await source.warnings?.(capture)) ?? []),
+    ],
   });
 
   return {
@@ -89,7 +93,11 @@ export async function prepareRescue(session: Session, options: RescueOptions): P
       const { tree, receipt } = await act(session, async (doing) => {
         const signing = await doing.writer(signer);
         const writer = await doing.writer(target);
-        const captured = await captureCommitting(session, writer, source, { ...capture, total: amount });
+        const captured = await captureResumably(session, writer, source, {
+          ...capture,
+          total: amount,
+          skipUnchanged,
+        });
         const program = rescueProgram({ name: "source" }, recipients);
         const input = { key: captured.key, size: captured.size, tree: captured.summary };
         const run = await runProgram(program, new Map([["source", input]]), writer.machine("data"));
@@ -109,8 +117,17 @@ export async function prepareRescue(session: Session, options: RescueOptions): P
       return {
         receipt,
         summary: `Rescued ${describeAmount(tree.summary)} into ${target.name}.`,
-        rows: [row("Tree", tree.key)],
-        facts: { tree: tree.key, files: tree.summary.files, bytes: tree.summary.bytes, domain: target.name },
+        rows: [
+          row("Tree", tree.key),
+          ...(skipUnchanged ? [row("Unchanged", `${count(tree.skipped, "file")}, not read again`)] : []),
+        ],
+        facts: {
+          tree: tree.key,
+          files: tree.summary.files,
+          bytes: tree.summary.bytes,
+          unchanged: tree.skipped,
+          domain: target.name,
+        },
         problems: tree.problems,
         deliver,
       };
@@ -127,34 +144,5 @@ export function writeReceiptFile(path: string, bytes: Buffer, key: string): void
       error,
       `The ceremony is done. \`asl receipts export ${key} FILE\` writes its receipt.`,
     );
-  }
-}
-
-async function captureCommitting(
-  session: Session,
-  writer: DomainWriter,
-  source: Source,
-  options: CaptureOptions,
-): Promise<CapturedTree> {
-  let lastCommit = performance.now();
-  let kept = false;
-  const commit = async (): Promise<void> => {
-    await writer.commit();
-    kept = true;
-    lastCommit = performance.now();
-  };
-  const betweenFiles = (): Promise<void> | undefined =>
-    performance.now() - lastCommit < COMMIT_EVERY_MS ? undefined : commit();
-  try {
-    return await source.capture(writer.transaction.data, { ...options, betweenFiles }, session.progress);
-  } catch (error) {
-    // The source may not bear another reading, so a stop on request keeps what was read.
-    if (error instanceof AslError && error.kind === "interrupted") await commit();
-    throw kept
-      ? withAftermath(
-          error,
-          "No receipt was signed. What was stored is kept, and the same rescue again stores only the rest.",
-        )
-      : error;
   }
 }

@@ -1,6 +1,8 @@
 /** Packs a source into a request, encrypted to the host. */
 import { existsSync } from "node:fs";
+import { dirname } from "node:path";
 import type { Medium } from "../../bundles/media/medium.ts";
+import { isTarName } from "../../bundles/media/open-medium.ts";
 import { writeParcel } from "../../bundles/parcel.ts";
 import { INPUTS } from "../../bundles/request/manifest.ts";
 import type { Request } from "../../bundles/request/read.ts";
@@ -23,7 +25,7 @@ export async function requestRescue(
   medium: Medium,
   terms: RequestTerms,
   asked: RescueRequest,
-): Promise<{ request: Request; tree: CapturedTree }> {
+): Promise<{ request: Request; tree: CapturedTree; warnings: string[] }> {
   const { source, recipients } = asked;
   const { progress } = session;
   await requireFreeForRequest(medium);
@@ -32,6 +34,10 @@ export async function requestRescue(
       existsSync(path),
     );
   const total = await source.survey({ ...asked.capture, skip: skip() }, progress);
+  const warnings = (await source.warnings?.({ ...asked.capture, skip: skip() })) ?? [];
+  // A .tar file is staged beside itself, a folder further down, and that may be inside the source too.
+  const staging = (folder: string): string =>
+    isTarName(medium.label) && !medium.folder ? dirname(folder) : folder;
   const asks = {
     requestType: "rescue",
     requestedOutputs: recipients.length > 0 ? ["artifacts", "receipt"] : ["receipt"],
@@ -43,9 +49,9 @@ export async function requestRescue(
       INPUTS,
       [terms.trust.dam.ageRecipient],
       binding,
-      (sink) => source.capture(sink, { ...asked.capture, total, skip: skip(folder) }, progress),
+      (sink) => source.capture(sink, { ...asked.capture, total, skip: skip(staging(folder)) }, progress),
     );
     return { program: rescueProgram({ name: "source", tree: tree.key }, recipients), files, tree };
   });
-  return { request, tree: staged.tree };
+  return { request, tree: staged.tree, warnings };
 }

@@ -31,7 +31,8 @@ export function define(command: Command, cli: Cli): void {
       cli.withSession(async (session) => {
         const asked = { ...sourceFrom(path, options), recipients: options.recipient ?? [] };
         const [medium, terms] = await beginRequest(session, options, () => requestSigner(session, options));
-        const { request, tree } = await requestRescue(session, medium, terms, asked);
+        const { request, tree, warnings } = await requestRescue(session, medium, terms, asked);
+        cli.output.warn(warnings);
         const { files, bytes } = tree.summary;
         const rows = [
           row("Holds", `${describeAmount(tree.summary)}, encrypted to the host`),

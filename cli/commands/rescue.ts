@@ -17,7 +17,17 @@ interface Options extends SourceOptions {
 }
 
 export function define(command: Command, cli: Cli): void {
-  withSourceOptions(example(command, "asl --home host rescue /mnt/old-disk --receipt old-disk.per"))
+  withSourceOptions(
+    example(
+      command,
+      "asl --home host rescue /mnt/old-disk --receipt old-disk.per",
+      "tar -c photos | asl --home host rescue - --yes",
+    ),
+  )
+    .option(
+      "--skip-unchanged",
+      "do not read files whose size, times and inode are as at the last rescue of <path>",
+    )
     .option(...DOMAIN_OPTION)
     .option("--receipt <file>", "also write the receipt here")
     .option("--to <medium>", "also write a RESPONSE here")
@@ -27,6 +37,7 @@ export function define(command: Command, cli: Cli): void {
       runCeremony(cli, options, async (session) =>
         prepareRescue(session, {
           ...sourceFrom(path, options),
+          skipUnchanged: options.skipUnchanged,
           domain: options.domain,
           receiptFile: options.receipt,
           to: options.to === undefined ? undefined : await openMedium(options.to, { create: true }),

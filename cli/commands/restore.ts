@@ -1,28 +1,76 @@
 import type { Command } from "commander";
-import { restoreOutputs } from "../../ceremonies/restore.ts";
+import type { OpenOutput } from "../../ceremonies/outputs.ts";
+import {
+  isOperatorsOwn,
+  onlyOutput,
+  restoreOutputs,
+  restoreToTarFile,
+  treeOf,
+} from "../../ceremonies/restore.ts";
 import { describeAmount } from "../../ceremonies/source.ts";
+import { usage } from "../../core/errors.ts";
+import { LEFT_OUT } from "../../core/tree/restore-plan.ts";
+import { restoreTreeAsTar } from "../../core/tree/restore-tar.ts";
+import type { Restored, RestoreOptions } from "../../core/tree/restore.ts";
 import { example } from "../arguments.ts";
 import type { Cli } from "../context.ts";
 import { safeText } from "../output/safe-text.ts";
 import { withOutputs, withRescuedOptions, type RescuedOptions } from "../rescued-options.ts";
 import { reportProblems } from "../run-ceremony.ts";
 
+interface Options extends RescuedOptions {
+  tar?: boolean;
+  privileged?: boolean;
+}
+
 export function define(command: Command, cli: Cli): void {
   withRescuedOptions(
     example(
       command,
       "asl restore usb out --trust trust.yaml --identity me.key",
-      "asl --home host restore old-disk.per out",
+      "asl --home host restore old-disk.per out --path photos/1974",
+      "asl --home host restore old-disk.per - | gzip > old-disk.tar.gz",
     ),
   )
-    .argument("<dest>", "the folder to fill; nothing in it is overwritten")
-    .action((from: string, dest: string, options: RescuedOptions) =>
-      withOutputs(cli, from, options, async (outputs, { key }) => {
-        const { problemCount, ...restored } = await restoreOutputs(outputs, dest, {}, cli.progress);
-        cli.output.result({ receipt: key, dest, ...restored }, [
-          safeText(`Restored ${describeAmount(restored)} into ${dest}.`),
-        ]);
+    .argument("<dest>", "the folder to fill, where nothing is overwritten, or - for a tar stream on stdout")
+    .option("--tar", "make <dest> a tar archive")
+    .option(
+      "--privileged",
+      "also restore setuid bits, devices and security attributes (default: only from `asl rescue`)",
+    )
+    .option("--no-privileged", "never restore those")
+    .action(async (from: string, dest: string, options: Options) => {
+      const { output } = cli;
+      if (dest === "-" && (output.json || process.stdout.isTTY)) {
+        const clash = output.json ? "share stdout with --json" : "go to a terminal";
+        throw usage("usage.wrong", `a tar stream cannot ${clash}`, "name a file, with --tar");
+      }
+      await withOutputs(cli, from, options, async (outputs, { key, receipt }) => {
+        const how = { paths: options.path, privileged: options.privileged ?? isOperatorsOwn(receipt) };
+        const { problemCount, ...restored } = await restore(cli, outputs, dest, options.tar === true, how);
+        const amount = describeAmount(restored);
+        if (dest === "-") output.note(`Restored ${amount}.`);
+        else
+          output.result({ receipt: key, dest, ...restored, problem_count: problemCount }, [
+            safeText(`Restored ${amount} into ${dest}.`),
+          ]);
         reportProblems(cli, restored.problems, problemCount, "could not be restored whole");
-      }),
-    );
+        if (restored.problems.some(({ problem }) => problem.endsWith(LEFT_OUT))) {
+          output.note("If you trust whoever made this tree, --privileged restores those too.");
+        }
+      });
+    });
+}
+
+async function restore(
+  cli: Cli,
+  outputs: OpenOutput[],
+  dest: string,
+  asTar: boolean,
+  how: RestoreOptions,
+): Promise<Restored> {
+  if (!asTar && dest !== "-") return restoreOutputs(outputs, dest, how, cli.progress);
+  const tree = await treeOf(onlyOutput(outputs, "a tar archive"));
+  if (dest !== "-") return restoreToTarFile(tree, dest, how, cli.progress);
+  return restoreTreeAsTar(tree.source, tree.key, (bytes) => cli.output.bytes(bytes), how, cli.progress);
 }

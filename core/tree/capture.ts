@@ -46,7 +46,7 @@ export async function captureTree(
 class Capture {
   readonly problems = new ProblemList();
   readonly #path: string;
-  readonly #realPath: string;
+
   readonly #sink: ArtifactSink;
   readonly #options: CaptureOptions;
   readonly #progress: Progress;
@@ -57,7 +57,7 @@ class Capture {
   constructor(path: string, sink: ArtifactSink, options: CaptureOptions, progress: Progress) {
     this.#scope = new Scope(path, options);
     this.#path = path;
-    this.#realPath = realpathSync(path);
+
     this.#sink = sink;
     this.#options = options;
     this.#progress = progress;
@@ -67,7 +67,12 @@ class Capture {
     const { top } = this.#scope;
     if (top.stats.isDirectory()) return this.#folder(top);
     const name = Buffer.from(basename(this.#path));
-    const only = { ...top, name, path: name.toString("latin1"), location: Buffer.from(this.#realPath) };
+    const only = {
+      ...top,
+      name,
+      path: name.toString("latin1"),
+      location: Buffer.from(realpathSync(this.#path)),
+    };
     const { entry, missing } = await this.#file(only);
     await this.#complete(only, entry, missing);
     this.#progress.add(1, 0);
@@ -132,10 +137,11 @@ class Capture {
     const { name, stats } = found;
     // Writing to a disk does not change the times of its node.
     const cache = stats.isFile() ? this.#options.cache : undefined;
-    const [fullPath, started] = [`${this.#realPath}/${found.path}`, Date.now()];
-    const key = cache?.recall(fullPath, stats);
+    const started = Date.now();
+    const key = cache?.recall(found.path, stats);
     let read: Read;
-    if (key && this.#sink.has(key)) {
+    if (cache && key && this.#sink.has(key)) {
+      cache.skipped++;
       this.#progress.add(0, Number(stats.size));
       read = {
         entry: { kind: "file", key, size: Number(stats.size), name, meta: metadataOf(stats) },
@@ -152,7 +158,7 @@ class Capture {
       read = await readFile(file, found, this.#sink, this.#progress);
     }
     if (read.entry.kind === "file" && !read.entry.problem)
-      cache?.remember(fullPath, stats, read.entry.key, started);
+      cache?.remember(found.path, stats, read.entry.key, started);
     return read;
   }
 

@@ -1,85 +1,79 @@
 /** Remembers which key each file had, so that a later capture can pass over those that have not changed. */
 import type { BigIntStats } from "node:fs";
 import { SECOND } from "../codec/nanoseconds.ts";
-import { document, list } from "../codec/schema-containers.ts";
-import { bytes } from "../codec/schema-scalars.ts";
-import { fromCbor, refine, toCbor } from "../codec/schema.ts";
 import { keyOf, type ArtifactKey } from "../crypto/hash.ts";
-import { inFile } from "../errors.ts";
-import { GiB } from "../limits.ts";
-import type { ArtifactRef, ArtifactSink, ArtifactSource } from "../store/artifacts.ts";
 
 const STAMP = 20;
 const RECORD = STAMP + 32;
-const BUCKETS = 65_536;
+const CHUNK_RECORDS = 16_384;
 const CLOCK_TICK = SECOND / 50n;
-
-/** Records of a stamp and a key, in buckets by the stamp's first two bytes. */
-const cacheDocument = document("asl.file-cache", 1, {
-  buckets: list(
-    refine(bytes(), ({ length }) => (length === 0 || length % RECORD !== 0) && "must hold whole records"),
-    { max: BUCKETS },
-  ),
-});
-
-/** Each bucket is one Latin-1 string, so that half a million files take some 50 MB and not 150. */
-type Buckets = Map<string, string>;
-
-function find(buckets: Buckets, stamp: string): string | undefined {
-  const bucket = buckets.get(stamp.slice(0, 2)) ?? "";
-  for (let at = 0; at < bucket.length; at += RECORD) {
-    if (bucket.startsWith(stamp, at)) return bucket.slice(at, at + RECORD);
-  }
-  return undefined;
-}
-
-function add(buckets: Buckets, record: string): void {
-  if (find(buckets, record.slice(0, STAMP))) return;
-  buckets.set(record.slice(0, 2), (buckets.get(record.slice(0, 2)) ?? "") + record);
-}
 
 /** The device number is left out, because it changes each time that a disk is plugged in. */
 function stampOf(path: string, { size, mtimeNs, ctimeNs, ino }: BigIntStats): string {
   return keyOf(`${size} ${mtimeNs} ${ctimeNs} ${ino} ${path}`).slice(0, 2 * STAMP);
 }
 
-const latin1 = (hex: string): string => Buffer.from(hex, "hex").toString("latin1");
-
+/** Records lie end to end in buffers, so that half a million files take 26 MB and nothing on the heap. */
 export class FileCache {
-  readonly #earlier: Buckets = new Map();
-  readonly #current: Buckets = new Map();
+  /** How many files a capture has passed over. */
+  skipped = 0;
+  readonly #earlier: Buffer;
+  /** A hash table of each earlier record's number plus one. Stamps are hashes, so they spread evenly. */
+  readonly #slots: Uint32Array;
+  /** For each earlier record, whether its file has been met again. */
+  readonly #met: Uint8Array;
+  readonly #chunks: Buffer[] = [];
+  #count = 0;
 
-  static load(source: ArtifactSource, key: ArtifactKey): FileCache {
-    const cache = new FileCache();
-    const { buckets } = inFile(`file cache ${key}`, () =>
-      fromCbor(cacheDocument, source.readWhole(key, GiB)),
-    );
-    for (const bucket of buckets)
-      cache.#earlier.set(bucket.toString("latin1", 0, 2), bucket.toString("latin1"));
-    return cache;
+  /** `earlier` is what `chunks` gave after an earlier capture of the same source. */
+  constructor(earlier: Buffer = Buffer.alloc(0)) {
+    const records = Math.floor(earlier.length / RECORD);
+    this.#earlier = earlier;
+    this.#met = new Uint8Array(records);
+    this.#slots = new Uint32Array(2 * records + 1);
+    for (let number = 0; number < records; number++)
+      this.#slots[this.#slotOf(this.#record(number))] = number + 1;
   }
 
   recall(path: string, stats: BigIntStats): ArtifactKey | undefined {
-    const record = find(this.#earlier, latin1(stampOf(path, stats)));
-    return record ? (Buffer.from(record.slice(STAMP), "latin1").toString("hex") as ArtifactKey) : undefined;
+    if (this.#met.length === 0) return undefined;
+    const number = (this.#slots[this.#slotOf(Buffer.from(stampOf(path, stats), "hex"))] ?? 0) - 1;
+    if (number < 0) return undefined;
+    this.#met[number] = 1;
+    return this.#record(number).toString("hex", STAMP) as ArtifactKey;
   }
 
   /** `readFrom` is when reading began, in milliseconds. */
   remember(path: string, stats: BigIntStats, key: ArtifactKey, readFrom: number): void {
     // A file that changed within a tick of being read could change again and keep its times. FAT's tick is 2 s.
-    const tick =
-      stats.mtimeNs % CLOCK_TICK === 0n && stats.ctimeNs % (SECOND / 100n) === 0n ? 2n * SECOND : CLOCK_TICK;
+    const isCoarse = stats.ctimeNs % (SECOND / 100n) === 0n;
     const age = BigInt(readFrom) * 1_000_000n - stats.ctimeNs;
-    if (age > tick || age < -60n * SECOND) add(this.#current, latin1(stampOf(path, stats) + key));
+    if (age <= (isCoarse ? 2n * SECOND : CLOCK_TICK) && age >= -60n * SECOND) return;
+    const index = this.#count++ % CHUNK_RECORDS;
+    if (index === 0) this.#chunks.push(Buffer.allocUnsafe(CHUNK_RECORDS * RECORD));
+    this.#chunks.at(-1)?.write(stampOf(path, stats) + key, index * RECORD, "hex");
   }
 
   /** While a capture is `unfinished`, the files that it has yet to reach keep their earlier records. */
-  save(sink: ArtifactSink, { unfinished = false } = {}): Promise<ArtifactRef> {
-    const all = new Map(this.#current);
-    for (const bucket of unfinished ? this.#earlier.values() : []) {
-      for (let at = 0; at < bucket.length; at += RECORD) add(all, bucket.slice(at, at + RECORD));
+  *chunks({ unfinished }: { unfinished: boolean }): Iterable<Buffer> {
+    for (const [index, chunk] of this.#chunks.entries()) {
+      yield chunk.subarray(0, (this.#count - index * CHUNK_RECORDS) * RECORD);
     }
-    const buckets = [...all.values()].sort().map((bucket) => Buffer.from(bucket, "latin1"));
-    return sink.put(toCbor(cacheDocument, { buckets }), "record");
+    for (let first = 0; unfinished && first < this.#met.length; first += CHUNK_RECORDS) {
+      const met = [...this.#met.subarray(first, first + CHUNK_RECORDS)];
+      yield Buffer.concat(met.flatMap((isMet, index) => (isMet ? [] : [this.#record(first + index)])));
+    }
+  }
+
+  #record(number: number): Buffer {
+    return this.#earlier.subarray(number * RECORD, (number + 1) * RECORD);
+  }
+
+  /** The slot that holds this stamp, or else the free one where it belongs. */
+  #slotOf(stamp: Buffer): number {
+    for (let slot = stamp.readUInt32LE() % this.#slots.length; ; slot = (slot + 1) % this.#slots.length) {
+      const held = this.#slots[slot];
+      if (!held || this.#record(held - 1).compare(stamp, 0, STAMP, 0, STAMP) === 0) return slot;
+    }
   }
 }

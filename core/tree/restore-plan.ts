@@ -30,6 +30,7 @@ export interface Restored {
 }
 
 const SHOWN_LOSSES = 10;
+export const LEFT_OUT = "is privileged, and was left out";
 export const SET_ID_BITS = 0o6000;
 
 export class RestorePlan {
@@ -62,11 +63,9 @@ export class RestorePlan {
   }
 
   /** Gives how much there is to restore. */
-  async begin(progress: Progress): Promise<Amount> {
+  begin(progress: Progress): Amount {
     const selection = this.#selection;
-    const total = selection.isEverything
-      ? this.#total
-      : await selection.total(this.#reader, this.root, progress);
+    const total = selection.isEverything ? this.#total : selection.total(this.#reader, this.root);
     progress.begin("restoring", total);
     return total;
   }
@@ -112,7 +111,7 @@ export class RestorePlan {
   }
 
   #grants(path: Buffer, what: string): boolean {
-    if (!this.#privileged) this.problems.add(path, `${what} is privileged, and was left out`);
+    if (!this.#privileged) this.problems.add(path, `${what} ${LEFT_OUT}`);
     return this.#privileged;
   }
 

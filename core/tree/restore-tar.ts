@@ -20,7 +20,7 @@ export async function restoreTreeAsTar(
   progress: Progress,
 ): Promise<Restored> {
   const plan = new RestorePlan(source, key, options);
-  await plan.begin(progress);
+  plan.begin(progress);
   let [batch, filled] = [Buffer.allocUnsafe(MiB), 0];
   // A batch goes out only once more follows it. A large file that fails its hash thus lacks its last bytes,
   // and whoever extracts the archive is told that it is cut short.

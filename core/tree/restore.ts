@@ -1,5 +1,5 @@
 /** Puts a tree's contents into a folder. */
-import { lstatSync, mkdirSync } from "node:fs";
+import { lstatSync, mkdirSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { displayName } from "../codec/text.ts";
 import type { ArtifactKey } from "../crypto/hash.ts";
@@ -33,7 +33,7 @@ export async function restoreTree(
   progress: Progress,
 ): Promise<Restored> {
   const plan = new RestorePlan(source, key, options);
-  const durability = new Durability((await plan.begin(progress)).files);
+  const durability = new Durability(plan.begin(progress).files);
   const firstMade = makeTop(dest, plan.root);
   const destination = new Destination(dest, plan.problems);
   try {
@@ -59,6 +59,9 @@ const firstMode = (folder: Entry): number => (folder.meta ? 0o700 : 0o777);
 
 /** Gives the outermost folder that it made, or undefined if `dest` was there. */
 function makeTop(dest: string, root: Entry): string | undefined {
+  if (statSync(dest, { throwIfNoEntry: false })?.isDirectory() === false) {
+    throw refused("restore.exists", `${dest} already exists, and is not a folder`, "choose another name");
+  }
   const above = mkdirSync(dirname(dest), { recursive: true });
   const top = mkdirSync(dest, { recursive: true, mode: firstMode(root) });
   return top && (above ?? top);

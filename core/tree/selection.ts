@@ -1,7 +1,7 @@
 /** Narrows a walk to some paths, with all below them and the folders that lead to them. */
 import { displayName } from "../codec/text.ts";
 import { usage } from "../errors.ts";
-import type { Progress, Amount } from "../progress.ts";
+import type { Amount } from "../progress.ts";
 import type { FolderEntry } from "./entry.ts";
 import type { ListingReader } from "./listing-reader.ts";
 import { stepsOf } from "./steps.ts";
@@ -34,7 +34,7 @@ export class Selection {
   };
 
   /** Adds up what is selected. A path that is not in the tree is refused, so that a typing slip shows. */
-  async total(reader: ListingReader, root: FolderEntry, progress: Progress): Promise<Amount> {
+  total(reader: ListingReader, root: FolderEntry): Amount {
     const total = { files: 0, bytes: 0 };
     const absent = new Set(this.#paths);
     absent.delete("");
@@ -46,7 +46,6 @@ export class Selection {
       if (absent.size > 0) absent.delete(displayName(path));
       if (entry.kind !== "folder") total.files++;
       if (entry.kind === "file") total.bytes += entry.size;
-      await progress.breathe();
     }
     const [first] = absent;
     if (first === undefined) return total;

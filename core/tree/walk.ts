@@ -16,13 +16,15 @@ export interface Walked {
 
 /**
  * Every entry below the top, or those at and around `paths`, each folder before what it holds. All listings
- * are checked before the first entry is given.
+ * and paths are checked before the first entry is given.
  */
 export function* walkTree(source: ArtifactSource, key: ArtifactKey, paths?: string[]): Iterable<Walked> {
   const reader = new ListingReader(source);
   const root = readRoot(source, key);
   measureTree(reader, root);
-  for (const { path, entry, leaving } of stepsOf(reader, root, { wants: new Selection(paths).wants })) {
+  const selection = new Selection(paths);
+  if (!selection.isEverything) selection.total(reader, root);
+  for (const { path, entry, leaving } of stepsOf(reader, root, { wants: selection.wants })) {
     if (!leaving) yield { path, entry };
   }
 }

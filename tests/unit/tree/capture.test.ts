@@ -4,6 +4,7 @@ import { setTimeout } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { keyOf } from "../../../core/crypto/hash.ts";
 import { Progress } from "../../../core/progress.ts";
+import { CacheFile } from "../../../core/tree/cache-file.ts";
 import { captureTree } from "../../../core/tree/capture.ts";
 import { FileCache } from "../../../core/tree/file-cache.ts";
 import { matchingAny } from "../../../core/tree/glob.ts";
@@ -156,19 +157,21 @@ describe("skipping unchanged files", () => {
     await setTimeout(50);
     const counter = { reads: 0 };
     const store = watchedStore(() => counter.reads++);
-    const cache = new FileCache();
+    const [cache, folder] = [new FileCache(), folderWith()];
+    const file = new CacheFile(folder, Buffer.alloc(32, 1), source);
     const { key } = await capture(source, { cache }, store);
-    const saved = await cache.save(store);
-    const again = async (from = saved) => {
+    file.save(cache, { unfinished: false });
+    const again = async () => {
       counter.reads = 0;
-      return { ...(await capture(source, { cache: FileCache.load(store, from.key) }, store)), ...counter };
+      return { ...(await capture(source, { cache: file.load() }, store)), ...counter };
     };
-    return { source, store, key, saved, again };
+    return { source, store, key, file, saved: join(folder, fs.readdirSync(folder)[0]), again };
   }
 
-  test("gives the same tree without reading", async () => {
-    const { key, again } = await firstRun();
+  test("gives the same tree without reading, from a file that shows no key", async () => {
+    const { key, saved, again } = await firstRun();
     expect(await again()).toMatchObject({ key, reads: 0 });
+    expect(fs.readFileSync(saved, "hex")).not.toContain(keyOf("aaa"));
   });
 
   test("reads a file that changed under its old size and time, and one that the store has lost", async () => {
@@ -180,16 +183,28 @@ describe("skipping unchanged files", () => {
   });
 
   test("an unfinished run keeps the records that it has not reached; a finished one drops them", async () => {
-    const { store, saved, again } = await firstRun();
-    const cache = FileCache.load(store, saved.key);
-    expect((await again(await cache.save(store, { unfinished: true }))).reads).toBe(0);
-    expect((await again(await cache.save(store))).reads).toBe(3);
+    const { file, again } = await firstRun();
+    file.save(file.load(), { unfinished: true });
+    expect((await again()).reads).toBe(0);
+    file.save(file.load(), { unfinished: false });
+    expect((await again()).reads).toBe(3);
   });
 
-  test("a file that changed just before it was read is not trusted", async () => {
-    const stats = fs.statSync(join(folderWith({ a: "a" }), "a"), { bigint: true });
-    const [cache, store] = [new FileCache(), new MemoryStore()];
-    cache.remember("a", stats, keyOf("a"), Number(stats.ctimeMs) + 2);
-    expect(FileCache.load(store, (await cache.save(store)).key).recall("a", stats)).toBeUndefined();
+  test("a damaged cache only costs the reading", async () => {
+    const { key, saved, again } = await firstRun();
+    fs.writeFileSync(saved, fs.readFileSync(saved).fill(0, 120, 124));
+    expect(await again()).toMatchObject({ key, reads: 3 });
+  });
+
+  test("holds many files, but none that changed just before it was read", () => {
+    const stats = { size: 1n, mtimeNs: 1n, ctimeNs: 1_000_000_001n, ino: 1n };
+    const paths = Array.from({ length: 20_000 }, (_, index) => `${index}`);
+    const cache = new FileCache();
+    cache.remember("fresh", stats, keyOf(""), 1002);
+    for (const path of paths) cache.remember(path, stats, keyOf(path), 2000);
+    const later = new FileCache(Buffer.concat([...cache.chunks({ unfinished: false })]));
+    expect(["fresh", ...paths].filter((path) => later.recall(path, stats) !== keyOf(path))).toEqual([
+      "fresh",
+    ]);
   });
 });

@@ -1,0 +1,83 @@
+import type { Command } from "commander";
+import type { OpenOutput } from "../../ceremonies/outputs.ts";
+import { fileNameOf, onlyOutput, treeOf } from "../../ceremonies/restore.ts";
+import { count } from "../../core/codec/quantities.ts";
+import { displayName } from "../../core/codec/text.ts";
+import type { ArtifactSource } from "../../core/store/artifacts.ts";
+import { checksumLines, searchTree } from "../../core/tree/search.ts";
+import { walkTree, type Walked } from "../../core/tree/walk.ts";
+import { example } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { safeText } from "../output/safe-text.ts";
+import { entryFields, entryLine } from "../output/tree-entry.ts";
+import { withOutputs, withRescuedOptions, type RescuedOptions } from "../rescued-options.ts";
+
+interface Options extends RescuedOptions {
+  long?: boolean;
+  problems?: boolean;
+  checksums?: boolean;
+}
+
+const LINES_AT_ONCE = 512;
+
+export function define(command: Command, cli: Cli): void {
+  withRescuedOptions(
+    example(
+      command,
+      "asl --home host files old-disk.per '*.jpg' --long",
+      "asl files usb --trust trust.yaml --identity me.key --checksums > SHA256SUMS",
+    ),
+  )
+    .argument("[pattern...]", "only names that contain this, or match it if it has a wildcard or a slash")
+    .option("-l, --long", "also show mode, owner, size and time")
+    .option("--problems", "only what could not be read whole, with the reason")
+    .option("--checksums", "print a list for `sha256sum -c`")
+    .action((from: string, patterns: string[], options: Options) =>
+      withOutputs(cli, from, options, async (outputs, { key }) => {
+        const { output, progress } = cli;
+        const entries: object[] = [];
+        const lines: Buffer[] = [];
+        for await (const [source, found] of entriesOf(outputs, patterns, options)) {
+          if (output.json) entries.push(entryFields(source, found));
+          else lines.push(...linesOf(source, found, options));
+          if (lines.length >= LINES_AT_ONCE) await output.bytes(Buffer.concat(lines.splice(0)));
+          await progress.breathe();
+        }
+        await output.bytes(Buffer.concat(lines));
+        const unread = outputs.reduce((sum, { tree }) => sum + (tree?.problems ?? 0), 0);
+        output.result({ receipt: key, complete: unread === 0, entries }, []);
+        if (unread > 0)
+          output.warn([
+            `The rescue is incomplete: ${count(unread, "entry", "entries")} could not be read whole.`,
+          ]);
+      }),
+    );
+}
+
+/** Each under the path that a restore gives it. */
+async function* entriesOf(
+  outputs: OpenOutput[],
+  patterns: string[],
+  options: Options,
+): AsyncIterable<[ArtifactSource, Walked]> {
+  if (options.path) onlyOutput(outputs, "--path");
+  for (const output of outputs) {
+    const { source, key } = await treeOf(output);
+    const folder = Buffer.from(output.tree && outputs.length > 1 ? `${fileNameOf(output)}/` : "");
+    const found =
+      patterns.length > 0
+        ? searchTree(source, key, patterns, options.path)
+        : walkTree(source, key, options.path);
+    for (const { path, entry } of found) {
+      if (!options.problems || entry.problem) yield [source, { path: Buffer.concat([folder, path]), entry }];
+    }
+  }
+}
+
+function linesOf(source: ArtifactSource, found: Walked, { checksums, long, problems }: Options): Buffer[] {
+  if (!checksums) return [Buffer.from(`${entryLine(source, found, long ?? problems ?? false)}\n`)];
+  // sha256sum needs each name's own bytes, and a terminal must not get them.
+  return Array.from(checksumLines([found]), (line) =>
+    process.stdout.isTTY ? Buffer.from(`${safeText(displayName(line.subarray(0, -1)))}\n`) : line,
+  );
+}

@@ -21,6 +21,7 @@ import { checkReceiptFile, verifyReceipt } from "../core/authority/verify-receip
 import { toCbor } from "../core/codec/schema.ts";
 import { keyOf, NO_KEY } from "../core/crypto/hash.ts";
 import { inclusionProof, merkleRoot } from "../core/crypto/merkle.ts";
+import { edge, edgesOf, type Link } from "../core/graph/edge.ts";
 import type { DomainWriter } from "../core/host/domain-writer.ts";
 import { requestTag, storedReceipt, type StoredReceipt } from "../core/host/receipt-log.ts";
 import { principalSigner } from "../core/host/secrets.ts";
@@ -30,6 +31,7 @@ import { program as programSchema } from "../core/pel/program.ts";
 import type { Run } from "../core/pel/run.ts";
 import { VERSION } from "../core/version.ts";
 import type { Approval, Review } from "./ceremony.ts";
+import { linksOf } from "./deed-edges.ts";
 import type { Session } from "./session.ts";
 
 export interface Deed {
@@ -45,6 +47,8 @@ export interface Deed {
   published?: string[];
   /** Left out, COMPLETE, or INCOMPLETE when an input could not be read whole. */
   outcome?: Receipt["outcome"];
+  /** Edges beyond those that follow from the run. They are public, so they may name no rescued file. */
+  edges?: Link[];
 }
 
 const listed = (values: Map<string, Value>): ReceiptInput[] =>
@@ -103,6 +107,8 @@ export async function issueReceipt(
   verifyAsStranger(stored.file);
 
   await records.put(toCbor(receiptSchema, receipt), "receipt");
+  for (const link of [...linksOf(signing, run, stored), ...(deed.edges ?? [])])
+    for (const one of edgesOf(link, stored.key)) await records.put(toCbor(edge, one), "edge");
   const { key: file } = await records.put(stored.bytes, "receipt-file");
   signing.transaction.addReceipt({
     receipt: stored.key,

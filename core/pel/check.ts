@@ -2,7 +2,7 @@
 import { invalid } from "../errors.ts";
 import { OPERATORS } from "./operator-table.ts";
 import type { Kind } from "./operator.ts";
-import type { Program, Step } from "./program.ts";
+import { inputsOf, type Program, type Step } from "./program.ts";
 
 export interface Plan {
   /** Each step comes after those that it reads. */
@@ -11,17 +11,17 @@ export interface Plan {
 }
 
 export function checkProgram(program: Program, inputKinds = declaredKinds(program)): Plan {
-  requireDistinct([...program.inputs.map(({ name }) => name), ...program.operators.map(({ id }) => id)]);
+  requireDistinct([...inputsOf(program).map(({ name }) => name), ...program.operators.map(({ id }) => id)]);
   requireDistinct(program.outputs.map(({ name }) => name));
   const kinds = new Map(inputKinds);
   const order = inOrder(program);
-  for (const { id, op, from } of order) {
+  for (const { id, op, from, params } of order) {
     const given = from.flatMap((name) => kinds.get(name) ?? []);
-    const kind = OPERATORS[op].gives(given);
+    const kind = OPERATORS[op].gives(given, params);
     if (!kind) {
       throw invalid(
         "program.wrong-type",
-        `step "${id}": ${op} takes ${OPERATORS[op].takes}, not ${given.join(", ")}`,
+        `step "${id}": ${op} takes ${OPERATORS[op].takes}, not ${given.slice(0, 10).join(", ")}`,
       );
     }
     kinds.set(id, kind);
@@ -32,8 +32,8 @@ export function checkProgram(program: Program, inputKinds = declaredKinds(progra
   return { order, kinds };
 }
 
-const declaredKinds = ({ inputs }: Program): Map<string, Kind> =>
-  new Map(inputs.map(({ name, tree }) => [name, tree ? "tree" : "blob"]));
+const declaredKinds = (program: Program): Map<string, Kind> =>
+  new Map(inputsOf(program).map(({ name, tree }) => [name, tree ? "tree" : "blob"]));
 
 const unknownName = (reader: string, name: string): Error =>
   invalid("program.unknown-name", `${reader} reads "${name}", which is neither an input nor a step`);
@@ -46,7 +46,8 @@ function requireDistinct(names: string[]): void {
   }
 }
 
-function inOrder({ inputs, operators }: Program): Step[] {
+function inOrder(program: Program): Step[] {
+  const [inputs, operators] = [inputsOf(program), program.operators];
   const readers = new Map<string, Step[]>(
     [...inputs.map(({ name }) => name), ...operators.map(({ id }) => id)].map((name) => [name, []]),
   );

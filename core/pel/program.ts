@@ -13,6 +13,7 @@ export const programType = oneOf([
   "domain-admission",
   "authority-op",
   "derive",
+  "observation",
 ]);
 export type ProgramType = Infer<typeof programType>;
 
@@ -33,6 +34,12 @@ export const programInput = refine(
   ({ sha256, tree }) => sha256 && tree && "must have sha256 or tree, not both",
 );
 export type ProgramInput = Infer<typeof programInput>;
+
+/** An input that a request does not bring, because the host holds it and the requester's domain may see it. */
+const storedInput = refine(
+  struct({ name, sha256: optional(artifactKey), tree: optional(artifactKey) }),
+  ({ sha256, tree }) => !sha256 === !tree && "must have either sha256 or tree",
+);
 
 export interface Step {
   id: string;
@@ -80,8 +87,11 @@ export const program = typedInCbor(
     pelVersion: integer(1, 1),
     pelProgramType: programType,
     inputs: withDefault(list(programInput, bounded), []),
+    stored: optional(list(storedInput, { min: 1, ...bounded })),
     operators: withDefault(list(step, bounded), []),
     outputs: withDefault(list(output, bounded), []),
   }),
 );
 export type Program = Infer<typeof program>;
+
+export const inputsOf = ({ inputs, stored = [] }: Program): ProgramInput[] => [...inputs, ...stored];

@@ -1,9 +1,15 @@
 /** Runs a checked program. */
+import type { ArtifactKey } from "../crypto/hash.ts";
 import { AslError, invalid } from "../errors.ts";
+import { Progress, type Amount } from "../progress.ts";
+import { Budget, greatestOf, NOTHING } from "./budget.ts";
 import { checkProgram } from "./check.ts";
 import { OPERATORS } from "./operator-table.ts";
-import { kindOf, type Machine, type Value } from "./operator.ts";
-import type { Program } from "./program.ts";
+import { amountOf, kindOf, type Machine, type Value } from "./operator.ts";
+import { forbidden } from "./operators/sign.ts";
+import { inputsOf, type Program, type Step } from "./program.ts";
+import type { StepCache, StepResult } from "./step-cache.ts";
+import { stepIdentity } from "./step-identity.ts";
 
 export interface Run {
   program: Program;
@@ -11,37 +17,107 @@ export interface Run {
   outputs: Map<string, Value>;
 }
 
-export async function runProgram(
-  program: Program,
-  inputs: Map<string, Value>,
-  machine: Machine,
-): Promise<Run> {
-  const values = new Map(inputs);
-  const valueOf = (name: string): Value => {
-    const value = values.get(name);
-    if (!value) throw invalid("program.unbound-input", `nothing was given for the input "${name}"`);
-    return value;
-  };
-  for (const { name, sha256, tree } of program.inputs) {
-    const { key } = valueOf(name);
-    if (key === (sha256 ?? tree ?? key)) continue;
+export interface StepDone extends Pick<Step, "id" | "op"> {
+  identity: ArtifactKey;
+  value: Value;
+  cached: boolean;
+}
+
+export interface FinishedRun extends Run {
+  steps: StepDone[];
+}
+
+export interface RunOptions {
+  progress?: Progress;
+  cache?: StepCache;
+  /** In place of the limit that follows from the inputs' size. */
+  maxBytes?: number;
+}
+
+type Some<T> = [T, ...T[]];
+
+function naming({ id }: Step, error: unknown): unknown {
+  if (error instanceof AslError && error.kind !== "interrupted")
+    error.message = `step "${id}": ${error.message}`;
+  return error;
+}
+
+function lookUp<T>(values: Map<string, T>, name: string): T {
+  const value = values.get(name);
+  if (!value) throw invalid("program.unbound-input", `nothing was given for the input "${name}"`);
+  return value;
+}
+
+/** Makes every check that needs no input's bytes, and gives the steps in order. */
+export function planRun(program: Program, inputs: Map<string, Value>, maxBytes?: number): Step[] {
+  const declared = inputsOf(program);
+  for (const { name, sha256, tree } of declared) {
+    const value = lookUp(inputs, name);
+    if (value.key === (sha256 ?? tree ?? value.key) && !(sha256 && value.tree) && !(tree && !value.tree))
+      continue;
     throw invalid("program.wrong-input", `the input "${name}" is not the one that the program names`);
   }
   const { order } = checkProgram(
     program,
-    new Map(program.inputs.map(({ name }) => [name, kindOf(valueOf(name))])),
+    new Map(declared.map(({ name }) => [name, kindOf(lookUp(inputs, name))])),
   );
-  for (const { id, op, from, params } of order) {
+
+  const least = new Map(Array.from(inputs, ([name, value]) => [name, amountOf(value)]));
+  const budget = new Budget([...least.values()], maxBytes);
+  for (const step of order) {
+    const operator = OPERATORS[step.op];
+    const from = step.from.map((name) => lookUp(least, name)) as Some<Amount>;
+    const amount = operator.atLeast?.(from, step.params) ?? NOTHING;
+    least.set(step.id, amount);
     try {
-      values.set(id, await OPERATORS[op].run(from.map(valueOf) as [Value, ...Value[]], params, machine, id));
+      if (step.op === "sign" && ["rescue", "derive"].includes(program.pelProgramType)) throw forbidden();
+      if (operator.derives) budget.spend(amount);
     } catch (error) {
-      if (error instanceof AslError) error.message = `step "${id}": ${error.message}`;
-      throw error;
+      throw naming(step, error);
     }
   }
-  return {
-    program,
-    inputs,
-    outputs: new Map(program.outputs.map(({ name, from }) => [name, valueOf(from)])),
+  return order;
+}
+
+export async function runProgram(
+  program: Program,
+  inputs: Map<string, Value>,
+  machine: Machine,
+  { progress = new Progress(), cache, maxBytes }: RunOptions = {},
+): Promise<FinishedRun> {
+  const order = planRun(program, inputs, maxBytes);
+  const budget = new Budget(Array.from(inputs.values(), amountOf), maxBytes);
+  const values = new Map<string, Value>();
+  // A blob's path comes from the program alone, so that a replay gives it the same one.
+  const bind = (name: string, value: Value, path = name): void => {
+    values.set(name, value.tree ? value : { key: value.key, size: value.size, path });
   };
+  for (const { name, path } of inputsOf(program)) bind(name, lookUp(inputs, name), path);
+
+  const compute = async ({ id, op, params }: Step, from: Some<Value>): Promise<StepResult> => {
+    const operator = OPERATORS[op];
+    if (operator.derives) progress.begin(`Step ${id}`);
+    const meter = budget.meter(machine.store, progress);
+    const value = await operator.run(from, params, { ...machine, store: meter.store, step: id, progress });
+    return { value, cost: greatestOf([meter.used(), operator.derives ? amountOf(value) : NOTHING]) };
+  };
+
+  const steps: StepDone[] = [];
+  for (const step of order) {
+    const from = step.from.map((name) => lookUp(values, name)) as Some<Value>;
+    const identity = stepIdentity(step, from);
+    const ownCache = OPERATORS[step.op].derives && cache;
+    try {
+      const known = ownCache?.find(identity, machine.store);
+      const result = known ?? (await compute(step, from));
+      budget.spend(result.cost);
+      if (!known) ownCache?.add(identity, result);
+      bind(step.id, result.value, result.value.path);
+      steps.push({ id: step.id, op: step.op, identity, value: result.value, cached: known !== undefined });
+    } catch (error) {
+      throw naming(step, error);
+    }
+  }
+  const outputs = new Map(program.outputs.map(({ name, from }) => [name, lookUp(values, from)]));
+  return { program, inputs, outputs, steps };
 }

@@ -1,5 +1,5 @@
 import { treeOfFiles } from "../../tree/assemble.ts";
-import { NO_PARAMS, type Operator } from "../operator.ts";
+import { NO_PARAMS, treeValue, type Operator } from "../operator.ts";
 
 /** Gives a tree: the one that came in, or a new one that holds each blob under its path. */
 export const ingest: Operator = {
@@ -9,7 +9,6 @@ export const ingest: Operator = {
   async run(from, _params, { store }) {
     if (from[0].tree) return from[0];
     const files = from.map(({ key, size, path }) => ({ key, size, path: path ?? key }));
-    const { key, size, summary } = await treeOfFiles(files, store);
-    return { key, size, tree: summary };
+    return treeValue(await treeOfFiles(files, store));
   },
 };

@@ -1,0 +1,75 @@
+/** Runs a command outside PEL, passing its output on and keeping a copy. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { constants } from "node:os";
+import type { Readable, Writable } from "node:stream";
+import { isatty } from "node:tty";
+import type { Copies, Ending } from "../ceremonies/programs/capture.ts";
+import { failed, systemCode } from "../core/errors.ts";
+import type { Spool } from "../core/pel/spool.ts";
+
+export interface Invocation {
+  command: [string, ...string[]];
+  /** Gives the command a terminal of its own. All that this shows is then its stdout. */
+  pty: boolean;
+  stdout: Writable;
+  stderr: Writable;
+}
+
+const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
+
+/** script(1) hands its command to $SHELL, so that is sh for script, and the user's own again for the command. */
+function underScript(command: string[]): [string, string[], NodeJS.ProcessEnv] {
+  const { SHELL } = process.env;
+  const line = `${SHELL === undefined ? "unset SHELL" : `SHELL=${quoted(SHELL)}`}; exec ${command.map(quoted).join(" ")}`;
+  const options = ["--quiet", "--return", "--flush", "--command", line, "/dev/null"];
+  return ["script", options, { ...process.env, SHELL: "/bin/sh" }];
+}
+
+export async function observe(
+  { command, pty, stdout, stderr }: Invocation,
+  copies: Copies,
+): Promise<Ending> {
+  const [program, args, env] = pty ? underScript(command) : [command[0], command.slice(1), process.env];
+  const child = spawn(program, args, { env, stdio: ["inherit", "pipe", "pipe"] });
+  let fault: unknown;
+  const tee = (from: Readable, to: Writable, copy: Spool): void => {
+    from.on("data", (piece: Buffer) => {
+      try {
+        if (!fault) copy.append(piece);
+      } catch (error) {
+        // A full disk must not stop the command halfway. It is reported when the command has ended.
+        fault = error;
+      }
+    });
+    from.pipe(to, { end: false });
+    // When a reader such as `head` leaves, the command learns of it as it would with nothing between them.
+    to.on("error", () => from.destroy());
+  };
+  tee(child.stdout, stdout, copies.stdout);
+  tee(child.stderr, stderr, copies.stderr);
+
+  // A terminal sends its own signals to the command too. This process outlives them, to record how it ended.
+  const handlers = Object.entries({
+    SIGINT: () => isatty(0) || child.kill("SIGINT"),
+    SIGQUIT: () => isatty(0) || child.kill("SIGQUIT"),
+    SIGTERM: () => child.kill("SIGTERM"),
+    SIGHUP: () => child.kill("SIGHUP"),
+  });
+  for (const [signal, handler] of handlers) process.on(signal, handler);
+  let ending: Ending;
+  try {
+    const [code, signal] = (await once(child, "close")) as [number | null, NodeJS.Signals | null];
+    ending = signal ? { exit: 128 + constants.signals[signal], signal } : { exit: code ?? 0 };
+  } catch (error) {
+    const missing = systemCode(error) === "ENOENT";
+    if (pty) throw failed("capture.no-script", "--pty needs script(1), which did not start", "install util-linux");
+    ending = missing
+      ? { exit: 127, notStarted: `${program}: no such command` }
+      : { exit: 126, notStarted: `${program}: cannot be run (${systemCode(error)})` };
+  } finally {
+    for (const [signal, handler] of handlers) process.off(signal, handler);
+  }
+  if (fault) throw fault;
+  return ending;
+}

@@ -1,0 +1,27 @@
+/** Files under a home's cache/. They take a segment's container, which checks each frame and can encrypt it. */
+import { dirname } from "node:path";
+import { AslError, systemCode } from "../errors.ts";
+import { Container, writeContainer } from "../store/container.ts";
+import { makeFolder, openReadable, removeTree } from "../store/disk.ts";
+import type { DataKeys } from "../store/frame-cipher.ts";
+import type { CodedFrame } from "../store/frame-codec.ts";
+
+export const openCacheFile = (path: string, keys: DataKeys): Container =>
+  new Container("segment", openReadable(path), path, keys);
+
+/** A file that is cut short fails its check, so it needs no temporary name. */
+export function writeCacheFile(path: string, key: Buffer | undefined, frames: Iterable<CodedFrame>): void {
+  makeFolder(dirname(path));
+  removeTree(path);
+  writeContainer("segment", path, key, frames);
+}
+
+/** Gives nothing if a file is missing, damaged or cannot be written: no result may depend on a cache. */
+export function unlessFaulty<T>(use: () => T): T | undefined {
+  try {
+    return use();
+  } catch (error) {
+    if (error instanceof AslError || systemCode(error) !== undefined) return undefined;
+    throw error;
+  }
+}

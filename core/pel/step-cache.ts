@@ -1,0 +1,81 @@
+/** Remembers what each step gave. A missing, damaged or outdated entry costs only the step's work. */
+import { createHmac } from "node:crypto";
+import { join } from "node:path";
+import { document, struct } from "../codec/schema-containers.ts";
+import { boolean, integer } from "../codec/schema-scalars.ts";
+import { fromCbor, toCbor, type Infer } from "../codec/schema.ts";
+import { artifactKey, type ArtifactKey } from "../crypto/hash.ts";
+import type { Amount } from "../progress.ts";
+import { rawFrame } from "../store/frame-codec.ts";
+import { summarizeTree } from "../tree/summary.ts";
+import { openCacheFile, unlessFaulty, writeCacheFile } from "./cache-file.ts";
+import { treeValue, type Machine, type Value } from "./operator.ts";
+
+const entry = document("asl.step-result", 1, {
+  step: artifactKey,
+  key: artifactKey,
+  isTree: boolean,
+  /** What the step counted against its run's limit, so that a run is refused alike with the cache and without. */
+  cost: struct({ files: integer(), bytes: integer() }),
+});
+type Entry = Infer<typeof entry>;
+
+export interface StepResult {
+  value: Value;
+  cost: Amount;
+}
+
+export class StepCache {
+  readonly #folder: string;
+  readonly #key: Buffer;
+  readonly #fresh = new Map<ArtifactKey, Entry>();
+
+  /** Entries are sealed under `key`: one that a stranger could write would have the host sign a false result. */
+  constructor(folder: string, key: Buffer) {
+    this.#folder = folder;
+    this.#key = key;
+  }
+
+  /** A result counts only while the store still holds all of it. */
+  find(step: ArtifactKey, store: Machine["store"]): StepResult | undefined {
+    return unlessFaulty(() => {
+      const { key, isTree, cost, step: named } = this.#fresh.get(step) ?? this.#read(step);
+      const sizeOf = (wanted: ArtifactKey): number | undefined =>
+        store.has(wanted) ? store.sizeOf(wanted) : undefined;
+      const size = sizeOf(key);
+      if (named !== step || size === undefined) return undefined;
+      if (!isTree) return { value: { key, size }, cost };
+      const source = { sizeOf, read: store.read.bind(store), readWhole: store.readWhole.bind(store) };
+      return { value: treeValue(summarizeTree(source, key)), cost };
+    });
+  }
+
+  add(step: ArtifactKey, { value, cost }: StepResult): void {
+    this.#fresh.set(step, { step, key: value.key, isTree: value.tree !== undefined, cost });
+  }
+
+  /** Called after the commit, so that a refused run leaves nothing behind. */
+  save(): void {
+    unlessFaulty(() => {
+      for (const [step, result] of this.#fresh)
+        writeCacheFile(this.#pathOf(step), this.#key, [rawFrame(toCbor(entry, result))]);
+    });
+  }
+
+  #read(step: ArtifactKey): Entry {
+    const file = openCacheFile(this.#pathOf(step), [this.#key]);
+    try {
+      return fromCbor(entry, file.frame(0));
+    } finally {
+      file.close();
+    }
+  }
+
+  /** A bare identity would let a finder confirm a guess at a step's input. */
+  #pathOf(step: ArtifactKey): string {
+    return join(
+      this.#folder,
+      createHmac("sha256", this.#key).update(`asl/v1/step-name\0${step}`).digest("hex"),
+    );
+  }
+}

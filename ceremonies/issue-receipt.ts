@@ -21,7 +21,7 @@ import { checkReceiptFile, verifyReceipt } from "../core/authority/verify-receip
 import { toCbor } from "../core/codec/schema.ts";
 import { keyOf, NO_KEY } from "../core/crypto/hash.ts";
 import { inclusionProof, merkleRoot } from "../core/crypto/merkle.ts";
-import { edge, edgesOf, type Link } from "../core/graph/edge.ts";
+import type { Link } from "../core/graph/edge.ts";
 import type { DomainWriter } from "../core/host/domain-writer.ts";
 import { requestTag, storedReceipt, type StoredReceipt } from "../core/host/receipt-log.ts";
 import { principalSigner } from "../core/host/secrets.ts";
@@ -31,7 +31,7 @@ import { program as programSchema } from "../core/pel/program.ts";
 import type { Run } from "../core/pel/run.ts";
 import { VERSION } from "../core/version.ts";
 import type { Approval, Review } from "./ceremony.ts";
-import { linksOf } from "./deed-edges.ts";
+import { recordOwnEdges } from "./deed-edges.ts";
 import type { Session } from "./session.ts";
 
 export interface Deed {
@@ -107,8 +107,7 @@ export async function issueReceipt(
   verifyAsStranger(stored.file);
 
   await records.put(toCbor(receiptSchema, receipt), "receipt");
-  for (const link of [...linksOf(signing, run, stored), ...(deed.edges ?? [])])
-    for (const one of edgesOf(link, stored.key)) await records.put(toCbor(edge, one), "edge");
+  await recordOwnEdges(signing, run, stored, deed.edges ?? []);
   const { key: file } = await records.put(stored.bytes, "receipt-file");
   signing.transaction.addReceipt({
     receipt: stored.key,

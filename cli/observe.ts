@@ -1,7 +1,10 @@
 /** Runs a command outside PEL, passing its output on and keeping a copy. */
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { constants } from "node:os";
+import * as fs from "node:fs";
+import { Socket } from "node:net";
+import { constants, tmpdir } from "node:os";
+import { join } from "node:path";
 import type { Readable, Writable } from "node:stream";
 import { isatty } from "node:tty";
 import type { Copies, Ending } from "../ceremonies/programs/capture.ts";
@@ -26,14 +29,27 @@ function underScript(command: string[]): [string, string[], NodeJS.ProcessEnv] {
   return ["script", options, { ...process.env, SHELL: "/bin/sh" }];
 }
 
-export async function observe(
-  { command, pty, stdout, stderr }: Invocation,
-  copies: Copies,
-): Promise<Ending> {
+/** Node's own "pipes" are sockets, on which a command's `> /dev/stderr` fails. A FIFO is a true pipe. */
+function truePipe(): { reader: Readable; writeEnd: number } {
+  const folder = fs.mkdtempSync(join(tmpdir(), "asl-capture-"));
+  try {
+    const path = join(folder, "pipe");
+    execFileSync("mkfifo", [path], { stdio: "ignore", env: { PATH: `${process.env.PATH}:/usr/bin:/bin` } });
+    const fd = fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+    const writeEnd = fs.openSync(path, fs.constants.O_WRONLY);
+    return { reader: new Socket({ fd, readable: true, writable: false }), writeEnd };
+  } finally {
+    fs.rmSync(folder, { recursive: true });
+  }
+}
+
+export async function observe({ command, pty, stdout, stderr }: Invocation, copies: Copies): Promise<Ending> {
   const [program, args, env] = pty ? underScript(command) : [command[0], command.slice(1), process.env];
-  const child = spawn(program, args, { env, stdio: ["inherit", "pipe", "pipe"] });
+  const [out, err] = [truePipe(), truePipe()];
+  const child = spawn(program, args, { env, stdio: ["inherit", out.writeEnd, err.writeEnd] });
+  for (const { writeEnd } of [out, err]) fs.closeSync(writeEnd);
   let fault: unknown;
-  const tee = (from: Readable, to: Writable, copy: Spool): void => {
+  const tee = (from: Readable, to: Writable, copy: Spool): Promise<void> => {
     from.on("data", (piece: Buffer) => {
       try {
         if (!fault) copy.append(piece);
@@ -45,9 +61,13 @@ export async function observe(
     from.pipe(to, { end: false });
     // When a reader such as `head` leaves, the command learns of it as it would with nothing between them.
     to.on("error", () => from.destroy());
+    from.on("error", (error) => (fault ??= error));
+    return new Promise((resolve) => from.once("close", () => resolve()));
   };
-  tee(child.stdout, stdout, copies.stdout);
-  tee(child.stderr, stderr, copies.stderr);
+  const drained = Promise.all([
+    tee(out.reader, stdout, copies.stdout),
+    tee(err.reader, stderr, copies.stderr),
+  ]);
 
   // A terminal sends its own signals to the command too. This process outlives them, to record how it ended.
   const handlers = Object.entries({
@@ -63,13 +83,15 @@ export async function observe(
     ending = signal ? { exit: 128 + constants.signals[signal], signal } : { exit: code ?? 0 };
   } catch (error) {
     const missing = systemCode(error) === "ENOENT";
-    if (pty) throw failed("capture.no-script", "--pty needs script(1), which did not start", "install util-linux");
+    if (pty)
+      throw failed("capture.no-script", "--pty needs script(1), which did not start", "install util-linux");
     ending = missing
       ? { exit: 127, notStarted: `${program}: no such command` }
       : { exit: 126, notStarted: `${program}: cannot be run (${systemCode(error)})` };
   } finally {
     for (const [signal, handler] of handlers) process.off(signal, handler);
   }
+  await drained;
   if (fault) throw fault;
   return ending;
 }

@@ -66,7 +66,10 @@ export async function captureCommand(session: Session, options: CaptureOptions):
   if (options.inputs.length > 0)
     await writing(session, target, async (writer) => {
       for (const [index, path] of options.inputs.entries())
-        inputs.set(`input-${index + 1}`, await storePath(path, writer.transaction.data, progress, [home.path]));
+        inputs.set(
+          `input-${index + 1}`,
+          await storePath(path, writer.transaction.data, progress, [home.path]),
+        );
       await writer.commit();
     });
 
@@ -81,7 +84,10 @@ export async function captureCommand(session: Session, options: CaptureOptions):
     if (!vault.equals(readDocument(home.operatorVault))) keyring.wipe();
     captured = await writing(session, target, (...opened) => record(session, observed, ...opened));
   } catch (error) {
-    throw withAftermath(error, `The command ran and gave exit status ${ending.exit}, but no receipt records it.`);
+    throw withAftermath(
+      error,
+      `The command ran and gave exit status ${ending.exit}, but no receipt records it.`,
+    );
   }
   const { bytes, key } = captured.receipt;
   if (options.receiptFile !== undefined) writeReceiptFile(options.receiptFile, bytes, key);
@@ -97,7 +103,9 @@ async function writing<T>(session: Session, { id }: LocalDomain, write: Writing<
     const signer = registry.signerFor(target);
     requireAllowed(target, "write");
     try {
-      return await act(session, async (doing) => write(await doing.writer(target), await doing.writer(signer), signer));
+      return await act(session, async (doing) =>
+        write(await doing.writer(target), await doing.writer(signer), signer),
+      );
     } catch (error) {
       if (asAslError(error).kind !== "busy" || tries === PATIENCE.tries) throw error;
     }
@@ -133,10 +141,17 @@ async function record(
       missing.push(asAslError(error).message);
       continue;
     }
-    outputs.set(`output-${index + 1}`, await storePath(path, machine.store, session.progress, [session.home.path]));
+    outputs.set(
+      `output-${index + 1}`,
+      await storePath(path, machine.store, session.progress, [session.home.path]),
+    );
   }
   const listed = (kind: string, paths: string[], found: Map<string, Value>): object[] =>
-    paths.map((path, index) => ({ name: `${kind}-${index + 1}`, path, key: found.get(`${kind}-${index + 1}`)?.key ?? null }));
+    paths.map((path, index) => ({
+      name: `${kind}-${index + 1}`,
+      path,
+      key: found.get(`${kind}-${index + 1}`)?.key ?? null,
+    }));
   const observation = {
     type: "asl.observation",
     version: 1,
@@ -151,10 +166,19 @@ async function record(
     // The receipt is public and names this document's hash, which must not confirm a guess at the arguments.
     salt: randomBytes(16).toString("hex"),
   };
-  outputs.set("observation", await machine.store.put(Buffer.from(`${JSON.stringify(observation, null, 2)}\n`), "data"));
+  outputs.set(
+    "observation",
+    await machine.store.put(Buffer.from(`${JSON.stringify(observation, null, 2)}\n`), "data"),
+  );
 
   const inputs = Array.from(values.keys(), (name) => ({ name }));
-  const program: Program = { pelVersion: 1, pelProgramType: "observation", inputs, operators: [], outputs: [] };
+  const program: Program = {
+    pelVersion: 1,
+    pelProgramType: "observation",
+    inputs,
+    operators: [],
+    outputs: [],
+  };
   const rows = [row("Exit status", ending.exit), row("Into", writer.dam.name)];
   const review = session.review(signer, {
     ceremony: "capture",

@@ -10,11 +10,17 @@ import { captureTree } from "../../core/tree/capture.ts";
 /** A FIFO or a device could block for ever, or give other bytes to the command that reads it next. */
 export function requireFileOrFolder(path: string): void {
   const stats = statSync(path);
-  if (!stats.isFile() && !stats.isDirectory()) throw usage("io.not-a-file", `${path} is neither a file nor a folder`);
+  if (!stats.isFile() && !stats.isDirectory())
+    throw usage("io.not-a-file", `${path} is neither a file nor a folder`);
 }
 
 /** A file is a blob, so its key is what `sha256sum` gives. A folder is a tree, less the folders in `skip`. */
-export async function storePath(path: string, sink: ArtifactSink, progress: Progress, skip: string[] = []): Promise<Value> {
+export async function storePath(
+  path: string,
+  sink: ArtifactSink,
+  progress: Progress,
+  skip: string[] = [],
+): Promise<Value> {
   requireFileOrFolder(path);
   const stats = statSync(path);
   if (stats.isDirectory()) return treeValue(await captureTree(path, sink, { skip }, progress));

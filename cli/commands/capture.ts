@@ -63,8 +63,22 @@ async function capture(cli: Cli, words: string[], options: Options): Promise<voi
     const { receipt, ending, missing } = await captureCommand(session, asked);
     const { ceremony, outcome, outputs: named } = receipt.file.receipt;
     const keys = Object.fromEntries(named.map(({ name, key }) => [name, key]));
-    output.warn([...(ending.notStarted ? [ending.notStarted] : []), ...missing.map((cause) => `${cause}, so it is recorded as missing`)]);
-    output.result({ ceremony, outcome, receipt: receipt.key, exit: ending.exit, signal: ending.signal, outputs: keys, missing }, []);
+    output.warn([
+      ...(ending.notStarted ? [ending.notStarted] : []),
+      ...missing.map((cause) => `${cause}, so it is recorded as missing`),
+    ]);
+    output.result(
+      {
+        ceremony,
+        outcome,
+        receipt: receipt.key,
+        exit: ending.exit,
+        signal: ending.signal,
+        outputs: keys,
+        missing,
+      },
+      [],
+    );
     // A script gets the command's own output and nothing more, on both streams.
     if (!output.json && process.stderr.isTTY) output.note(`Observed under receipt ${receipt.key}`);
     process.exitCode = ending.exit;

@@ -7,6 +7,8 @@ import type { DomainState, Member } from "../core/authority/members.ts";
 import { isNamed, type DomainId, type Fingerprint } from "../core/authority/names.ts";
 import type { Time } from "../core/codec/quantities.ts";
 import { usage } from "../core/errors.ts";
+import { absentData, type AbsentData } from "../core/host/absent-data.ts";
+import { backupStatus, type BackupStatus } from "../core/host/backup-state.ts";
 import { clockDoubt } from "../core/host/clock.ts";
 import { SAFE_WORK_FACTOR } from "../core/host/config.ts";
 import { readDocument } from "../core/host/documents.ts";
@@ -59,6 +61,10 @@ export interface Status {
   receipts: number;
   /** Newest first. */
   latest: StoredReceipt[];
+  /** Absent in a virgin home. Its notices are among the warnings. */
+  backup?: BackupStatus;
+  /** Data that a recovery left out. */
+  lacks: AbsentData[];
   warnings: string[];
 }
 
@@ -73,11 +79,13 @@ export function statusOf(session: Session, latestCount = 3): Status {
   const now = session.clock.now();
   const persistent = survivesPowerOff(nearestExisting(home.path));
   const workFactor = Math.min(session.config.scryptWorkFactor, ...home.vaultFiles().map(workFactorOf));
+  const backup = state === "virgin" ? undefined : backupStatus(registry, now);
   const warnings = [
     !persistent && "The home is in RAM, and will be lost at power-off.",
     workFactor < SAFE_WORK_FACTOR &&
       `The scrypt work factor is ${workFactor}, below the safe ${SAFE_WORK_FACTOR}. That is for tests only.`,
     clockDoubt(now, latest[0]?.time),
+    ...(backup?.notices ?? []),
   ];
   return {
     state,
@@ -91,6 +99,8 @@ export function statusOf(session: Session, latestCount = 3): Status {
     domains: knownDomains(registry),
     receipts: signers.reduce((sum, domain) => sum + domain.store().snapshot.body.receipts.size, 0),
     latest,
+    backup,
+    lacks: absentData(registry),
     warnings: warnings.filter((warning) => typeof warning === "string"),
   };
 }

@@ -1,7 +1,9 @@
 import type { Command } from "commander";
-import { row } from "../../ceremonies/ceremony.ts";
+import { absenceRows } from "../../ceremonies/backup/absence-rows.ts";
+import { row, type Row } from "../../ceremonies/ceremony.ts";
 import { statusOf } from "../../ceremonies/status.ts";
 import { wordsOf } from "../../core/crypto/words.ts";
+import { describeShares, type BackupStatus } from "../../core/host/backup-state.ts";
 import { example } from "../arguments.ts";
 import type { Cli } from "../context.ts";
 import { rowLines, warningLines } from "../output/layout.ts";
@@ -11,7 +13,7 @@ const NEXT = "Run `asl genesis` to make this an authority, or `asl domain create
 export function define(command: Command, cli: Cli): void {
   example(command, "asl --home host status --json").action(() =>
     cli.withSession((session) => {
-      const { domains, latest, fingerprint, name, ...status } = statusOf(session);
+      const { domains, latest, fingerprint, name, backup, ...status } = statusOf(session);
       const rows = [
         row("State", status.rehearsal ? `${status.state} (REHEARSAL)` : status.state),
         row("Home", status.home),
@@ -25,6 +27,8 @@ export function define(command: Command, cli: Cli): void {
         ...latest.map(({ key, time, file }) =>
           row("Latest", `${time} ${file.receipt.ceremony} ${key.slice(0, 12)}`),
         ),
+        ...(backup ? backupRows(backup) : []),
+        ...absenceRows(status.lacks),
       ];
       const fields = {
         ...status,
@@ -32,6 +36,7 @@ export function define(command: Command, cli: Cli): void {
         fingerprint: fingerprint ?? null,
         words: fingerprint ? wordsOf(fingerprint) : null,
         domains: domains.map(({ id, name: domainName, state }) => ({ id, name: domainName, state })),
+        backup: backup ? backupFields(backup) : null,
         latest_receipts: latest.map(({ key }) => key),
       };
       cli.output.result(fields, [
@@ -41,4 +46,24 @@ export function define(command: Command, cli: Cli): void {
       ]);
     }),
   );
+}
+
+function backupRows({ state, last, shares }: BackupStatus): Row[] {
+  return [
+    row("Backup", last ? `${last.time}, ${last.withData ? "with" : "without"} data (${state})` : state),
+    row("Shares", shares ? describeShares(shares) : "none"),
+  ];
+}
+
+function backupFields({ state, last, shares, ...since }: BackupStatus): object {
+  return {
+    state,
+    time: last?.time ?? null,
+    receipt: last?.receipt ?? null,
+    with_data: last?.withData ?? null,
+    receipts_since: since.receiptsSince,
+    keys_changed: since.keysChanged,
+    data_not_covered: since.dataNotCovered,
+    shares: shares ?? null,
+  };
 }

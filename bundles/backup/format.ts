@@ -1,0 +1,83 @@
+/** The files of a BACKUP folder, and what each holds. */
+import { signedKind } from "../../core/authority/signed.ts";
+import { document, list, optional, sortedBy, struct } from "../../core/codec/schema-containers.ts";
+import { boolean, bytes, integer, matching, text, time } from "../../core/codec/schema-scalars.ts";
+import type { Infer } from "../../core/codec/schema.ts";
+import { artifactKey } from "../../core/crypto/hash.ts";
+import { leftOut } from "../../core/host/absent-data.ts";
+import { shareSet } from "../../core/host/backup-state.ts";
+import { LIMITS } from "../../core/limits.ts";
+import { folded } from "../media/names.ts";
+
+export const SIGNATURE_FILE = "backup.sig";
+export const PASSPHRASE_LOCK = "passphrase.age";
+export const SHARES_LOCK = "shares.age";
+
+/** The folders of a home that a backup copies, and the only ones that a recovery writes. */
+export const HOME_FOLDERS = ["courtesy", "env-claims", "federation", "sops-bundles", "host", "domains"];
+
+/** No part is empty or begins with a dot, so no path leaves the home or passes for a lock or a temporary file. */
+export const HOME_PATH = new RegExp(`^(?:${HOME_FOLDERS.join("|")})(?:/[\\w-][\\w.-]{0,199}){1,12}$`);
+
+const listing = document("asl.backup", 1, {
+  receipt: artifactKey,
+  time,
+  withData: boolean,
+  /** The set that shares.age is encrypted to. */
+  shares: optional(shareSet),
+  /** The size of the home's files in it, together. */
+  homeBytes: integer(),
+  files: sortedBy(struct({ path: text(), size: integer(), hash: artifactKey }), ({ path }) => path, {
+    max: LIMITS.bundleFiles,
+  }),
+});
+export type Listing = Infer<typeof listing>;
+export const BACKUP = signedKind("backup", listing);
+
+/** What passphrase.age and shares.age hold. */
+export const backupKey = document("asl.backup-key", 1, {
+  /** Ties the lock to this backup, so that nobody can sign another's locks and pack as their own. */
+  receipt: artifactKey,
+  key: bytes(32),
+  segments: list(artifactKey, { max: LIMITS.packSegments }),
+  contents: artifactKey,
+  /** In shares.age alone: the plaintext of each vault that the operator's passphrase opened. */
+  vaults: sortedBy(
+    struct({ name: matching(/^[a-z][\w.-]{0,99}\.age$/, "the name of a vault file"), plaintext: bytes() }),
+    ({ name }) => name,
+    { max: 64 },
+  ),
+});
+export type BackupKey = Infer<typeof backupKey>;
+
+export const PAGE_FILES = 10_000;
+
+const homeFile = struct({
+  path: matching(HOME_PATH, "a path inside a home"),
+  size: integer(),
+  key: artifactKey,
+  /** A block of rescued data, which only a backup with data holds. */
+  data: boolean,
+});
+export type HomeFile = Infer<typeof homeFile>;
+
+export const contentsPage = document("asl.backup-page", 1, { files: list(homeFile, { max: PAGE_FILES }) });
+export const backupContents = document("asl.backup-contents", 1, {
+  pages: list(artifactKey, { max: 100 }),
+  leftOut,
+});
+
+const numberOf = (name: string): number => {
+  const match = /^backup(?:-([1-9]\d{0,5}))?$/.exec(folded(name));
+  return match ? Number(match[1] ?? 1) : 0;
+};
+
+/** The backups among the names at the top of a medium, oldest first. */
+export const backupNames = (names: string[]): string[] =>
+  names.filter((name) => numberOf(name) > 0).sort((a, b) => numberOf(a) - numberOf(b));
+
+/** A backup never replaces another: after BACKUP come BACKUP-2 and so on. */
+export function nextBackupName(names: string[]): string {
+  const last = backupNames(names).at(-1);
+  return last === undefined ? "BACKUP" : `BACKUP-${numberOf(last) + 1}`;
+}

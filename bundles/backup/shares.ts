@@ -1,0 +1,98 @@
+/** Paper shares: the age identity that they stand for, and the sheet that each is printed on. */
+import { hkdfSync, randomBytes } from "node:crypto";
+import { bech32 } from "@scure/base";
+import type { DomainId, Fingerprint } from "../../core/authority/names.ts";
+import type { Time } from "../../core/codec/quantities.ts";
+import { recipientOf, type AgeIdentity } from "../../core/crypto/age.ts";
+import { ShareCollector, splitSecret, type Split } from "../../core/crypto/slip39.ts";
+import { wordsOf } from "../../core/crypto/words.ts";
+import type { ShareSet } from "../../core/host/backup-state.ts";
+
+/** As strong as age's file key and as Ed25519, and it makes shares of 20 words. */
+const SECRET_BYTES = 16;
+export const SHARE_WORDS = 20;
+const COLUMNS = 4;
+const COLUMN_WIDTH = 16;
+
+/**
+ * The recipient is public, so anyone could encrypt a home of their own making to it. With the signing
+ * domain's id in the derivation, the shares open nothing that another domain has signed.
+ */
+export function shareIdentity(secret: Buffer, domain: DomainId): AgeIdentity {
+  const key = hkdfSync("sha256", secret, Buffer.from(domain, "hex"), "asl/v1/backup-shares", 32);
+  return bech32.encodeFromBytes("age-secret-key-", new Uint8Array(key)).toUpperCase() as AgeIdentity;
+}
+
+export interface IssuedShares {
+  set: ShareSet;
+  mnemonics: string[];
+  /** Put together again from the words, so that what a backup is tried with is what people will hold. */
+  secret: Buffer;
+}
+
+export async function issueShares(
+  split: Split,
+  domain: DomainId,
+  issued: Time,
+  replaced?: ShareSet,
+): Promise<IssuedShares> {
+  const original = randomBytes(SECRET_BYTES);
+  let made = splitSecret(original, split);
+  // Two sets that began with the same words would get mixed up.
+  while (made.identifier === replaced?.identifier) made = splitSecret(original, split);
+  const { identifier, mnemonics } = made;
+  const recipient = await recipientOf(shareIdentity(original, domain));
+  original.fill(0);
+  const collector = new ShareCollector(identifier);
+  for (const [index, mnemonic] of mnemonics.entries()) collector.add(mnemonic, `share ${index + 1}`);
+  return { set: { ...split, identifier, recipient, issued }, mnemonics, secret: collector.combine() };
+}
+
+export const shareFileName = (number: number, { count }: Split): string => `share-${number}-of-${count}.txt`;
+export const isShareFileName = (name: string): boolean => /^share-\d+-of-\d+\.txt$/i.test(name);
+
+export interface Sheet {
+  name: string;
+  /** An authority's fingerprint, or the id of a node's domain. */
+  identity: Fingerprint | DomainId;
+  set: ShareSet;
+  number: number;
+  /** Left out, the sheet has lines to write the words on. */
+  mnemonic?: string;
+}
+
+/** One page of plain text. Every line but the words begins with `#`, so the sheet is also the share's file. */
+export function sheetText({ name, identity, set, number, mnemonic }: Sheet): string {
+  const words = mnemonic?.split(" ") ?? Array.from({ length: SHARE_WORDS }, () => "_".repeat(12));
+  const cells = (texts: string[]): string => texts.map((text) => text.padEnd(COLUMN_WIDTH)).join("");
+  const grid: string[] = [];
+  for (let start = 0; start < words.length; start += COLUMNS) {
+    const row = words.slice(start, start + COLUMNS);
+    grid.push(`#   ${cells(row.map((_, index) => `${start + index + 1}`))}`, `    ${cells(row)}`, "");
+  }
+  const spoken = wordsOf(identity).split(" ");
+  const head = [
+    `RECOVERY SHARE ${number} OF ${set.count}`,
+    "",
+    `For       ${name}`,
+    `Known by  ${spoken.slice(0, 6).join(" ")}`,
+    `          ${spoken.slice(6).join(" ")}`,
+    `Set       ${set.identifier}, issued ${set.issued.slice(0, 10)}`,
+    "",
+    "Held by   ______________________________",
+    "",
+    `Any ${set.threshold} of the ${set.count} shares, with a backup, give its keys and data.`,
+    "Keep this sheet apart from the other shares and from the backup.",
+    "Do not photograph it, and type it on no networked machine.",
+  ];
+  const foot = [
+    "To try the shares:  asl recover MEDIUM --type-shares --drill",
+    "To use them:        asl --home EMPTY recover MEDIUM --type-shares",
+    "",
+    "The words are a SLIP-39 share. Read them row by row.",
+  ];
+  const comment = (line: string): string => `# ${line}`;
+  return [...head.map(comment), "", ...grid, ...foot.map(comment), ""]
+    .map((line) => line.trimEnd())
+    .join("\n");
+}

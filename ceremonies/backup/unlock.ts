@@ -1,0 +1,164 @@
+/** The first half of a recovery or a drill: finds a backup, checks who signed it, and gets its key. */
+import { Archive } from "../../bundles/backup/archive.ts";
+import { backupNames, type BackupKey, type Listing } from "../../bundles/backup/format.ts";
+import {
+  openWithPassphrase,
+  openWithShares,
+  readBackup,
+  readLock,
+  secretsIn,
+} from "../../bundles/backup/read.ts";
+import type { Medium } from "../../bundles/media/medium.ts";
+import { checkChain } from "../../core/authority/chain.ts";
+import type { Fingerprint } from "../../core/authority/names.ts";
+import type { Anchor } from "../../core/authority/signer-trust.ts";
+import { verifyReceipt, type SoundReceipt } from "../../core/authority/verify-receipt.ts";
+import { count, formatSize } from "../../core/codec/quantities.ts";
+import { ShareCollector } from "../../core/crypto/slip39.ts";
+import { wordsOf } from "../../core/crypto/words.ts";
+import { AslError, asAslError, invalid } from "../../core/errors.ts";
+import { describeShares, type ShareSet } from "../../core/host/backup-state.ts";
+import { OPERATOR } from "../../core/host/passphrases.ts";
+import { privateRow, row, type Row } from "../ceremony.ts";
+import type { Session } from "../session.ts";
+
+export interface ShareQuestion {
+  /** How many shares have been accepted, and how many more are needed. */
+  accepted: number;
+  missing: number;
+  /** Why the last one was not accepted. */
+  problem?: string;
+}
+
+export interface UnlockOptions {
+  medium: Medium;
+  /** A folder such as BACKUP-2. Left out, the last on the medium. */
+  from?: string;
+  /** Shares already at hand. Each is checked, even when fewer would do. */
+  shares?: { name: string; text: string }[];
+  /** Asks for one more share while there are too few. Giving nothing gives up. */
+  askShare?(question: ShareQuestion): Promise<string | undefined>;
+  /** Whose backup this must be. A trust file also shows whether the host signed more after it. */
+  anchor?: Anchor;
+}
+
+export interface Unlocked {
+  name: string;
+  listing: Listing;
+  receipt: SoundReceipt;
+  /** Absent for a node. */
+  fingerprint?: Fingerprint;
+  key: BackupKey;
+  /** The passphrase that opened it, or else the numbers of the shares that did. */
+  passphrase?: string;
+  shares: number[];
+  /** How many receipts the trust file has that the backup lacks. Unknown without one. */
+  behind?: number;
+  /** Reads the medium again, and fails unless it still holds this backup. */
+  withArchive<T>(use: (archive: Archive) => T | Promise<T>): Promise<T>;
+}
+
+export async function unlockBackup(session: Session, options: UnlockOptions): Promise<Unlocked> {
+  const { medium, anchor } = options;
+  const byShares = options.askShare !== undefined || (options.shares?.length ?? 0) > 0;
+  const { name, listing, receipt, lock } = await medium.read(async (contents) => {
+    try {
+      const backup = readBackup(contents, medium.label, options.from);
+      return {
+        ...backup,
+        name: backup.bundle.name,
+        lock: readLock(backup, byShares ? "shares" : "passphrase"),
+      };
+    } catch (error) {
+      throw withOthers(error, backupNames(contents.names));
+    }
+  });
+  const { roots } = checkChain(receipt.file.chain);
+  const isAuthority = roots?.domain === receipt.receipt.domain;
+  if (anchor)
+    verifyReceipt(receipt.file, isAuthority ? anchor : { ...anchor, signer: receipt.receipt.domain });
+
+  let opened: Pick<Unlocked, "key" | "passphrase" | "shares">;
+  if (byShares && listing.shares) {
+    const { secret, shares } = await gatherShares(listing.shares, options);
+    session.keyring.wipeLater([secret]);
+    opened = { key: await openWithShares(lock, secret), shares };
+  } else {
+    opened = { ...(await openWithPassphrase(lock, session.passphrases.candidates(OPERATOR))), shares: [] };
+  }
+  session.keyring.wipeLater(secretsIn(opened.key));
+  const known = isAuthority ? anchor?.trust?.leaves.length : undefined;
+  return {
+    ...opened,
+    name,
+    listing,
+    receipt,
+    fingerprint: isAuthority ? roots.fingerprint : undefined,
+    behind: known === undefined ? undefined : Math.max(0, known - receipt.logSize),
+    withArchive: (use) =>
+      medium.read(async (contents) => {
+        try {
+          const backup = readBackup(contents, medium.label, name);
+          if (backup.listing.receipt !== listing.receipt || backup.listing.time !== listing.time)
+            throw invalid("backup.changed", `${name} on ${medium.label} is no longer the one reviewed`);
+          return await Archive.open(backup, opened.key, use);
+        } catch (error) {
+          throw withOthers(error, backupNames(contents.names));
+        }
+      }),
+  };
+}
+
+/** An older backup is never taken unasked, since that would quietly roll the host back. */
+function withOthers(error: unknown, names: string[]): AslError {
+  const fault = asAslError(error);
+  if (fault.kind !== "invalid" || fault.code === "backup.absent") return fault;
+  const others = names.length > 1 ? `, or --from with another of ${names.join(", ")}` : "";
+  fault.hint = `use another copy of the backup${others}`;
+  return fault;
+}
+
+async function gatherShares(
+  set: ShareSet,
+  options: UnlockOptions,
+): Promise<{ secret: Buffer; shares: number[] }> {
+  const collector = new ShareCollector(set.identifier);
+  const shares = (options.shares ?? []).map(({ name, text }) => collector.add(text, name).memberIndex + 1);
+  let problem: string | undefined;
+  while (options.askShare && shares.length < set.threshold) {
+    const accepted = shares.length;
+    const typed = await options.askShare({ accepted, missing: set.threshold - accepted, problem });
+    if (typed === undefined) break;
+    try {
+      shares.push(collector.add(typed, `entry ${accepted + 1}`).memberIndex + 1);
+      problem = undefined;
+    } catch (error) {
+      if (!(error instanceof AslError)) throw error;
+      problem = error.message;
+    }
+  }
+  return { secret: collector.combine(), shares: shares.sort((a, b) => a - b) };
+}
+
+export function backupRows({ name, listing, receipt, fingerprint, shares }: Unlocked, medium: Medium): Row[] {
+  const identity = fingerprint ?? receipt.receipt.domain;
+  return [
+    row("Of", `${receipt.dam.name} (${fingerprint ? "an authority" : "a node"})`),
+    row(fingerprint ? "Fingerprint" : "Domain", identity),
+    row("Words", wordsOf(identity)),
+    privateRow("From", `${name} on ${medium.label}`),
+    row("Made", `${listing.time}, with ${count(receipt.logSize, "receipt")} in the log`),
+    privateRow("Size", formatSize(listing.homeBytes)),
+    row("Rescued data", listing.withData ? "included" : "not included"),
+    row("Shares", listing.shares ? describeShares(listing.shares) : "none"),
+    row("Opened with", shares.length > 0 ? `shares ${shares.join(", ")}` : "the passphrase"),
+  ];
+}
+
+export function behindWarnings({ behind = 0 }: Unlocked): string[] {
+  if (behind === 0) return [];
+  return [
+    `The trust file has ${count(behind, "receipt")} that this backup lacks. Look for a newer backup: ` +
+      "a host recovered from this one is on a fork, and must say so before it answers those who know more.",
+  ];
+}

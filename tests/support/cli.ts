@@ -7,6 +7,7 @@ import { dirname, join } from "node:path";
 import { afterAll, expect } from "vitest";
 
 export const PROGRAM = join(import.meta.dirname, "../../dist/js/main.js");
+const COMPILE_CACHE = join(import.meta.dirname, "../../dist/compile-cache");
 export const PASSPHRASE = "correct horse battery staple";
 
 const made = [];
@@ -30,7 +31,7 @@ export class Scene {
 
   get env() {
     const own = { ASL_CONFIG: this.path("config.yaml"), ASL_PASSPHRASE_FILE: this.path("passphrase") };
-    return { PATH: process.env.PATH, HOME: this.path("no-home"), ...own };
+    return { PATH: process.env.PATH, HOME: this.path("no-home"), NODE_COMPILE_CACHE: COMPILE_CACHE, ...own };
   }
 
   path = (...parts) => join(this.dir, ...parts);

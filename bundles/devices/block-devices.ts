@@ -26,6 +26,8 @@ export interface Disk extends BlockDevice {
   serial: string;
   /** `usb`, `sata`, `nvme` and so on, or empty. */
   transport: string;
+  /** It is on USB, or is a card. */
+  pluggable: boolean;
   /** It holds this product's bootable image, which is never written to. */
   bootMedium: boolean;
 }
@@ -88,6 +90,7 @@ export function disksOf(rows: Row[]): Disk[] {
         model: row.model?.trim() ?? "",
         serial: row.serial?.trim() ?? "",
         transport: row.tran ?? "",
+        pluggable: row.tran === "usb" || device.path.startsWith("/dev/mmcblk"),
         bootMedium: layersOf(device).some(
           ({ format, label }) => format === "iso9660" && label === IMAGE_LABEL,
         ),
@@ -129,19 +132,21 @@ export function volumesOf(disks: Disk[]): Volume[] {
 
 /** Changes when a device comes or goes. It reads no device, so it can be polled. */
 export function attachedDevices(): string {
-  const sizeOf = (name: string): string => {
+  const attribute = (path: string): string => {
     try {
-      return readFileSync(`/sys/class/block/${name}/size`, "utf8");
+      return readFileSync(`/sys/class/block/${path}`, "utf8");
     } catch {
-      return "gone";
+      return "";
     }
   };
+  // diskseq counts up with each new medium, so it tells apart two sticks that had the same name and size.
   return readdirSync("/sys/class/block")
-    .map((name) => `${name} ${sizeOf(name)}`)
+    .filter((name) => !name.startsWith("loop"))
+    .map((name) => name + attribute(`${name}/size`) + attribute(`${name}/diskseq`))
     .join();
 }
 
-export function isBlockDevice(path: string): boolean {
+function isBlockDevice(path: string): boolean {
   try {
     return statSync(path).isBlockDevice();
   } catch {
@@ -176,8 +181,7 @@ export function identityOf({ device, disk }: Volume): string {
   ]);
 }
 
-/** `/dev/sdb1  14.9 GiB  vfat "KINGSTON"  DataTraveler 3.0` */
-export function describeVolume({ device, disk }: Volume): string {
-  const content = [device.format, device.label && JSON.stringify(device.label)].filter(Boolean).join(" ");
-  return [device.path, formatSize(device.size), content, disk.model].filter(Boolean).join("  ");
+/** `/dev/sdb1, 14.9 GiB, vfat "KINGSTON"` */
+export function describeVolume({ path, size, format, label }: BlockDevice): string {
+  return `${path}, ${formatSize(size)}, ${format || "not recognised"}${label && ` "${label}"`}`;
 }

@@ -35,6 +35,16 @@ export function dataVolumes(disk: Disk): Volume[] {
   return innermost(disk).map((device) => ({ device, disk }));
 }
 
+const STICK_FORMATS = ["vfat", "exfat", "ntfs", "ext2", "ext3", "ext4"];
+
+/** The volumes that may be looked at for a request. Built-in disks are not among them. */
+export function stickVolumes(disks: Disk[]): Volume[] {
+  return disks
+    .filter((disk) => disk.pluggable && !disk.bootMedium)
+    .flatMap(dataVolumes)
+    .filter(({ device }) => STICK_FORMATS.includes(device.format));
+}
+
 /** A whole disk stands for its one volume. */
 export function volumeMeant(named: Volume): Volume {
   const { device, disk } = named;

@@ -1,6 +1,6 @@
 /** A disk that is being rescued. It may hold the only copy, so the kernel is told to refuse every write. */
 import { refused } from "../../core/errors.ts";
-import { layersOf, listDisks, requireVolume, volumesOf, type Volume } from "./block-devices.ts";
+import { layersOf, listDisks, requireVolume, volumesOf, type Disk, type Volume } from "./block-devices.ts";
 import { blamingRemoval, volumeMeant } from "./device-mount.ts";
 import { isLuks, lock, unlock } from "./luks.ts";
 import { releaseAbandonedMounts, requireRoot, requireUnmounted, whileMounted } from "./mounting.ts";
@@ -13,14 +13,18 @@ export function isClosedContainer(volume: Volume): boolean {
   return (isLuks(volume.device) || isLvm(volume)) && volume.device.children.length === 0;
 }
 
-/** Sets the whole disk that holds `path` read-only. It stays so until it is unplugged. */
-async function protect(path: string): Promise<Volume> {
-  requireRoot(path);
-  await releaseAbandonedMounts();
-  const { device, disk } = volumeMeant(await requireVolume(path));
+/** Sets a disk and all that is on it read-only. It stays so until it is unplugged. */
+export async function protect(disk: Disk): Promise<void> {
   // A mounted volume of that disk, such as the store, would start to fail.
   requireUnmounted(disk);
   await runTool("device.protect", "blockdev", ["--setro", ...layersOf(disk).map((layer) => layer.path)]);
+}
+
+async function protectedVolume(path: string): Promise<Volume> {
+  requireRoot(path);
+  await releaseAbandonedMounts();
+  const { device, disk } = volumeMeant(await requireVolume(path));
+  await protect(disk);
   return requireVolume(device.path);
 }
 
@@ -31,7 +35,7 @@ async function groupOf({ device }: Volume): Promise<string> {
 
 /** Unlocks a LUKS volume, or activates an LVM group, for reading only. */
 export async function openContainer(path: string, passphrase = ""): Promise<void> {
-  const volume = await protect(path);
+  const volume = await protectedVolume(path);
   if (!isLvm(volume)) {
     await unlock(volume.device.path, passphrase, "read");
     return;
@@ -39,7 +43,7 @@ export async function openContainer(path: string, passphrase = ""): Promise<void
   const group = await groupOf(volume);
   // A group may span disks, and LVM would mend its metadata on any that it can write.
   for (const member of volumesOf(await listDisks()).filter(isLvm)) {
-    if ((await groupOf(member)) === group) await protect(member.device.path);
+    if ((await groupOf(member)) === group) await protect(member.disk);
   }
   const readOnly = `activation { read_only_volume_list = [${JSON.stringify(group)}] }`;
   await runTool("device.lvm", "lvm", ["vgchange", "--activate=y", `--config=${readOnly}`, "--", group]);
@@ -59,7 +63,7 @@ export async function closeContainers(): Promise<void> {
 
 /** Gives `use` the files of an old disk's volume, with no journal replayed. */
 export async function readingOldDisk<T>(path: string, use: (folder: string) => Promise<T>): Promise<T> {
-  const volume = await protect(path);
+  const volume = await protectedVolume(path);
   if (isLuks(volume.device) || isLvm(volume)) {
     throw refused(
       "device.container",

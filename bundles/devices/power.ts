@@ -1,16 +1,21 @@
 /** What switching the machine off does to data, and doing it. */
-import { existsSync, statfsSync } from "node:fs";
+import { existsSync, readFileSync, statfsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { closeContainers } from "./old-disk.ts";
 import { closeStore } from "./store-volume.ts";
 import { runTool } from "./system-tool.ts";
 
+const MODE_FILE = "/run/asl/mode";
 const TMPFS = 0x01021994;
 const RAMFS = 0x858458f6;
 
-/** The image's preflight service writes this file. Elsewhere the machine is not ours to manage. */
+/** The image's preflight service writes the mode. Elsewhere the machine is not ours to manage. */
 export function onBootableImage(): boolean {
-  return existsSync("/run/asl/mode");
+  return existsSync(MODE_FILE);
+}
+
+export function bootedAsNode(): boolean {
+  return onBootableImage() && readFileSync(MODE_FILE, "utf8").trim() === "node";
 }
 
 /** False for a path in RAM. A path that does not exist yet is judged by the folder that would hold it. */

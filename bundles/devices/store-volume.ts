@@ -74,10 +74,14 @@ async function mountHome(path: string, home: string): Promise<void> {
   }
 }
 
+export function isEmptyHome(home: string): boolean {
+  return !existsSync(home) || readdirSync(home).length === 0;
+}
+
 /** A mount over a home would hide that home, and the operator would take it for lost. */
-async function requireVacant(home: string): Promise<void> {
+export async function requireVacant(home: string): Promise<void> {
   if (await mountedStore(home)) throw refused("store-volume.open", `a store is already open at ${home}`);
-  if (existsSync(home) && readdirSync(home).length > 0) {
+  if (!isEmptyHome(home)) {
     throw refused(
       "store-volume.home-in-use",
       `${home} is not empty`,

@@ -5,7 +5,7 @@ SHELL := /bin/bash
 INSTALLED := node_modules/.installed
 SOURCES := $(shell find cli ceremonies bundles core image/binary -type f) package.json
 
-.PHONY: demo test test-system build bundle lint typecheck format bench iso run-iso reproduce clean
+.PHONY: demo test test-system build bundle lint typecheck format bench fuzz picture deb iso run-iso reproduce clean
 
 demo: dist/asl
 	dist/asl demo
@@ -13,7 +13,7 @@ demo: dist/asl
 test: dist/js/main.js
 	vitest run --project unit --project cli
 
-test-system: dist/asl
+test-system: deb
 	tests/system/install-tools.sh
 	./build-iso.sh
 	vitest run --project system
@@ -35,6 +35,15 @@ format: $(INSTALLED)
 bench: dist/asl
 	node bench/main.ts
 
+fuzz: $(INSTALLED)
+	node tests/fuzz/main.ts
+
+picture: dist/asl
+	node tests/system/console-picture.ts
+
+deb: dist/asl
+	node packaging/deb.ts
+
 iso:
 	./build-iso.sh
 
@@ -48,7 +57,7 @@ clean:
 	rm -rf dist
 
 $(INSTALLED): package-lock.json
-	npm ci
+	npm ci --ignore-scripts
 	touch $@
 
 dist/js/main.js: $(INSTALLED) $(SOURCES)

@@ -1,12 +1,14 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that the system tests run beside the binary, if any is missing.
 set -euo pipefail
-packages=(age tar tmux opensc softhsm2)
+packages=(age tar tmux zbar-tools opensc softhsm2)
 # For trees: setfattr and getfattr.
 packages+=(attr)
 # For the image: an emulator with UEFI firmware, and the makers of its disks and sticks.
 packages+=(qemu-system-x86 ovmf fdisk mtools dosfstools exfatprogs e2fsprogs ntfs-3g xfsprogs btrfs-progs)
 
+# For the Debian package: what reads its man page and completions.
+packages+=(groff-base zsh fish)
 missing=()
 for package in "${packages[@]}"; do
   dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
@@ -16,4 +18,4 @@ done
 as_root=()
 [ "$(id -u)" = 0 ] || as_root=(sudo)
 "${as_root[@]}" apt-get update -qq
-"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=300 install -y -qq --no-install-recommends "${missing[@]}"

@@ -1,0 +1,129 @@
+/** What the npm package exports. Each function fails with an `AslError`, whose `code` is the command line's. */
+import { openMedium } from "../bundles/media/open-medium.ts";
+import { requestRescue as writeRescueRequest } from "../ceremonies/requests/rescue.ts";
+import { domainSigner, throwawaySigner } from "../ceremonies/requests/signer.ts";
+import { Session } from "../ceremonies/session.ts";
+import { pathSource } from "../ceremonies/source.ts";
+import { matchAgainst, verifyPath } from "../ceremonies/verify.ts";
+import { isRehearsal, receiptWarnings } from "../cli/output/receipt.ts";
+import { requestId } from "../core/authority/names.ts";
+import { receiptFile, type ReceiptInput } from "../core/authority/receipt.ts";
+import {
+  verifyReceipt as verifyReceiptFile,
+  type VerifiedReceipt,
+} from "../core/authority/verify-receipt.ts";
+import { timeOf } from "../core/codec/quantities.ts";
+import { fromCbor, fromPlain } from "../core/codec/schema.ts";
+import { ageRecipient } from "../core/crypto/age-recipient.ts";
+import { asAslError, usage } from "../core/errors.ts";
+import { Clock } from "../core/host/clock.ts";
+import { DEFAULT_CONFIG } from "../core/host/config.ts";
+import { defaultHome, Home } from "../core/host/home.ts";
+import { normalisePassphrase } from "../core/host/passphrases.ts";
+import { Progress } from "../core/progress.ts";
+import { anchorFrom, trustFrom } from "./trust.ts";
+import type {
+  Artifact,
+  RescueRequestOptions,
+  TrustOptions,
+  Verification,
+  VerifyOptions,
+  WrittenRequest,
+} from "./types.ts";
+
+export { AslError, type ErrorCode, type ErrorKind } from "../core/errors.ts";
+export type * from "./types.ts";
+
+function artifactOf({ name, key, size, tree }: ReceiptInput): Artifact {
+  return { name, key, size, tree: tree && { files: tree.files, bytes: tree.bytes, problems: tree.problems } };
+}
+
+function verificationOf(verified: VerifiedReceipt): Verification {
+  const { receipt, signer } = verified;
+  return {
+    receipt: verified.key,
+    ceremony: receipt.ceremony,
+    outcome: receipt.outcome,
+    requestId: receipt.request?.id,
+    time: verified.environment.time,
+    rehearsal: isRehearsal(verified),
+    fingerprint: signer.roots.fingerprint,
+    signer: {
+      domain: verified.dam.domain,
+      key: verified.file.signature.key,
+      isAuthority: signer.isAuthority,
+    },
+    inputs: receipt.inputs.map(artifactOf),
+    outputs: receipt.outputs.map((output) => ({ ...artifactOf(output), published: output.published })),
+    checks: verified.checks,
+    warnings: receiptWarnings(verified),
+  };
+}
+
+/** Verifies the bytes of a receipt.per. It returns only if they are valid. */
+export function verifyReceipt(receipt: Uint8Array, options: TrustOptions): Verification {
+  try {
+    const anchor = anchorFrom(options);
+    return verificationOf(verifyReceiptFile(fromCbor(receiptFile, receipt), anchor));
+  } catch (error) {
+    throw asAslError(error);
+  }
+}
+
+/** Verifies a medium with a RESPONSE, or a receipt file, as `asl verify` does. It resolves only if that is valid. */
+export async function verify(path: string, options: VerifyOptions): Promise<Verification> {
+  const progress = new Progress(undefined, options.signal);
+  try {
+    const verified = await verifyPath(path, anchorFrom(options), progress);
+    if (options.against === undefined) return verificationOf(verified);
+    const against = await matchAgainst(verified.receipt, options.against, progress);
+    return { ...verificationOf(verified), against };
+  } catch (error) {
+    throw asAslError(error);
+  }
+}
+
+function sessionFor({ signAs, signal }: RescueRequestOptions): Session {
+  return new Session({
+    home: new Home(signAs?.home ?? defaultHome(process.env)),
+    config: DEFAULT_CONFIG,
+    clock: new Clock(),
+    progress: new Progress(undefined, signal),
+    passphrases: {
+      async *candidates() {
+        if (signAs) yield normalisePassphrase(signAs.passphrase);
+      },
+      choose: () => Promise.reject(usage("api.no-vault", "a request makes no vault")),
+    },
+  });
+}
+
+/** Writes a rescue request to a medium, encrypted to the host, as `asl request rescue` does. */
+export async function requestRescue(options: RescueRequestOptions): Promise<WrittenRequest> {
+  const { signAs, id, validFrom, validUntil, notes, exclude } = options;
+  const session = sessionFor(options);
+  try {
+    const recipients = [...new Set(options.recipients?.map((text) => fromPlain(ageRecipient, text)))];
+    const asked = { source: pathSource(options.source), capture: { exclude }, recipients };
+    const terms = {
+      trust: trustFrom(options.trust),
+      id: id === undefined ? undefined : fromPlain(requestId, id),
+      createdAt: session.clock.now(),
+      validFrom: validFrom && timeOf(validFrom),
+      validUntil: validUntil && timeOf(validUntil),
+      notes,
+      by: signAs
+        ? await domainSigner(session, session.read().domain(signAs.domain))
+        : throwawaySigner(session),
+    };
+    const medium = await openMedium(options.to, { create: true });
+    const { request, tree } = await writeRescueRequest(session, medium, terms, asked);
+    const { files, bytes, problems } = tree.summary;
+    const { manifest, manifestHash } = request;
+    return { requestId: manifest.requestId, manifestHash, tree: tree.key, files, bytes, problems };
+  } catch (error) {
+    throw asAslError(error);
+  } finally {
+    session.close();
+  }
+}

@@ -1,0 +1,80 @@
+/** The package's public types. Keys, hashes and ids are lower-case hex, and times are `2030-01-31T12:00:00Z`. */
+
+/** Whom to trust. With neither a trust file nor a fingerprint, nothing verifies. */
+export interface TrustOptions {
+  /** The path of the authority's trust file, or its bytes. */
+  trust?: string | Uint8Array;
+  /** The authority's fingerprint, as hex or as its twelve words. */
+  fingerprint?: string;
+  /** The name or id of the admitted domain that should have signed. The default is the authority itself. */
+  signer?: string;
+}
+
+export interface VerifyOptions extends TrustOptions {
+  /** A folder or file that must be one of those that the receipt names. */
+  against?: string;
+  signal?: AbortSignal;
+}
+
+export interface Artifact {
+  name: string;
+  key: string;
+  size: number;
+  /** Present where the artifact is a folder's tree. `problems` counts entries that could not be read whole. */
+  tree?: { files: number; bytes: number; problems: number };
+}
+
+export interface Verification {
+  /** The receipt's key. */
+  receipt: string;
+  ceremony: string;
+  /** A valid receipt may record a refusal or an incomplete rescue, so look at this. */
+  outcome: string;
+  requestId?: string;
+  /** By the signer's clock. */
+  time: string;
+  /** It was signed with throwaway keys, and must not be relied on. */
+  rehearsal: boolean;
+  fingerprint: string;
+  signer: { domain: string; key: string; isAuthority: boolean };
+  inputs: Artifact[];
+  outputs: (Artifact & { published: boolean })[];
+  /** Each check that was made, in words. */
+  checks: string[];
+  warnings: string[];
+  /** With `against`. A `contents` match has the same names and bytes, with other times, modes or owners. */
+  against?: { name: string; match: "exact" | "contents" };
+}
+
+export interface RescueRequestOptions {
+  /** The folder or file to be rescued. */
+  source: string;
+  /** The medium to write to: a folder, a .tar file or a device. */
+  to: string;
+  /** The path of the authority's trust file, or its bytes. */
+  trust: string | Uint8Array;
+  /** The age recipients that can open the copy that comes back. With none, only a receipt does. */
+  recipients?: string[];
+  /** Signs as a domain of this home. Without it, a throwaway key signs. */
+  signAs?: { home: string; passphrase: string; domain?: string };
+  /** The default is a random id. */
+  id?: string;
+  validFrom?: Date;
+  validUntil?: Date;
+  /** For the operator. It is neither signed nor encrypted. */
+  notes?: string;
+  /** Patterns to leave out, as for `asl rescue --exclude`. */
+  exclude?: string[];
+  signal?: AbortSignal;
+}
+
+export interface WrittenRequest {
+  requestId: string;
+  manifestHash: string;
+  /** The key of the source's tree, which the receipt will name. */
+  tree: string;
+  files: number;
+  bytes: number;
+  /** Entries that could not be read whole. Unless this is 0, the receipt will say INCOMPLETE. */
+  problems: number;
+}

@@ -1,0 +1,18 @@
+/** Makes dist/npm: the program, the API and the API's type declarations. */
+import { execFileSync } from "node:child_process";
+import { bundleEsm } from "../image/binary/esm-bundle.ts";
+
+const OUT = "dist/npm";
+
+await bundleEsm({ main: "cli/main.ts", index: "api/index.ts" }, OUT);
+
+// These three name no other type, so the declarations need none of the project's dependencies.
+const DECLARED = ["api/index.ts", "api/types.ts", "core/errors.ts"];
+const flags = ["--ignoreConfig", "--noCheck", "--noResolve", "--declaration", "--emitDeclarationOnly"];
+execFileSync(
+  process.execPath,
+  ["node_modules/typescript/bin/tsc", ...flags, "--outDir", `${OUT}/types`, ...DECLARED],
+  {
+    stdio: "inherit",
+  },
+);

@@ -1,0 +1,159 @@
+/** Each way to install, tried outside the checkout. npm's run on the machine's own Node, not the project's. */
+import { execFileSync } from "node:child_process";
+import { cpSync, existsSync, readFileSync } from "node:fs";
+import { delimiter, resolve } from "node:path";
+import { beforeAll, describe, expect, test } from "vitest";
+import { admit, hostScene, PASSPHRASE, Scene } from "../support/cli.ts";
+
+const PATH = process.env.PATH.split(delimiter)
+  .filter((folder) => !folder.includes("node_modules"))
+  .join(delimiter);
+
+/** Runs a program in a folder as a user's shell would, and gives its output. */
+function runIn(cwd, program, ...args) {
+  const env = { ...process.env, PATH, npm_config_prefer_offline: "true" };
+  return execFileSync(program, args, { cwd, env, encoding: "utf8", stdio: "pipe" });
+}
+
+/** A repository of the files as they are now, with no node_modules and nothing built. */
+function repositoryIn(scene) {
+  const files = runIn(".", "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard").split("\0");
+  for (const file of files.filter(existsSync))
+    cpSync(file, scene.path("source", file), { verbatimSymlinks: true });
+  const git = (...args) =>
+    runIn(scene.path("source"), "git", "-c", "user.name=A", "-c", "user.email=a@example.org", ...args);
+  git("init", "-q");
+  git("add", "-A");
+  git("commit", "-qm", "Source");
+  return scene.path("source");
+}
+
+function expectDemoToRun(scene, asl) {
+  runIn(scene.dir, asl, "demo", "demo");
+  const receipts = scene.files("demo").filter((path) => path.endsWith("receipt.per"));
+  expect(receipts).not.toEqual([]);
+}
+
+test("npm installs a git URL", () => {
+  const scene = new Scene();
+  runIn(
+    scene.dir,
+    "npm",
+    "install",
+    "-g",
+    "--prefix",
+    scene.path("prefix"),
+    `git+file://${repositoryIn(scene)}`,
+  );
+  expectDemoToRun(scene, scene.path("prefix/bin/asl"));
+});
+
+describe("the npm pack file", () => {
+  const place = new Scene();
+  const asl = place.path("prefix/bin/asl");
+
+  beforeAll(() => {
+    const file = runIn(".", "npm", "pack", "--silent", "--pack-destination", place.dir).trim();
+    runIn(place.dir, "npm", "install", "-g", "--prefix", place.path("prefix"), place.path(file));
+  });
+
+  test("gives an asl that runs the demo and keeps its exit codes", () => {
+    expectDemoToRun(place, asl);
+    expect(() => runIn(place.dir, asl, "no-such-command")).toThrow(expect.objectContaining({ status: 2 }));
+  });
+
+  test("has types that check a caller's code", () => {
+    const caller = `import { AslError, verify, type Verification } from "asl-auth-host";
+      export const found: Verification = await verify("usb", { trust: "trust.yaml" });
+      export const code = (error: AslError): string => error.code;
+      export const wrong: number = found.outcome;`;
+    place.write({ "prefix/lib/caller.mts": caller });
+    const tsc = [resolve("node_modules/typescript/bin/tsc"), "--noEmit", "--strict", "--module", "nodenext"];
+    const oneError = expect.stringMatching(/^caller.mts\(4,\d+\): error TS2322: [^\n]*\n$/);
+    expect(() => runIn(place.path("prefix/lib"), process.execPath, ...tsc, "caller.mts")).toThrow(
+      expect.objectContaining({ stdout: oneError }),
+    );
+  });
+
+  test("exports an API whose requests a host answers, and that verifies the answers", () => {
+    const scene = hostScene();
+    admit(scene);
+    const call = (expression) => {
+      const script = `import * as asl from "asl-auth-host"; import { readFileSync } from "node:fs";
+        const result = await (async () => asl.${expression})().catch((error) => error instanceof asl.AslError && error.code);
+        console.log(JSON.stringify(result));`;
+      place.write({ "prefix/lib/call.mjs": script });
+      return JSON.parse(runIn(scene.dir, process.execPath, place.path("prefix/lib/call.mjs")));
+    };
+    const request = (to, more) =>
+      call(`requestRescue(${JSON.stringify({ source: "papers", to, trust: "trust.yaml", ...more })})`);
+
+    expect(request("usb", { signAs: { home: "node", passphrase: "wrong" } })).toMatch(/passphrase/);
+    expect(scene.has("usb")).toBe(false);
+    const asked = request("usb", {
+      recipients: [scene.recipient],
+      signAs: { home: "node", passphrase: PASSPHRASE },
+    });
+    expect(asked).toMatchObject({ files: 2, problems: 0 });
+    const { receipt } = scene.ok("--home host process usb --yes");
+
+    const verified = call('verify("usb", { trust: "trust.yaml", against: "papers" })');
+    expect(verified).toMatchObject({ receipt, requestId: asked.requestId, against: { match: "exact" } });
+    const alone = (fingerprint) =>
+      call(`verifyReceipt(readFileSync("usb/RESPONSE/receipt.per"), ${JSON.stringify({ fingerprint })})`);
+    expect(alone(verified.fingerprint.toUpperCase()).receipt).toBe(receipt);
+    expect(alone("0".repeat(64))).toBe("trust.other-authority");
+    expect(alone(undefined)).toBe("trust.missing");
+  });
+});
+
+describe("the Debian package", () => {
+  const scene = new Scene();
+  const installed = (path) => scene.path("root/usr", path);
+
+  beforeAll(() => {
+    scene.write({ "root/var/lib/dpkg/status": "" });
+    const flags = [`--root=${scene.path("root")}`, "--force-depends,not-root,bad-path", "--log=/dev/null"];
+    runIn(".", "dpkg", ...flags, "--install", "dist/asl-auth-host.deb");
+  });
+
+  test("holds the binary", () => {
+    expect(readFileSync(installed("bin/asl")).equals(readFileSync("dist/asl"))).toBe(true);
+    expectDemoToRun(scene, installed("bin/asl"));
+  });
+
+  test("has a man page that renders with no warning", () => {
+    const page = runIn(
+      ".",
+      "bash",
+      "-c",
+      'zcat "$0" | groff -k -man -ww -Tutf8 -P-cbou 2>&1',
+      installed("share/man/man1/asl.1.gz"),
+    );
+    expect(page).not.toContain("warning");
+    expect(page).toMatch(/asl trust export[^]*Example: asl/);
+    expect(page).toContain("--redeliver");
+  });
+
+  const COMPLETE = {
+    bash: (line) => [
+      "-c",
+      `source ${installed("share/bash-completion/completions/asl")}; COMP_WORDS=(${line}); COMP_CWORD=$((\${#COMP_WORDS[@]} - 1)); _asl; printf '%s\\n' "\${COMPREPLY[@]}"`,
+    ],
+    zsh: (line) => [
+      "-fc",
+      `compadd() { print -l -- \${(M)offers:#$words[-1]*} }; _asl() { source ${installed("share/zsh/vendor-completions/_asl")} }; words=(${line}); CURRENT=$#words; _asl`,
+    ],
+    fish: (line) => [
+      "-Nc",
+      `source ${installed("share/fish/vendor_completions.d/asl.fish")}; complete -C '${line}' | cut -f1`,
+    ],
+  };
+
+  test.each(Object.keys(COMPLETE))("completes commands and options in %s", (shell) => {
+    const offers = (line) => runIn(scene.dir, shell, ...COMPLETE[shell](line)).trim();
+    expect(offers("asl genes")).toBe("genesis");
+    expect(offers("asl --home host trust exp")).toBe("export");
+    expect(offers("asl process usb --redel")).toBe("--redeliver");
+  });
+});

@@ -35,6 +35,12 @@ export function readGlobals(args: string[]): { options: GlobalOptions; name: str
   return { options: program.opts(), name };
 }
 
+/** `asl` with no command, typed by a person. A script gets the usage error instead. */
+function isBare({ options }: Cli): boolean {
+  const { stdin, stdout, argv } = process;
+  return readGlobals(argv.slice(2)).name === undefined && !options.json && stdout.isTTY && stdin.isTTY;
+}
+
 /** With `wanted` left out, every command is defined. */
 export async function buildProgram(cli: Cli, wanted?: (name: string) => boolean): Promise<Command> {
   const program = bareProgram().version(VERSION).helpCommand(false);
@@ -49,6 +55,7 @@ export async function buildProgram(cli: Cli, wanted?: (name: string) => boolean)
         );
     }
   }
+  if (isBare(cli)) program.action(async () => (await import("./commands/console.ts")).openConsole(cli));
   return program;
 }
 

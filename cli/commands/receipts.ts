@@ -20,12 +20,21 @@ export function define(command: Command, cli: Cli): void {
     .option("--domain <domain>", "only those that this domain signed or was the target of")
     .option("--last <n>", "only the last so many", parsed(integer(1)))
     .action((options: { domain?: string; last?: number }) => list(cli, options));
-  example(command.command("show"), "asl --home host receipts show 3fa91c07")
+  example(
+    command.command("show"),
+    "asl --home host receipts show 3fa91c07",
+    "asl --home host receipts show 3fa91c07 --html > record.html",
+  )
     .description("Show one receipt, with the review that was approved.")
     .argument(...KEY)
-    .action((key: string) =>
-      cli.withSession((session) => {
+    .option("--html", "as one page to print, with lines for witnesses' signatures")
+    .action((key: string, options: { html?: boolean }) =>
+      cli.withSession(async (session) => {
         const sound = checkReceiptFile(findReceipt(session.read().signers(), key).file);
+        if (options.html) {
+          const html = (await import("../output/receipt-page.ts")).receiptPage(sound);
+          return cli.output.result({ receipt: sound.key, html }, [html.trimEnd()]);
+        }
         const approved = readAttachment(sound.file, TRANSCRIPT_INPUT, transcript);
         const lines = [
           ...rowLines([row("Signed by", sound.dam.name), ...receiptRows(sound)]),

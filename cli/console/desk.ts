@@ -1,0 +1,40 @@
+/** What every flow works with. */
+import { Session } from "../../ceremonies/session.ts";
+import type { Clock } from "../../core/host/clock.ts";
+import type { Config } from "../../core/host/config.ts";
+import type { Home } from "../../core/host/home.ts";
+import type { Registry } from "../../core/host/registry.ts";
+import type { Dialog } from "./dialog.ts";
+import type { Block } from "./lines.ts";
+import type { Machine } from "./machine.ts";
+import { ScreenPassphrases } from "./passphrases.ts";
+
+export interface Desk {
+  ui: Dialog;
+  home: Home;
+  config: Config;
+  clock: Clock;
+  machine: Machine;
+  /** The home and the sticks are throwaway ones. */
+  rehearsal: boolean;
+  /** What came of the last action. The home screen shows it. */
+  notice?: Block[];
+  /** A line for each ceremony, printed when the console closes. */
+  record: string[];
+}
+
+/** Keys and passphrases last as long as `use`, and no longer. */
+export async function withSession<T>(desk: Desk, use: (session: Session) => T | Promise<T>): Promise<T> {
+  const passphrases = new ScreenPassphrases(desk.ui);
+  const session = new Session({ ...desk, passphrases, progress: desk.ui.progress });
+  try {
+    return await use(session);
+  } finally {
+    session.close();
+    passphrases.forget();
+  }
+}
+
+/** Reads public state, which needs no passphrase. */
+export const fromHome = <T>(desk: Desk, read: (registry: Registry) => T | Promise<T>): Promise<T> =>
+  withSession(desk, (session) => read(session.read()));

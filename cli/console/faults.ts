@@ -1,0 +1,27 @@
+/** An error as the console shows it: what went wrong, what became of the data, and what to do. */
+import type { AslError, ErrorCode } from "../../core/errors.ts";
+import { spaced, type Block } from "./lines.ts";
+
+const CLOCK = 'if the clock is wrong, choose "This machine", then "Correct the clock"';
+
+/** In place of hints that name a flag. */
+const HINTS: Record<ErrorCode, string> = {
+  "request.expired": CLOCK,
+  "request.not-yet-valid": CLOCK,
+  "passphrase.wrong-root": "start again when enough custodians are here",
+};
+
+export function hintOf({ code, hint }: AslError): string | undefined {
+  const text = HINTS[code] ?? hint;
+  return text && `Hint: ${text}`;
+}
+
+export const sentence = (text: string): string =>
+  text.replace(/^[a-z](?=[a-z]* )/, (letter) => letter.toUpperCase());
+
+export function faultBlocks(fault: AslError): Block[] {
+  return [
+    { text: `Error: ${fault.message} [${fault.code}]`, tone: "bad" },
+    ...spaced([fault.aftermath, hintOf(fault)].filter((text) => text !== undefined)),
+  ];
+}

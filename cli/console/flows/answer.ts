@@ -1,0 +1,126 @@
+/** Answers the request on a stick. */
+import { openMedium } from "../../../bundles/media/open-medium.ts";
+import type { Prepared, Section } from "../../../ceremonies/ceremony.ts";
+import type { Choice } from "../../../ceremonies/process/answer-admission.ts";
+import { prepareProcess, type ProcessOptions } from "../../../ceremonies/process/process.ts";
+import type { Session } from "../../../ceremonies/session.ts";
+import { byteCount, line, seconds } from "../../../core/codec/schema-scalars.ts";
+import { AslError } from "../../../core/errors.ts";
+import type { Desk } from "../desk.ts";
+import { fitting, type Dialog } from "../dialog.ts";
+import { sentence } from "../faults.ts";
+import { ceremony, DELIVERING_STEPS } from "../perform.ts";
+import { pickStick } from "../pickers.ts";
+import type { Option } from "../screens/list.ts";
+
+type Ruling = Pick<ProcessOptions, "decision" | "reason" | "lease">;
+
+const DECLINING: Option<Choice>[] = [
+  {
+    label: "Defer",
+    value: "defer",
+    help: "A signed answer of not yet. The same stick can be brought again.",
+  },
+  { label: "Reject", value: "reject", help: "A signed refusal. They would have to make a new request." },
+];
+
+const ADMITTING: Option<Choice>[] = [
+  {
+    label: "Admit in full",
+    value: "full",
+    help: "The roots certify the domain, with the scope that it asks for.",
+  },
+  {
+    label: "Admit as a guest",
+    value: "courtesy",
+    help: "A courtesy lease: it may store files for a time, and may not publish or federate.",
+  },
+];
+
+async function rule(ui: Dialog, decision: Choice | undefined): Promise<Ruling> {
+  if (decision === "defer" || decision === "reject") {
+    const prompt = "The reason, for the requester to read (it may be empty)";
+    return { decision, reason: await ui.text({ prompt, parse: fitting(line(1000), { required: false }) }) };
+  }
+  if (decision !== "courtesy") return { decision };
+  const about = ["Leave it empty to grant what was asked, within this host's rules."];
+  const term = (prompt: string, schema: typeof seconds): Promise<number | undefined> =>
+    ui.text({ about, prompt, parse: (text) => (text.trim() === "" ? undefined : fitting(schema)(text)) });
+  const duration = await term("How long is the lease? For example 7d", seconds);
+  return {
+    decision,
+    lease: { duration, bytes: await term("How much may it store? For example 1GiB", byteCount) },
+  };
+}
+
+/** Carries an application out of a first reading, which stops at the point where a decision is needed. */
+class Undecided extends Error {
+  readonly applicant: Section;
+  readonly asked: Choice;
+
+  constructor(applicant: Section, asked: Choice) {
+    super("the application needs a decision");
+    this.applicant = applicant;
+    this.asked = asked;
+  }
+}
+
+async function decide(ui: Dialog, { applicant, asked }: Undecided): Promise<Ruling> {
+  const rows = applicant.rows.filter(({ label }) => ["Name", "Words", "Asks for", "Scope"].includes(label));
+  const decision = await ui.choose({
+    about: [
+      { ...applicant, rows },
+      "",
+      "Anyone can claim a name. Have the applicant read their words to you.",
+    ],
+    prompt: "What is your decision?",
+    options: [...ADMITTING, ...DECLINING],
+    initial: ADMITTING.find(({ value }) => value === asked)?.label,
+  });
+  return rule(ui, decision);
+}
+
+async function prepareAnswer(ui: Dialog, session: Session, path: string, ruling: Ruling): Promise<Prepared> {
+  const options: ProcessOptions = {
+    medium: await openMedium(path),
+    decide: (applicant, asked) => Promise.reject(new Undecided(applicant, asked)),
+    ...ruling,
+  };
+  try {
+    return await prepareProcess(session, options);
+  } catch (error) {
+    if (error instanceof Undecided)
+      return prepareProcess(session, { ...options, ...(await decide(ui, error)) });
+    if (!(error instanceof AslError) || error.code !== "request.replayed") throw error;
+    const again = await prepareProcess(session, { ...options, redeliver: true });
+    again.review.warnings.push(
+      `${sentence(error.message)}. It does not run again: the same answer is written.`,
+    );
+    return again;
+  }
+}
+
+export async function answerRequest(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Answer a request", ["Stick", "Decide", ...DELIVERING_STEPS]);
+  const stick = await pickStick(desk, { prompt: "Which stick holds the request?" });
+  ui.step("Decide");
+  const ruling = stick.needsConsent
+    ? await rule(
+        ui,
+        await ui.choose<Choice | undefined>({
+          about: [`${stick.label} ${stick.summary}.`],
+          prompt: "What is your decision?",
+          options: [
+            {
+              label: "Read the review, to grant it",
+              value: undefined,
+              help: "Nothing is signed until you approve the review.",
+            },
+            ...DECLINING,
+          ],
+        }),
+      )
+    : {};
+  await ceremony(desk, (session) => prepareAnswer(ui, session, stick.path, ruling));
+}

@@ -1,0 +1,122 @@
+/** Looks at domains, makes them, changes their state and signs their DAMs. */
+import { draftAfter, readDraft, type DamDraft } from "../../../bundles/dam-draft.ts";
+import { row } from "../../../ceremonies/ceremony.ts";
+import { prepareDomain } from "../../../ceremonies/create-domain.ts";
+import { prepareTransition, type Transition } from "../../../ceremonies/lifecycle.ts";
+import { domainRows } from "../../../ceremonies/new-domain.ts";
+import { leaseRows } from "../../../ceremonies/process/grant.ts";
+import { prepareDam } from "../../../ceremonies/sign-dam.ts";
+import { knownDomains, type KnownDomain } from "../../../ceremonies/status.ts";
+import { domainName } from "../../../core/authority/names.ts";
+import { line } from "../../../core/codec/schema-scalars.ts";
+import { fromHome, type Desk } from "../desk.ts";
+import { fitting } from "../dialog.ts";
+import { ceremony, SIGNING_STEPS } from "../perform.ts";
+import { pickDomain, readFromStick } from "../pickers.ts";
+import type { Option } from "../screens/list.ts";
+
+const optional = { required: false };
+
+export async function listDomains(desk: Desk): Promise<void> {
+  desk.ui.begin("Domains");
+  const domains = await fromHome(desk, knownDomains);
+  const options = domains.map((value) => ({
+    label: value.name,
+    note: `${value.state}, ${value.relation}`,
+    value,
+  }));
+  for (;;) {
+    await desk.ui.flow(async () => {
+      const { name, dam, state, relation, member } = await desk.ui.choose({
+        prompt: "Which domain?",
+        options,
+      });
+      const rows = [
+        ...domainRows(dam),
+        row("State", `${state} (${relation})`),
+        row("DAM", dam.serial),
+        ...(member ? [row("Scope", member.scope.join(", ") || "none")] : []),
+        ...(member?.lease ? leaseRows(member.lease) : []),
+      ];
+      await desk.ui.show([{ heading: name, rows }]);
+    });
+  }
+}
+
+export async function createDomain(desk: Desk): Promise<void> {
+  desk.ui.begin("Create a domain", ["Name", ...SIGNING_STEPS]);
+  const name = await desk.ui.text({
+    about: [
+      "A domain is a store with keys and a log of its own. Its name takes letters, digits, dots, dashes and underscores.",
+    ],
+    prompt: "Name of the domain",
+    parse: fitting(domainName),
+  });
+  await ceremony(desk, (session) => prepareDomain(session, { name, rehearsal: desk.rehearsal }));
+}
+
+const TRANSITIONS: Option<Transition>[] = [
+  { label: "Suspend", value: "suspend", help: "Its requests are refused until it is resumed." },
+  { label: "Resume", value: "resume", help: "Ends the suspension." },
+  { label: "Revoke", value: "revoke", help: "Its requests are refused for good. This cannot be undone." },
+];
+
+export async function changeDomainState(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Suspend, resume or revoke", ["Domain", ...SIGNING_STEPS]);
+  const changeable = ({ relation, state }: KnownDomain): boolean =>
+    relation !== "authority" && state !== "revoked";
+  const { id, name, state } = await pickDomain(desk, "Which domain?", changeable);
+  const transition = await ui.choose({
+    prompt: `The domain ${name} is ${state}. What is to be done?`,
+    options: TRANSITIONS.filter(({ value }) => value !== (state === "suspended" ? "suspend" : "resume")),
+  });
+  const reason = await ui.text({
+    prompt: "The reason, for the record (it may be empty)",
+    parse: fitting(line(1000), optional),
+  });
+  const word = transition === "revoke" ? "revoke" : "sign";
+  await ceremony(desk, (session) => prepareTransition(session, transition, id, reason), word);
+}
+
+async function editDraft(desk: Desk): Promise<DamDraft> {
+  const { ui } = desk;
+  const { id } = await pickDomain(desk, "Whose DAM?", ({ local }) => !!local);
+  const draft = await fromHome(desk, (registry) =>
+    draftAfter(registry.domain(id).dam, registry.domain(id).policy()),
+  );
+  const contact = await ui.text({
+    prompt: "Contact",
+    initial: draft.contact,
+    parse: fitting(line(), optional),
+  });
+  const description = await ui.text({
+    prompt: "Description",
+    initial: draft.description,
+    parse: fitting(line(1000), optional),
+  });
+  return { ...draft, contact, description };
+}
+
+export async function signDam(desk: Desk): Promise<void> {
+  desk.ui.begin("Sign a DAM", ["Draft", ...SIGNING_STEPS]);
+  const source = await desk.ui.choose({
+    about: [
+      "A Domain Authority Manifest (DAM) says which keys may speak for a domain. This signs the next one for a domain whose keys are here. Other domains bring theirs as a request.",
+    ],
+    prompt: "Where is the draft?",
+    options: [
+      { label: "Change the contact and description here", value: "edit" },
+      {
+        label: "Read a draft from a stick",
+        value: "file",
+        help: "A file from `asl dam new`, which can also change keys, roles and policy.",
+      },
+    ],
+  });
+  const draft =
+    source === "edit"
+      ? await editDraft(desk)
+      : await readFromStick(desk, "the draft", /\.ya?ml$/i, readDraft);
+  await ceremony(desk, (session) => prepareDam(session, draft));
+}

@@ -1,0 +1,80 @@
+/** From a virgin home to an authority whose trust file is on a stick. */
+import { survivesPowerOff } from "../../../bundles/devices/power.ts";
+import { prepareGenesis } from "../../../ceremonies/genesis.ts";
+import { line } from "../../../core/codec/schema-scalars.ts";
+import type { Desk } from "../desk.ts";
+import { fitting } from "../dialog.ts";
+import { finish, perform } from "../perform.ts";
+import { approvalScreen } from "../screens/approval.ts";
+import { checkClock } from "./clock.ts";
+import { saveTrustFile } from "./trust-file.ts";
+
+const CUSTODY = [
+  {
+    label: "One person",
+    value: { roots: 1, threshold: 1 },
+    help: "One root key, under the operator's passphrase. If that is lost, the authority is lost.",
+  },
+  {
+    label: "Three people, any two of whom can sign",
+    value: { roots: 3, threshold: 2 },
+    help: "Each chooses a passphrase now, as does the operator. One custodian's can be lost without harm.",
+  },
+  {
+    label: "Two people, who must both sign",
+    value: { roots: 2, threshold: 2 },
+    help: "Each chooses a passphrase now. If either is lost, no domain can be admitted again.",
+  },
+];
+
+export async function genesis(desk: Desk): Promise<void> {
+  const { ui, rehearsal } = desk;
+  ui.begin("Create the authority", ["Name", "Roots", "Clock", "Review", "Sign", "Trust file", "Done"]);
+  const willBeLost = !rehearsal && !survivesPowerOff(desk.home.path);
+  if (willBeLost) {
+    const blocks = [
+      {
+        warning:
+          "The store is in RAM. An authority made now is gone for good at power-off, with its keys and every file that it rescued.",
+      },
+      "",
+      "To keep it, press Escape and put the store on a disk first. To practise, press Escape and choose the rehearsal.",
+    ];
+    await ui.once("in RAM", () =>
+      ui.stage.ask(approvalScreen({ blocks, word: "lose", purpose: "go on all the same" })),
+    );
+  }
+  const name = await ui.text({
+    about: [
+      "This makes the keys of a new authority. You will need paper and a pen for a passphrase, and a USB stick for the public trust file. Nothing is stored until you have approved a review.",
+      "",
+      "The name appears on every receipt: yours, or your organisation's.",
+    ],
+    prompt: "Name of the authority",
+    parse: fitting(line()),
+  });
+  ui.step("Roots");
+  const custody = await ui.choose({
+    about: [
+      "The root keys vouch for every other key. They are needed to admit a domain or to replace a key, and not for a rescue.",
+    ],
+    prompt: "Who holds the root keys?",
+    options: CUSTODY,
+  });
+  ui.step("Clock");
+  await ui.once("clock", () =>
+    checkClock(desk, ["The time goes into every receipt, and this machine has no network to set it by."]),
+  );
+  const outcome = await perform(desk, (session) =>
+    prepareGenesis(session, { name, ...custody, rehearsal, willBeLost }),
+  );
+  ui.step("Trust file");
+  const delivered = await ui.optional(() => saveTrustFile(desk));
+  await finish(desk, { ...outcome, delivered: delivered ?? [] }, [
+    delivered
+      ? "Write down the authority words. They never change, and people check the trust file against them."
+      : {
+          warning: 'Nobody can make a request without the trust file. "This machine" in the menu writes it.',
+        },
+  ]);
+}

@@ -1,0 +1,161 @@
+/** Browses this home's receipts, and verifies one that somebody brings. */
+import { join } from "node:path";
+import { readTrustFile } from "../../../bundles/trust-file.ts";
+import { row } from "../../../ceremonies/ceremony.ts";
+import { verifyPath } from "../../../ceremonies/verify.ts";
+import { shortId } from "../../../core/authority/names.ts";
+import { readAttachment, TRANSCRIPT_INPUT } from "../../../core/authority/receipt.ts";
+import type { Anchor } from "../../../core/authority/signer-trust.ts";
+import { transcript } from "../../../core/authority/transcript.ts";
+import { checkReceiptFile, type VerifiedReceipt } from "../../../core/authority/verify-receipt.ts";
+import { wordsOf } from "../../../core/crypto/words.ts";
+import { failed } from "../../../core/errors.ts";
+import { readDocument } from "../../../core/host/documents.ts";
+import { loadReceipt, type StoredReceipt } from "../../../core/host/receipt-log.ts";
+import { trustOf } from "../../../core/host/trust-export.ts";
+import { exists } from "../../../core/store/disk.ts";
+import { writeNewFile } from "../../new-file.ts";
+import { receiptPage } from "../../output/receipt-page.ts";
+import { receiptRows, receiptWarnings } from "../../output/receipt.ts";
+import { fromHome, type Desk } from "../desk.ts";
+import { good, spaced, warnings } from "../lines.ts";
+import { reviewBlocks } from "../perform.ts";
+import { pickStick, readFromStick } from "../pickers.ts";
+import { saveToStick } from "../save.ts";
+import type { Option } from "../screens/list.ts";
+import { shortTime } from "./clock.ts";
+
+const AT_A_TIME = 200;
+
+/** Newest first. */
+export async function pickReceipt(
+  desk: Desk,
+  prompt: string,
+  initial?: StoredReceipt,
+): Promise<StoredReceipt> {
+  const labelOf = ({ time, key }: StoredReceipt): string => `${shortTime(time)}  ${shortId(key)}`;
+  for (let skipped = 0; ; skipped += AT_A_TIME) {
+    const options = await fromHome(desk, (registry): Option<StoredReceipt | undefined>[] => {
+      const entries = registry.signers().flatMap((signer) =>
+        signer
+          .store()
+          .receipts()
+          .map(({ file }) => ({ signer, file })),
+      );
+      const shown = entries
+        .toReversed()
+        .slice(skipped, skipped + AT_A_TIME)
+        .map(({ signer, file }) => loadReceipt(signer, file));
+      return [
+        ...shown.map((value) => ({
+          label: labelOf(value),
+          note: `${value.file.receipt.ceremony}, ${value.file.receipt.outcome}`,
+          value,
+        })),
+        ...(entries.length > skipped + AT_A_TIME ? [{ label: "Older receipts", value: undefined }] : []),
+      ];
+    });
+    const chosen = await desk.ui.choose({ prompt, options, initial: initial && labelOf(initial) });
+    if (chosen) return chosen;
+  }
+}
+
+export async function browseReceipts(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Browse receipts");
+  for (let last: StoredReceipt | undefined; ;) {
+    last = await ui.flow(() => pickReceipt(desk, "Which receipt?", last));
+    const sound = checkReceiptFile(last.file);
+    await ui.optional(() =>
+      ui.show([
+        { heading: `Signed by ${sound.dam.name}`, rows: receiptRows(sound) },
+        ...warnings(receiptWarnings(sound)),
+        "",
+        "The review that was approved:",
+        "",
+        ...reviewBlocks(readAttachment(sound.file, TRANSCRIPT_INPUT, transcript)),
+      ]),
+    );
+  }
+}
+
+export async function saveReceipt(desk: Desk): Promise<void> {
+  desk.ui.begin("Save a receipt for printing", ["Receipt", "Stick"]);
+  const { key, bytes, file } = await pickReceipt(desk, "Which receipt?");
+  const name = `receipt-${desk.rehearsal ? "REHEARSAL-" : ""}${shortId(key)}`;
+  const files = new Map([
+    [`${name}.per`, bytes],
+    [`${name}.html`, Buffer.from(receiptPage(checkReceiptFile(file)))],
+  ]);
+  const isThere = (path: string): boolean =>
+    exists(path) && [...files.values()].some((wanted) => wanted.equals(readDocument(path)));
+  desk.ui.step("Stick");
+  const where = await saveToStick(desk, {
+    about: [
+      "Two files are written: the receipt, which anyone can verify, and a page to print, with lines for witnesses to sign.",
+    ],
+    prompt: "Which stick gets them?",
+    write(folder) {
+      for (const [one, contents] of files)
+        if (!isThere(join(folder, one))) writeNewFile(join(folder, one), contents);
+      return [...files.keys()];
+    },
+    check(path) {
+      if (!isThere(path))
+        throw failed("io.device", `${path} does not read back as it was written`, "use another stick");
+    },
+  });
+  desk.notice = [good(`${where}. It is safe to pull the stick.`)];
+}
+
+async function askAnchor(desk: Desk): Promise<Anchor> {
+  const own = await fromHome(desk, ({ authority }) => authority && trustOf(authority));
+  const chosen = await desk.ui.choose<Anchor | undefined>({
+    prompt: "Who should have signed it?",
+    options: [
+      ...(own ? [{ label: "This authority", value: { trust: own } }] : []),
+      { label: "Another authority", value: undefined, help: "You need its trust file on a stick." },
+      ...(own?.members ?? [])
+        .filter(({ relation }) => relation === "admitted")
+        .map(({ id, name }) => ({ label: `The domain ${name}`, value: { trust: own, signer: id } })),
+    ],
+  });
+  return chosen ?? { trust: await readFromStick(desk, "the trust file", /\.ya?ml$/i, readTrustFile) };
+}
+
+export async function verifyBrought(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Verify a receipt", ["Signer", "Receipt", "Result"]);
+  const anchor = await askAnchor(desk);
+  ui.step("Receipt");
+  const verify = (path: string): Promise<VerifiedReceipt> =>
+    ui.working("Verifying", () => verifyPath(path, anchor, ui.progress));
+  const whole = await ui.choose({
+    prompt: "What is to be verified?",
+    options: [
+      { label: "The answer on a stick", value: true, help: "Its receipt, and every file that came with it." },
+      { label: "A receipt file", value: false, help: "A file whose name ends in .per." },
+    ],
+  });
+  const verified = whole
+    ? await verify((await pickStick(desk, { prompt: "Which stick holds the answer?" })).path)
+    : await readFromStick(desk, "the receipt", /\.per$/i, verify);
+  const { signer, dam, checks } = verified;
+  const who = [
+    row(
+      "Signed by",
+      signer.isAuthority ? `${dam.name}, the authority` : `${signer.certificate.name}, a certified domain`,
+    ),
+    row("Authority", wordsOf(signer.roots.fingerprint)),
+  ];
+  ui.seal();
+  ui.step("Result");
+  await ui.show([
+    good("The receipt is valid."),
+    ...warnings(receiptWarnings(verified)),
+    ...spaced([
+      [...who, ...receiptRows(verified)],
+      { heading: "Checks", rows: checks.map((check) => row("ok", check)) },
+    ]),
+  ]);
+}

@@ -1,0 +1,68 @@
+/** Takes a disk, a stick or a folder into the store. */
+import { onBootableImage, survivesPowerOff } from "../../../bundles/devices/power.ts";
+import { prepareRescue } from "../../../ceremonies/rescue.ts";
+import { pathSource, type Source } from "../../../ceremonies/source.ts";
+import { ENCRYPTED } from "../../../core/authority/dam.ts";
+import type { Desk } from "../desk.ts";
+import type { RescuePlace } from "../machine.ts";
+import { mountable } from "../media.ts";
+import { finish, perform, SIGNING_STEPS } from "../perform.ts";
+import { pickDomain, pickPath, pickStick } from "../pickers.ts";
+import type { Option } from "../screens/list.ts";
+
+const prompt = "What is to be rescued?";
+
+const FROM_FOLDER: Option<RescuePlace> = {
+  label: "A folder or file",
+  help: "Anything that this machine can read. It is only read, never changed.",
+  value: async ({ ui }, rescue) => rescue(pathSource(await pickPath(ui, { prompt, start: process.cwd() }))),
+};
+
+const FROM_STICK: Option<RescuePlace> = {
+  label: "Files on a stick",
+  help: "The whole stick, or one folder or file of it. It is only read, never changed.",
+  async value(desk, rescue) {
+    const stick = await pickStick(desk, { prompt: "Which stick holds the files?", looseFiles: true });
+    await mountable(stick).reading(async (root) => {
+      const path = await desk.ui.flow(() => pickPath(desk.ui, { prompt, start: root, root }));
+      await rescue({ ...pathSource(path), label: stick.label + path.slice(root.length) });
+    });
+  },
+};
+
+export async function rescueFiles(desk: Desk): Promise<void> {
+  const { ui, machine } = desk;
+  ui.begin("Rescue a disk or folder", ["Source", ...SIGNING_STEPS]);
+  const places = [...(machine.rescuePlaces ?? []), ...(onBootableImage() ? [] : [FROM_FOLDER]), FROM_STICK];
+  const place = await ui.choose({
+    about: [
+      "A rescue copies files into this machine's store, encrypted, and signs a receipt for exactly what was read.",
+    ],
+    prompt: "Where are the files?",
+    options: places,
+  });
+  const fleeting = desk.rehearsal
+    ? "The copy is thrown away when the rehearsal ends. Keep the original."
+    : !survivesPowerOff(desk.home.path) &&
+      "The store is in RAM, so the copy is lost at power-off. Keep the original.";
+  let showEnd = async (): Promise<void> => {};
+  await place(desk, async (source: Source) => {
+    const { id } = await pickDomain(
+      desk,
+      "Which domain takes the files?",
+      ({ local, dam, state }) =>
+        !!local && dam.invariants.includes(ENCRYPTED) && !["suspended", "revoked"].includes(state),
+    );
+    const outcome = await perform(desk, async (session) => {
+      const prepared = await prepareRescue(session, { source, domain: id });
+      if (fleeting) prepared.review.warnings.push(fleeting);
+      return prepared;
+    });
+    const advice = fleeting
+      ? { warning: fleeting }
+      : "The source can be unplugged. Keep it until this store has a backup.";
+    showEnd = () => finish(desk, outcome, [advice]);
+  });
+  // Only now is the source unmounted.
+  await showEnd();
+}

@@ -1,0 +1,49 @@
+/** Hands out the authority's public state. */
+import { join } from "node:path";
+import { readTrustFile, writeTrustFile } from "../../../bundles/trust-file.ts";
+import { row, type Row } from "../../../ceremonies/ceremony.ts";
+import { shortId } from "../../../core/authority/names.ts";
+import type { Trust } from "../../../core/authority/trust.ts";
+import { AslError } from "../../../core/errors.ts";
+import { trustOf } from "../../../core/host/trust-export.ts";
+import { fromHome, type Desk } from "../desk.ts";
+import { good } from "../lines.ts";
+import { finish } from "../perform.ts";
+import { saveToStick } from "../save.ts";
+
+/** Another authority's trust.yaml stays as it is. */
+function writeBeside(folder: string, trust: Trust, rehearsal: boolean): string {
+  const write = (name: string): string => {
+    writeTrustFile(join(folder, name), trust);
+    return name;
+  };
+  try {
+    return write(rehearsal ? "trust-REHEARSAL.yaml" : "trust.yaml");
+  } catch (error) {
+    if (!(error instanceof AslError) || error.code !== "file.exists") throw error;
+    return write(`trust-${rehearsal ? "REHEARSAL-" : ""}${shortId(trust.fingerprint)}.yaml`);
+  }
+}
+
+export async function saveTrustFile(desk: Desk): Promise<Row[]> {
+  const trust = await fromHome(desk, (registry) => trustOf(registry.requireAuthority()));
+  const where = await saveToStick(desk, {
+    about: [
+      "The trust file is what other people need to make requests to this authority and to check its receipts. It holds no secret. Nothing on the stick is erased.",
+    ],
+    prompt: "Which stick gets the trust file?",
+    write: (folder) => [writeBeside(folder, trust, trust.dam.rehearsal)],
+    check: readTrustFile,
+  });
+  return [row("Trust file", where)];
+}
+
+export async function exportTrust(desk: Desk): Promise<void> {
+  desk.ui.begin("Write the trust file", ["Stick", "Done"]);
+  const delivered = await saveTrustFile(desk);
+  const summary = "The trust file is written.";
+  desk.notice = [good(summary)];
+  await finish(desk, { summary, rows: [], facts: {}, delivered }, [
+    "Whoever gets the file should compare its words with these.",
+  ]);
+}

@@ -1,0 +1,66 @@
+/** Shows the home screen, runs what is chosen there, and comes back to it whatever happens. */
+import { statusOf, type Status } from "../../ceremonies/status.ts";
+import { asAslError } from "../../core/errors.ts";
+import { withSession, type Desk } from "./desk.ts";
+import { faultBlocks, hintOf, sentence } from "./faults.ts";
+import type { Block } from "./lines.ts";
+import type { Action } from "./machine.ts";
+import { watchingSticks } from "./media.ts";
+import { actionsFor, type State } from "./menu.ts";
+import { homeScreen } from "./screens/home.ts";
+import { Back, Leave } from "./stage.ts";
+
+async function readStatus(desk: Desk): Promise<{ status: Status | undefined; state: State; fault: Block[] }> {
+  try {
+    const status = await withSession(desk, (session) => statusOf(session));
+    const state = status.state === "virgin" && desk.config.mode === "node" ? "virgin-node" : status.state;
+    return { status, state, fault: [] };
+  } catch (error) {
+    return { status: undefined, state: "damaged", fault: faultBlocks(asAslError(error)) };
+  }
+}
+
+/** Only `Leave` gets out of this. */
+export async function attempt(desk: Desk, run: Action["run"]): Promise<void> {
+  const { ui } = desk;
+  desk.notice = undefined;
+  try {
+    await ui.flow(() => run(desk));
+  } catch (error) {
+    const fault = asAslError(error);
+    const stopped = fault.kind === "interrupted";
+    const said = [sentence(`${fault.message}.`), fault.aftermath].filter(Boolean).join(" ");
+    if (ui.stage.leaving || fault instanceof Leave) {
+      const note = fault instanceof Leave ? fault.aftermath : said;
+      if (note) desk.record.push(note);
+      throw new Leave();
+    }
+    if (fault instanceof Back) return;
+    desk.notice = [{ warning: stopped ? said : (hintOf(fault) ?? said) }];
+    if (!stopped) await ui.optional(() => ui.show(faultBlocks(fault)));
+  }
+}
+
+/** `last` are the entries that end the menu. `refresh` runs before each showing, and ends the loop by giving false. */
+export async function homeLoop(
+  desk: Desk,
+  last: Action[],
+  refresh = async (): Promise<boolean> => true,
+): Promise<void> {
+  const { ui } = desk;
+  while (await refresh()) {
+    const { status, state, fault } = await readStatus(desk);
+    ui.stage.rehearsal = desk.rehearsal || status?.rehearsal === true;
+    ui.begin(status?.name ?? "Offline authority");
+    const actions = [...actionsFor(desk, state), ...last];
+    const action = await watchingSticks(desk, async (sticks) => {
+      for (;;) {
+        const chosen = await ui.optional(() =>
+          ui.stage.ask(homeScreen(desk, { status, fault, actions, sticks })),
+        );
+        if (chosen) return chosen;
+      }
+    });
+    await attempt(desk, (own) => action.run(own));
+  }
+}

@@ -1,0 +1,87 @@
+/** The sticks that are plugged in, and what each one asks. */
+import { statSync } from "node:fs";
+import { setTimeout } from "node:timers/promises";
+import { deviceMount } from "../../bundles/devices/device-mount.ts";
+import type { Mountable } from "../../bundles/media/medium.ts";
+import { openMedium } from "../../bundles/media/open-medium.ts";
+import { inspectMedium, type Inspection } from "../../ceremonies/inspect.ts";
+import { formatSize } from "../../core/codec/quantities.ts";
+import { asAslError } from "../../core/errors.ts";
+import { knownTo } from "../../core/host/requester.ts";
+import { fromHome, type Desk } from "./desk.ts";
+import type { Stick } from "./machine.ts";
+
+export interface SeenStick extends Stick {
+  /** Its class and what it asks, in a few words. */
+  summary: string;
+  /** It holds a request that has no final answer beside it. */
+  waiting: boolean;
+  /** That request is one to grant or decline. An application has more answers than those. */
+  needsConsent?: boolean;
+}
+
+const POLL_MS = 1000;
+
+function summarise({ request, answer, classification }: Inspection): Omit<SeenStick, keyof Stick> {
+  const outcome = answer?.receipt.outcome;
+  if (!request) return { summary: outcome ? `holds an answer: ${outcome}` : "no request", waiting: false };
+  const asks = {
+    rescue: `rescue of ${formatSize(request.inputBytes)}`,
+    admission: "admission",
+    "authority-op": "a signature",
+  }[request.manifest.requestType];
+  const waiting = outcome === undefined || outcome === "DEFERRED";
+  return {
+    summary: outcome ? `answered: ${outcome} (${classification})` : `asks for ${asks} (${classification})`,
+    waiting,
+    needsConsent: waiting && request.manifest.requestType !== "admission",
+  };
+}
+
+export async function look(desk: Desk, stick: Stick): Promise<SeenStick> {
+  try {
+    const known = await fromHome(desk, (registry) => knownTo(registry));
+    return { ...stick, ...summarise(await inspectMedium(await openMedium(stick.path), known)) };
+  } catch (error) {
+    return { ...stick, summary: `unreadable: ${asAslError(error).message}`, waiting: false };
+  }
+}
+
+/** Keeps a list of sticks current during `use`. Looking ends before this returns, so it never meets a ceremony's mount. */
+export async function watchingSticks<T>(
+  desk: Desk,
+  use: (sticks: () => SeenStick[]) => Promise<T>,
+): Promise<T> {
+  let seen: SeenStick[] = [];
+  const ended = new AbortController();
+  const refresh = async (): Promise<void> => {
+    const now: SeenStick[] = [];
+    for (const stick of await desk.machine.sticks()) {
+      if (ended.signal.aborted) return;
+      now.push(
+        seen.find(({ path, stamp }) => path === stick.path && stamp === stick.stamp) ??
+          (await look(desk, stick)),
+      );
+    }
+    seen = now;
+    desk.ui.stage.redraw();
+  };
+  // A listing that fails, as it may while a stick is pulled, is made again a moment later.
+  const tryRefresh = (): Promise<void> => refresh().catch(() => void (seen = []));
+  await desk.ui.working("Looking for sticks", tryRefresh);
+  const watching = (async (): Promise<void> => {
+    while (await setTimeout(POLL_MS, true, { signal: ended.signal }).catch(() => false)) await tryRefresh();
+  })();
+  try {
+    return await use(() => seen);
+  } finally {
+    ended.abort();
+    await watching;
+  }
+}
+
+/** A stick as a folder, for loose files. */
+export function mountable({ path, label }: Pick<Stick, "path" | "label">): Mountable {
+  if (statSync(path).isBlockDevice()) return deviceMount(path);
+  return { label, reading: (use) => use(path), writing: (use) => use(path) };
+}

@@ -1,0 +1,95 @@
+/** The whole console on a throwaway home and practice sticks. It cannot answer a real stick: none is offered. */
+import { mkdtempSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { folderMedium } from "../../bundles/media/folder-medium.ts";
+import { prepareDomain } from "../../ceremonies/create-domain.ts";
+import { requestAdmission } from "../../ceremonies/requests/admission.ts";
+import { requestRescue } from "../../ceremonies/requests/rescue.ts";
+import { domainSigner, throwawaySigner } from "../../ceremonies/requests/signer.ts";
+import { Session } from "../../ceremonies/session.ts";
+import { pathSource } from "../../ceremonies/source.ts";
+import type { Trust } from "../../core/authority/trust.ts";
+import { Home } from "../../core/host/home.ts";
+import { trustOf } from "../../core/host/trust-export.ts";
+import { Progress } from "../../core/progress.ts";
+import { makeFolder, removeTree } from "../../core/store/disk.ts";
+import { fromHome, type Desk } from "./desk.ts";
+import { homeLoop } from "./home-loop.ts";
+import { good } from "./lines.ts";
+import { folderMachine } from "./machine.ts";
+import { generatePhrase } from "./passphrase-advice.ts";
+
+/** Plays an applicant and somebody with files to keep. Their vault guards nothing, so it is a quick one. */
+async function makeRequests(desk: Desk, folder: string, trust: Trust): Promise<void> {
+  const phrase = generatePhrase();
+  const session = new Session({
+    home: new Home(join(folder, "applicant")),
+    config: { ...desk.config, scryptWorkFactor: 1 },
+    clock: desk.clock,
+    progress: new Progress(),
+    passphrases: {
+      choose: async () => phrase,
+      async *candidates() {
+        yield phrase;
+      },
+    },
+  });
+  const stick = (name: string): string => join(folder, "sticks", name);
+  try {
+    await (await prepareDomain(session, { name: "practice-studio", rehearsal: true })).commit("command");
+    const applicant = session.read().domain();
+    const terms = { trust, createdAt: desk.clock.now() };
+    await requestAdmission(
+      session,
+      folderMedium(stick("practice-applicant")),
+      { ...terms, by: await domainSigner(session, applicant) },
+      { applicant, scope: ["receive_artifacts"] },
+    );
+    await requestRescue(
+      session,
+      folderMedium(stick("practice-rescue")),
+      { ...terms, by: throwawaySigner(session) },
+      { source: pathSource(stick("practice-spare")), recipients: [] },
+    );
+  } finally {
+    session.close();
+  }
+}
+
+export async function rehearse(real: Desk): Promise<void> {
+  const folder = mkdtempSync(join(tmpdir(), "asl-rehearsal-"));
+  const desk: Desk = {
+    ...real,
+    home: new Home(join(folder, "home")),
+    machine: folderMachine(join(folder, "sticks")),
+    rehearsal: true,
+    notice: [good("Nothing here is real. Create an authority, and practice requests appear.")],
+    record: [],
+  };
+  let ended = false;
+  let requested = false;
+  const end = {
+    label: "End the rehearsal",
+    help: "Throws away its keys, its store and its sticks.",
+    run: async () => void (ended = true),
+  };
+  const refresh = async (): Promise<boolean> => {
+    const trust = requested
+      ? undefined
+      : await fromHome(desk, ({ authority }) => authority && trustOf(authority));
+    if (trust) await desk.ui.working("Making practice requests", () => makeRequests(desk, folder, trust));
+    requested ||= trust !== undefined;
+    return !ended;
+  };
+  real.ui.seal();
+  try {
+    makeFolder(join(folder, "sticks/practice-spare"));
+    writeFileSync(join(folder, "sticks/practice-spare/letter.txt"), "A file to practise a rescue on.\n");
+    await homeLoop(desk, [end], refresh);
+  } finally {
+    removeTree(folder);
+    real.ui.stage.rehearsal = false;
+  }
+  real.notice = [good("The rehearsal is over, and its keys are gone.")];
+}

@@ -1,0 +1,72 @@
+/** Text to read to its end, then a word to type. */
+import { count } from "../../../core/codec/quantities.ts";
+import { layOut, lineOf, type Block, type Line } from "../lines.ts";
+import type { Question } from "../stage.ts";
+import { edited, fieldLine } from "./field.ts";
+import { Scroll } from "./scroll.ts";
+
+/** Keys that were typed ahead arrive in a burst. The word counts only after the keyboard has been still this long. */
+const STILL_MS = 400;
+
+export interface Approval {
+  blocks: Block[];
+  word: string;
+  /** Completes "Type WORD to ...". */
+  purpose: string;
+}
+
+export function approvalScreen({ blocks, word, purpose }: Approval): Question<void> {
+  return (controls) => {
+    const scroll = new Scroll();
+    let laidOut = { width: 0, lines: [] as Line[] };
+    let timer: NodeJS.Timeout | undefined;
+    let still = false;
+    let asking = false;
+    let typed = "";
+    let mistyped = false;
+
+    const waitForStillness = (): void => {
+      clearTimeout(timer);
+      const own = setTimeout(() => {
+        // After a stall, timers run before waiting input is read. This lets that input come first.
+        setImmediate(() => {
+          still = timer === own;
+          controls.redraw();
+        });
+      }, STILL_MS);
+      timer = own;
+    };
+
+    const lastLine = (width: number): Line => {
+      if (asking) return fieldLine(`Type "${word}" to ${purpose}: `, typed, width);
+      return scroll.below > 0
+        ? lineOf(`↓ ${count(scroll.below, "more line")} to read: press Space`, "strong")
+        : [];
+    };
+
+    return {
+      draw({ width, height }) {
+        if (!timer) waitForStillness();
+        if (laidOut.width !== width) laidOut = { width, lines: layOut(blocks, width) };
+        const lines = scroll.window(laidOut.lines, height - 2);
+        asking ||= still && scroll.below === 0;
+        const remark = mistyped
+          ? lineOf(`! Only the word "${word}" goes on. Escape goes back.`, "warning")
+          : [];
+        return { lines: [...lines, remark, lastLine(width)], keys: [...scroll.keys, "Esc back"] };
+      },
+      press(key) {
+        if (scroll.press(key)) return;
+        if (!asking) {
+          if (key === "enter") scroll.press("pageDown");
+          still = false;
+          waitForStillness();
+          return;
+        }
+        mistyped = key === "enter" && typed.toLowerCase() !== word.toLowerCase();
+        if (key === "enter" && !mistyped) controls.answer();
+        typed = mistyped ? "" : edited(typed, key);
+      },
+    };
+  };
+}

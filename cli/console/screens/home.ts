@@ -1,0 +1,110 @@
+/** The home screen: the state of the host, its menu, the sticks and the last receipts. */
+import { row, type Row } from "../../../ceremonies/ceremony.ts";
+import type { Status } from "../../../ceremonies/status.ts";
+import { count } from "../../../core/codec/quantities.ts";
+import { wordsOf } from "../../../core/crypto/words.ts";
+import type { Desk } from "../desk.ts";
+import { shortTime } from "../flows/clock.ts";
+import { clip, layOut, lineOf, sideBySide, warnings, type Block, type Line } from "../lines.ts";
+import type { Action } from "../machine.ts";
+import type { SeenStick } from "../media.ts";
+import type { Question } from "../stage.ts";
+import { List } from "./list.ts";
+
+export interface HomeView {
+  /** Absent when the home cannot be read. */
+  status: Status | undefined;
+  fault: Block[];
+  actions: Action[];
+  sticks(): SeenStick[];
+}
+
+const MENU_WIDTH = 31;
+
+function statusRows({ clock, machine, rehearsal }: Desk, status: Status, width: number): Row[] {
+  const { state, fingerprint, persistent, interfaces, domains, receipts } = status;
+  const holds =
+    state === "virgin" ? "no keys yet" : `${count(domains.length, "domain")}, ${count(receipts, "receipt")}`;
+  const place = clip(machine.describeStore?.() ?? status.home, width - 42, "end");
+  const store = `${place}, ${persistent ? "survives power-off" : "in RAM: LOST at power-off"}`;
+  return [
+    row("State", `${state}: ${holds}`),
+    ...(fingerprint ? [row("Words", wordsOf(fingerprint))] : []),
+    row("Store", rehearsal ? "thrown away when the rehearsal ends" : store),
+    row("Clock", `${shortTime(clock.now())} UTC${clock.uncorrected() ? " (corrected)" : ""}`),
+    row(
+      "Network",
+      interfaces.length > 0
+        ? clip(`FOUND: ${interfaces.join(", ")}. Receipts will say so.`, width - 10)
+        : "none found",
+    ),
+  ];
+}
+
+function stickLines(sticks: SeenStick[], width: number, height: number): Line[] {
+  if (sticks.length === 0) return [lineOf(" none plugged in")];
+  const room = sticks.length * 2 <= height ? sticks.length : Math.max(1, Math.floor((height - 1) / 2));
+  const shown = sticks.toSorted((a, b) => Number(b.waiting) - Number(a.waiting)).slice(0, room);
+  return [
+    ...shown.flatMap(({ label, summary, waiting }) => [
+      lineOf(` ${clip(label, width - 1)}`),
+      lineOf(`   ${clip(summary, width - 3)}`, waiting ? "good" : "label"),
+    ]),
+    ...(sticks.length > room ? [lineOf(` and ${sticks.length - room} more`)] : []),
+  ];
+}
+
+function sidePanel(view: HomeView, width: number, height: number): Line[] {
+  const sticks = view.sticks();
+  const latest = (view.status?.latest ?? []).slice(
+    0,
+    Math.max(1, height - 3 - Math.max(1, sticks.length * 2)),
+  );
+  const receipts = latest.map(({ time, file: { receipt } }) =>
+    lineOf(` ${clip(`${shortTime(time)} ${receipt.ceremony} ${receipt.outcome}`, width - 1)}`),
+  );
+  const below = receipts.length > 0 ? [[], lineOf("Last receipts", "strong"), ...receipts] : [];
+  return [
+    lineOf("Sticks", "strong"),
+    ...stickLines(sticks, width, height - below.length - 1),
+    ...below,
+  ].slice(0, height);
+}
+
+export function homeScreen(desk: Desk, view: HomeView): Question<Action> {
+  const { status, actions } = view;
+  return (controls) => {
+    const options = actions.map((value) => ({ label: value.label, value }));
+    const list = new List(() => options);
+    return {
+      draw({ width, height }) {
+        const top = layOut(status ? [statusRows(desk, status, width)] : view.fault, width).slice(0, 8);
+        const standing = desk.rehearsal ? [] : (status?.warnings ?? []);
+        const room = height - top.length - Math.min(options.length, 9) - 3;
+        const notes = layOut([...(desk.notice ?? []), ...warnings(standing)], width).slice(
+          0,
+          Math.max(0, room),
+        );
+        const middle =
+          height - top.length - notes.length - 3 - (notes.length > 0 && notes.length < room ? 1 : 0);
+        const columns = sideBySide(
+          list.draw(MENU_WIDTH - 1, middle),
+          MENU_WIDTH,
+          sidePanel(view, width - MENU_WIDTH, middle),
+        );
+        const gap = height - top.length - notes.length - columns.length - 2;
+        const help = lineOf(clip(list.current?.value.help ?? "", width));
+        const blank = (lines: number): Line[] => Array.from({ length: lines }, () => []);
+        const spacer = notes.length > 0 && notes.length < room ? 1 : 0;
+        return {
+          lines: [...top, ...blank(spacer), ...notes, [], ...columns, ...blank(gap - spacer), help],
+          keys: list.keys,
+        };
+      },
+      press(key) {
+        const chosen = list.press(key);
+        if (chosen) controls.answer(chosen.value);
+      },
+    };
+  };
+}

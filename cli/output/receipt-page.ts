@@ -1,0 +1,114 @@
+/** A receipt as one page to print and sign. It runs no script and fetches nothing. */
+import { renderSVG } from "uqr";
+import { row, type Row } from "../../ceremonies/ceremony.ts";
+import { readAttachment, TRANSCRIPT_INPUT } from "../../core/authority/receipt.ts";
+import { ROOT_SET } from "../../core/authority/root-set.ts";
+import { transcript, type Transcript } from "../../core/authority/transcript.ts";
+import type { SoundReceipt } from "../../core/authority/verify-receipt.ts";
+import { count } from "../../core/codec/quantities.ts";
+import { wordsOf } from "../../core/crypto/words.ts";
+import { isRehearsal, receiptRows, receiptWarnings } from "./receipt.ts";
+import { safeText } from "./safe-text.ts";
+
+const STYLE = `
+@page { margin: 12mm }
+body { font: 8.5pt/1.3 sans-serif; color: #000; background: #fff; max-width: 186mm; margin: 0 auto }
+@media screen { body { margin: 12mm auto } }
+header { display: flex; justify-content: space-between; align-items: center; gap: 6mm }
+h1 { font-size: 16pt; margin: 1mm 0; overflow-wrap: anywhere }
+h2 { font-size: 10pt; margin: 3mm 0 1mm; border-bottom: 0.5pt solid }
+h3 { font-size: inherit; margin: 1.5mm 0 0 }
+p { margin: 1mm 0 }
+figure { flex: none; width: 28mm; margin: 0; font-size: 7pt; text-align: center }
+table { width: 100%; border-collapse: collapse; table-layout: fixed }
+th { width: 30mm; font-weight: normal; text-align: left; vertical-align: top }
+td { font: 8pt/1.35 monospace; overflow-wrap: anywhere; unicode-bidi: isolate }
+.warning { font-weight: bold }
+.rehearsal { border: 2pt solid; padding: 1mm; font-size: 13pt; font-weight: bold; text-align: center }
+.signatures { break-inside: avoid }
+.line { display: grid; grid-template-columns: 3fr 3fr 1.4fr; gap: 5mm; margin-top: 10mm }
+.line span { border-top: 0.5pt solid; font-size: 7pt }`;
+
+const APPROVALS: Record<Transcript["approval"], string> = {
+  console: "by a word typed at the console",
+  prompt: "by a word typed at a prompt",
+  flag: "by --yes, with no question asked",
+  command: "by the command itself, which asks no question",
+};
+
+/** What fits on one sheet of A4 or Letter beside the fixed parts. The receipt itself holds the rest. */
+const PAGE_LINES = 44;
+const LINE_CHARACTERS = 88;
+const VALUE_CHARACTERS = 4 * LINE_CHARACTERS;
+
+const escape = (text: string): string =>
+  safeText(text).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+
+/** Takes rows while there is room, and counts those that it leaves out or shortens. */
+class Sheet {
+  omitted = 0;
+  #lines = 0;
+
+  table(rows: Row[], heading?: string, most = PAGE_LINES): string {
+    const cells = rows.flatMap(({ label, value }) => {
+      const whole = safeText(value);
+      const shown = whole.length > VALUE_CHARACTERS ? `${whole.slice(0, VALUE_CHARACTERS - 3)}...` : whole;
+      const lines = Math.ceil((shown.length || 1) / LINE_CHARACTERS);
+      const fits = this.#lines + lines <= most;
+      if (!fits || shown !== whole) this.omitted++;
+      if (!fits) return [];
+      this.#lines += lines;
+      return [`<tr><th>${escape(label)}</th><td>${escape(shown)}</td></tr>`];
+    });
+    if (cells.length === 0) return "";
+    if (heading) this.#lines += 1.5;
+    return `${heading ? `<h3>${escape(heading)}</h3>` : ""}<table>\n${cells.join("\n")}\n</table>`;
+  }
+}
+
+const signatureLine = (who: string): string =>
+  `<div class="line"><span>${who}: name</span><span>Signature</span><span>Date</span></div>`;
+
+export function receiptPage(sound: SoundReceipt): string {
+  const { file, dam, key } = sound;
+  const approved = readAttachment(file, TRANSCRIPT_INPUT, transcript);
+  const genesis = file.chain.rootSets[0]?.body;
+  const fingerprint = genesis && ROOT_SET.hash(genesis);
+  const sheet = new Sheet();
+  const signer = [
+    row("Signed by", dam.name),
+    ...(fingerprint ? [row("Authority", fingerprint), row("Authority words", wordsOf(fingerprint))] : []),
+    row("Approved", APPROVALS[approved.approval]),
+  ];
+  const receipt = sheet.table([...signer, ...receiptRows(sound)], undefined, PAGE_LINES / 2);
+  const review = approved.sections.map(({ heading, rows }) => sheet.table(rows, heading));
+  const warn = (texts: string[]): string =>
+    texts.map((text) => `<p class="warning">${escape(text)}</p>`).join("\n");
+  return `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>Receipt ${key.slice(0, 12)}</title>
+<style>${STYLE}
+</style>
+${isRehearsal(sound) ? '<p class="rehearsal">REHEARSAL: signed with throwaway keys</p>' : ""}
+<header>
+<div><p>Record of a ceremony</p><h1>${escape(approved.title)}</h1>
+<p>This page is not the proof. <code>asl verify</code> checks the receipt file, and prints the same receipt words.</p>
+${warn(receiptWarnings(sound))}</div>
+${fingerprint ? `<figure>${renderSVG(fingerprint.toUpperCase(), { border: 4 })}<figcaption>Authority fingerprint</figcaption></figure>` : ""}
+</header>
+<h2>Receipt</h2>
+${receipt}
+<h2>The review that was approved</h2>
+${review.join("\n")}
+${warn(approved.warnings)}
+${sheet.omitted > 0 ? `<p>To fit the page, ${count(sheet.omitted, "row is", "rows are")} shortened or left out. <code>asl receipts show ${key.slice(0, 12)}</code> prints them all.</p>` : ""}
+<section class="signatures">
+<h2>Witnesses</h2>
+<p>We were present at this ceremony, and the receipt words above are those that the screen showed.</p>
+${["Operator", "Witness", "Witness"].map(signatureLine).join("\n")}
+</section>
+</html>
+`;
+}

@@ -1,37 +1,4 @@
-/** Bundles the program into dist/js: one small entry, and chunks that load when a command needs them. */
-import { rmSync } from "node:fs";
-import { build, type BuildOptions } from "esbuild";
+/** Bundles the program into dist/js. */
+import { bundleEsm } from "./esm-bundle.ts";
 
-const OUT = "dist/js";
-
-const shared: BuildOptions = {
-  bundle: true,
-  platform: "node",
-  target: "node24",
-  legalComments: "none",
-  logLevel: "warning",
-};
-
-const worker = await build({
-  ...shared,
-  entryPoints: ["core/store/block-worker.ts"],
-  format: "cjs",
-  write: false,
-});
-
-rmSync(OUT, { recursive: true, force: true });
-await build({
-  ...shared,
-  entryPoints: ["cli/main.ts"],
-  outdir: OUT,
-  format: "esm",
-  splitting: true,
-  define: {
-    BUNDLED_BLOCK_WORKER: JSON.stringify(worker.outputFiles[0]?.text),
-    "process.env.NODE_ENV": '"production"',
-  },
-  // Ink's bridge to React's debugger opens a socket, and has no place in this program.
-  external: ["./devtools.js"],
-  // The CommonJS dependencies call require() for Node's own modules, which getBuiltinModule serves.
-  banner: { js: "const require = process.getBuiltinModule;" },
-});
+await bundleEsm({ main: "cli/main.ts" }, "dist/js");

@@ -26,7 +26,12 @@ export async function bundleEsm(entryPoints: Record<string, string>, outdir: str
     outdir,
     format: "esm",
     splitting: true,
-    define: { BUNDLED_BLOCK_WORKER: JSON.stringify(worker.outputFiles[0]?.text) },
+    define: {
+      BUNDLED_BLOCK_WORKER: JSON.stringify(worker.outputFiles[0]?.text),
+      "process.env.NODE_ENV": '"production"',
+    },
+    // Ink's bridge to React's debugger opens a socket, and has no place in this program.
+    external: ["./devtools.js"],
     // The CommonJS dependencies call require() for Node's own modules, which getBuiltinModule serves.
     banner: { js: "const require = process.getBuiltinModule;" },
   });

@@ -36,6 +36,8 @@ await sea(LOADER, {
     main: "../loader.cjs",
     assets,
     disableExperimentalSEAWarning: true,
+    // By default V8 lets garbage grow to several times the live heap, which a long rescue must not.
+    execArgv: ["--max-semi-space-size=4", "--heap-growing-percent=30"],
     execArgvExtension: "none",
   },
 });

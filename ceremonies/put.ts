@@ -16,15 +16,15 @@ export async function putArtifact(
   return act(session, async (doing) => {
     const writer = await doing.writer(domain);
     const stored = await writer.transaction.data.putFrom(fill, "data", expectedSize);
+    const { dataKeys } = await session.keyring.secretsOf(domain.id);
+    // Left under its tombstone, what was just stored would be hidden, and the next gc would free it.
+    const buried = domain.store().marks(dataKeys).isTombstoned(stored.key);
+    if (buried) await writer.mark("lift", stored.key);
     const added =
+      buried ||
       (await writer.transaction.flush()).blocks !== domain.store().snapshot.body.usage.blocks ||
-      !(await wasThere(session, domain, stored));
+      domain.store().data(dataKeys).sizeOf(stored.key) === undefined;
     if (added) await writer.commit();
     return { ...stored, added };
   });
-}
-
-async function wasThere(session: Session, domain: LocalDomain, { key }: ArtifactRef): Promise<boolean> {
-  const { dataKeys } = await session.keyring.secretsOf(domain.id);
-  return domain.store().data(dataKeys).sizeOf(key) !== undefined;
 }

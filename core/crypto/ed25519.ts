@@ -1,5 +1,5 @@
 /** Ed25519 as in RFC 8032, verified strictly. */
-import { createHash, randomBytes } from "node:crypto";
+import { createHash, createPublicKey, randomBytes, verify, type KeyObject } from "node:crypto";
 import * as ed from "@noble/ed25519";
 import { hex, type Hex } from "../codec/schema-scalars.ts";
 
@@ -29,7 +29,24 @@ export function signerFromSeed(seed: Buffer): Signer {
   };
 }
 
+const REMEMBERED_KEYS = 256;
+const usableKeys = new Map<PublicKey, KeyObject>();
+
+function usableKeyObject(key: PublicKey): KeyObject | undefined {
+  if (!usableKeys.has(key) && isUsableKey(key)) {
+    if (usableKeys.size === REMEMBERED_KEYS) usableKeys.clear();
+    const x = Buffer.from(key, "hex").toString("base64url");
+    usableKeys.set(key, createPublicKey({ format: "jwk", key: { kty: "OKP", crv: "Ed25519", x } }));
+  }
+  return usableKeys.get(key);
+}
+
 export function verifySignature(key: PublicKey, message: Uint8Array, claimed: Signature): boolean {
+  const usable = usableKeyObject(key);
+  if (!usable) return false;
+  // OpenSSL wants a canonical R and S and checks the equation without the cofactor, so under a usable key
+  // it accepts nothing that the strict check below refuses. It is faster, and needs no tables built first.
+  if (verify(null, message, usable, Buffer.from(claimed, "hex"))) return true;
   // The library's default rules (ZIP-215) take small-order keys, for which anyone can sign.
   return ed.verify(Buffer.from(claimed, "hex"), message, Buffer.from(key, "hex"), { zip215: false });
 }

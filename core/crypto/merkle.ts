@@ -1,11 +1,13 @@
 /** RFC 6962 Merkle trees. Every function takes leaf hashes, not leaves. */
+import { hash as digest } from "node:crypto";
 import { sha256 } from "./hash.ts";
 
 const LEAF = Buffer.of(0);
 const NODE = Buffer.of(1);
 
-export const leafHash = (leaf: Uint8Array): Buffer => sha256(LEAF, leaf);
-const nodeHash = (left: Buffer, right: Buffer): Buffer => sha256(NODE, left, right);
+export const leafHash = (leaf: Uint8Array): Buffer => digest("sha256", Buffer.concat([LEAF, leaf]), "buffer");
+const nodeHash = (left: Buffer, right: Buffer): Buffer =>
+  digest("sha256", Buffer.concat([NODE, left, right]), "buffer");
 
 /** The largest power of two below `size`. */
 const split = (size: number): number => 2 ** (31 - Math.clz32(size - 1));

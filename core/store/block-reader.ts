@@ -7,7 +7,7 @@ import type { Slice } from "./index-entry.ts";
 import type { Shelf } from "./shelf.ts";
 
 const OPEN_BLOCKS = 32;
-const CACHED_FRAMES = 32;
+const CACHED_FRAMES = 64;
 
 /** Gets from a map that is kept in order of use and no larger than `limit`. */
 function recall<T>(
@@ -15,15 +15,16 @@ function recall<T>(
   name: string,
   limit: number,
   make: () => T,
-  drop?: (old: T) => void,
+  drop: (old: T) => void,
 ): T {
   const value = map.get(name) ?? make();
   map.delete(name);
   map.set(name, value);
+  if (map.size <= limit) return value;
   for (const [oldest, old] of map) {
-    if (map.size <= limit) break;
     map.delete(oldest);
-    drop?.(old);
+    drop(old);
+    break;
   }
   return value;
 }
@@ -33,21 +34,24 @@ export class BlockReader {
   readonly #keys: DataKeys;
   readonly #blocks = new Map<string, Container>();
   readonly #frames = new Map<string, Buffer>();
+  /** The memory of the frame that last left the cache. */
+  #spare: Buffer | undefined;
 
   constructor(shelf: Shelf, keys: DataKeys) {
     this.#shelf = shelf;
     this.#keys = keys;
   }
 
+  /** Each piece is in memory of its own. */
   *read({ block, offset, length }: Slice): Generator<Buffer> {
     for (const [index, start, end] of frameSpans(offset, length)) {
+      const piece = Buffer.allocUnsafe(end - start);
       // A frame that one artifact fills is not wanted again, and would push out those that are.
       const frame =
-        end - start === FRAME_BYTES
-          ? this.#frame(block, index)
-          : recall(this.#frames, `${index}${block}`, CACHED_FRAMES, () => this.#frame(block, index));
+        piece.length === FRAME_BYTES ? this.#frame(block, index, piece) : this.#cachedFrame(block, index);
       if (frame.length < end) throw this.#block(block).damaged("the index points past the end of its data");
-      yield frame.subarray(start, end);
+      if (piece.length < FRAME_BYTES) frame.copy(piece, 0, start, end);
+      yield piece;
     }
   }
 
@@ -57,11 +61,26 @@ export class BlockReader {
     this.#frames.clear();
   }
 
-  #frame(id: ArtifactKey, index: number): Buffer {
+  #cachedFrame(id: ArtifactKey, index: number): Buffer {
+    const load = (): Buffer => {
+      const room = this.#spare ?? Buffer.allocUnsafeSlow(FRAME_BYTES);
+      this.#spare = undefined;
+      return this.#frame(id, index, room);
+    };
+    return recall(
+      this.#frames,
+      `${index}${id}`,
+      CACHED_FRAMES,
+      load,
+      (old) => (this.#spare = Buffer.from(old.buffer)),
+    );
+  }
+
+  #frame(id: ArtifactKey, index: number, room: Buffer): Buffer {
     const block = this.#block(id);
     if (index >= block.frameCount - 1) throw block.damaged("the index points past the end of its data");
     if (block.plainLength(index) > FRAME_BYTES) throw block.damaged(`frame ${index} is too long`);
-    return block.frame(index);
+    return block.frame(index, room);
   }
 
   #block(id: ArtifactKey): Container {

@@ -63,8 +63,7 @@ function expand(block: Container, scan: BlockScan, note: (error: unknown) => voi
     if (!whole || (!isHole && used + length > room.length))
       throw block.damaged(`frame ${index} has a wrong length`);
     try {
-      const frame = block.frame(index);
-      if (!isHole) frame.copy(room, used);
+      block.frame(index, isHole ? undefined : room.subarray(used));
     } catch (error) {
       note(error);
       scan.badFrames.push(index);

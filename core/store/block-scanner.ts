@@ -35,7 +35,7 @@ export async function* scanBlocks(
       // Its fault is thrown when its turn comes, and must not count as unhandled until then.
       scan.catch(() => undefined);
       ahead.push({ id, scan });
-      yield* yieldDownTo(2 * WORKER_COUNT);
+      yield* yieldDownTo(WORKER_COUNT + 1);
     }
     yield* yieldDownTo(0);
   } finally {

@@ -1,10 +1,10 @@
 /** Artifacts by key, out of a list of segments and the blocks that they point to. */
-import { KeyHasher, type ArtifactKey } from "../crypto/hash.ts";
+import { KeyHasher, keyOf, type ArtifactKey } from "../crypto/hash.ts";
 import { failed, invalid, type AslError } from "../errors.ts";
 import type { ArtifactSource } from "./artifacts.ts";
 import { BlockReader } from "./block-reader.ts";
 import type { DataKeys } from "./frame-cipher.ts";
-import type { IndexEntry } from "./index-entry.ts";
+import type { IndexEntry, Slice } from "./index-entry.ts";
 import { mergeEntries } from "./segment-merge.ts";
 import { Segment } from "./segment.ts";
 import type { Shelf } from "./shelf.ts";
@@ -17,7 +17,7 @@ export interface Compartment extends ArtifactSource {
 
 export interface Located {
   size: number;
-  /** The bytes, not yet checked against the key. */
+  /** The bytes, not yet checked against the key. Each piece is in memory of its own. */
   pieces(): Iterable<Buffer>;
   /** How errors name the place. */
   where(): string;
@@ -69,9 +69,14 @@ export class CompartmentReader implements Compartment {
         `artifact ${key} has ${located.size} bytes; the limit is ${maxBytes}`,
       );
     }
-    const whole = Buffer.allocUnsafe(located.size);
+    let whole: Buffer | undefined;
     let position = 0;
-    for (const piece of checked(key, located)) position += piece.copy(whole, position);
+    for (const piece of located.pieces()) {
+      whole ??= piece.length === located.size ? piece : Buffer.allocUnsafe(located.size);
+      if (whole !== piece) position += piece.copy(whole, position);
+    }
+    whole ??= Buffer.alloc(0);
+    if (keyOf(whole) !== key) throw wrongHash(key, located);
     return whole;
   }
 
@@ -88,12 +93,9 @@ export class CompartmentReader implements Compartment {
     const entry = this.#lastFound?.key === key ? this.#lastFound : this.find(key);
     if (!entry) return undefined;
     this.#lastFound = entry;
-    const { blocks } = this;
     return {
       size: entry.size,
-      *pieces() {
-        for (const slice of entry.slices) yield* blocks.read(slice);
-      },
+      pieces: () => readSlices(this.blocks, entry.slices),
       where: () => (entry.slices[0] ? this.#shelf.name("block", entry.slices[0].block) : "the index"),
     };
   }
@@ -114,6 +116,13 @@ export class CompartmentReader implements Compartment {
   }
 }
 
+function* readSlices(blocks: BlockReader, slices: Slice[]): Generator<Buffer> {
+  for (const slice of slices) yield* blocks.read(slice);
+}
+
+const wrongHash = (key: ArtifactKey, located: Located): AslError =>
+  invalid("artifact.wrong-hash", `${located.where()}: the bytes kept as ${key} have another hash`);
+
 /** Holds back the last piece until the hash is right, so wrong bytes never look complete. */
 function* checked(key: ArtifactKey, located: Located): Generator<Buffer> {
   const hasher = new KeyHasher();
@@ -125,8 +134,6 @@ function* checked(key: ArtifactKey, located: Located): Generator<Buffer> {
     if (left > 0) yield piece;
     else last = piece;
   }
-  if (hasher.key() !== key) {
-    throw invalid("artifact.wrong-hash", `${located.where()}: the bytes kept as ${key} have another hash`);
-  }
+  if (hasher.key() !== key) throw wrongHash(key, located);
   if (last) yield last;
 }

@@ -6,7 +6,7 @@ import { LIMITS, MiB } from "../limits.ts";
 import type { ReadableFile } from "./artifacts.ts";
 import { createFile } from "./disk.ts";
 import { FrameCipher, HEADER_BYTES, isEncrypted, ROLE, TAG_BYTES } from "./frame-cipher.ts";
-import { CODEC, expandFrame, type CodedFrame } from "./frame-codec.ts";
+import { CODEC, decompressInto, type CodedFrame } from "./frame-codec.ts";
 import type { FileKind } from "./layout.ts";
 
 const ROW_BYTES = 9;
@@ -34,7 +34,7 @@ export function writeContainer(
   const hasher = createHash("sha256");
   let size = 0;
   return createFile(path, (append) => {
-    const emit = (parts: Uint8Array[]): void => {
+    const emit = (parts: Iterable<Uint8Array>): void => {
       for (const part of parts) {
         hasher.update(part);
         append(part);
@@ -101,14 +101,21 @@ export class Container {
     return this.#table.readUInt8(index * ROW_BYTES) === CODEC.zeros;
   }
 
-  frame(index: number): Buffer {
+  /** In new memory, or at the front of `room`, which must be large enough. */
+  frame(index: number, room?: Buffer): Buffer {
     const [start, end] = [this.#starts[index], this.#starts[index + 1]];
     if (start === undefined || end === undefined) throw this.damaged(`it has no frame ${index}`);
-    const body = this.#cipher.open(ROLE.frame, index, this.#read(start, end - start));
-    if (!body) throw this.damaged(`frame ${index} fails its check`);
-    const plain = expandFrame(this.#table.readUInt8(index * ROW_BYTES), body, this.plainLength(index));
-    if (!plain) throw this.damaged(`frame ${index} does not expand to its stated length`);
-    return plain;
+    const [codec, length] = [this.#table.readUInt8(index * ROW_BYTES), this.plainLength(index)];
+    const plain = room?.subarray(0, length) ?? Buffer.allocUnsafe(length);
+    const sealed = this.#read(start, end - start);
+    const body = sealed.subarray(0, -TAG_BYTES);
+    if (!this.#cipher.open(ROLE.frame, index, sealed, codec === CODEC.raw ? plain : body)) {
+      throw this.damaged(`frame ${index} fails its check`);
+    }
+    const whole =
+      codec === CODEC.zstd ? decompressInto(body, plain) : body.length === (codec === CODEC.raw ? length : 0);
+    if (!whole) throw this.damaged(`frame ${index} does not expand to its stated length`);
+    return codec === CODEC.zeros ? plain.fill(0) : plain;
   }
 
   close(): void {
@@ -120,8 +127,10 @@ export class Container {
     const length = this.frameCount * ROW_BYTES + TAG_BYTES;
     const start = this.#file.size - COUNT_BYTES - length;
     const fits = this.frameCount <= bounds.frames && start >= HEADER_BYTES;
-    const table = fits && this.#cipher.open(ROLE.table, this.frameCount, this.#read(start, length));
-    if (!table) throw this.damaged("its frame table is damaged or cut off");
+    const table = Buffer.allocUnsafe(fits ? length - TAG_BYTES : 0);
+    if (!fits || !this.#cipher.open(ROLE.table, this.frameCount, this.#read(start, length), table)) {
+      throw this.damaged("its frame table is damaged or cut off");
+    }
     let position = HEADER_BYTES;
     for (let row = 0; row < table.length; row += ROW_BYTES) {
       const [plainLength, bodyLength] = [table.readUInt32LE(row + 1), table.readUInt32LE(row + 5)];

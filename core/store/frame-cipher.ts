@@ -11,6 +11,7 @@ import {
   type KeyObject,
 } from "node:crypto";
 import { invalid, wrongSecret } from "../errors.ts";
+import { KiB } from "../limits.ts";
 import type { FileKind } from "./layout.ts";
 
 /** 32-byte keys, newest last. A plain compartment has none. */
@@ -18,6 +19,9 @@ export type DataKeys = Buffer[];
 
 export const HEADER_BYTES = 64;
 export const TAG_BYTES = 16;
+
+/** Node allocates each step's output. Past this size, each allocation maps fresh pages, at half the cipher's own cost. */
+const STEP_BYTES = 64 * KiB;
 
 const MAGIC: Record<FileKind, string> = { block: "ASLBLOCK", segment: "ASLINDEX" };
 const VERSION = 1;
@@ -106,27 +110,35 @@ export class FrameCipher {
     );
   }
 
-  seal(role: Role, index: number, body: Uint8Array): [sealed: Uint8Array, tag: Buffer] {
+  /** The stored bytes in parts, and last the tag. */
+  *seal(role: Role, index: number, body: Uint8Array): Generator<Uint8Array> {
     const nonce = nonceOf(role, index);
-    if (!this.#key) return [body, this.#checksum(nonce, body)];
+    if (!this.#key) return yield* [body, this.#checksum(nonce, body)];
     const cipher = createCipheriv("aes-256-gcm", this.#key, nonce);
-    const sealed = cipher.update(body);
+    for (let at = 0; at < body.length; at += STEP_BYTES)
+      yield cipher.update(body.subarray(at, at + STEP_BYTES));
     cipher.final();
-    return [sealed, cipher.getAuthTag()];
+    yield cipher.getAuthTag();
   }
 
-  /** The body of a sealed frame that ends in its tag, in memory of its own. Undefined if the tag is wrong. */
-  open(role: Role, index: number, frame: Buffer): Buffer | undefined {
+  /** Puts the body of a frame that ends in its tag into `body`, which may be the frame itself. False if the tag is wrong. */
+  open(role: Role, index: number, frame: Buffer, body: Buffer): boolean {
     const nonce = nonceOf(role, index);
     const [sealed, tag] = [frame.subarray(0, -TAG_BYTES), frame.subarray(-TAG_BYTES)];
-    if (!this.#key) return this.#checksum(nonce, sealed).equals(tag) ? Buffer.from(sealed) : undefined;
+    if (!this.#key) {
+      sealed.copy(body);
+      return this.#checksum(nonce, sealed).equals(tag);
+    }
     const decipher = createDecipheriv("aes-256-gcm", this.#key, nonce, { authTagLength: TAG_BYTES });
-    const body = decipher.setAuthTag(tag).update(sealed);
+    decipher.setAuthTag(tag);
+    for (let at = 0; at < sealed.length; at += STEP_BYTES) {
+      body.set(decipher.update(sealed.subarray(at, at + STEP_BYTES)), at);
+    }
     try {
       decipher.final();
-      return body;
+      return true;
     } catch {
-      return undefined;
+      return false;
     }
   }
 

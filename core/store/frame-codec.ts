@@ -53,19 +53,20 @@ export function compressFrame(plain: Uint8Array): CodedFrame {
     : rawFrame(plain);
 }
 
-/** Undefined unless the body gives exactly `plainLength` bytes. Never makes more, whatever the body says. */
-export function expandFrame(codec: number, body: Buffer, plainLength: number): Buffer | undefined {
-  if (codec === CODEC.raw) return body.length === plainLength ? body : undefined;
-  if (codec === CODEC.zeros) return body.length === 0 ? Buffer.alloc(plainLength) : undefined;
-  if (codec !== CODEC.zstd) return undefined;
+/** Fills `plain`. False unless the body gives exactly that many bytes; it never makes more, whatever it says. */
+export function decompressInto(body: Buffer, plain: Buffer): boolean {
+  let output: Buffer<ArrayBuffer>;
   try {
-    const plain = zstdDecompressSync(body, {
+    output = zstdDecompressSync(body, {
       params: { [constants.ZSTD_d_windowLogMax]: MAX_WINDOW_LOG },
-      maxOutputLength: plainLength,
-      chunkSize: plainLength + constants.Z_MIN_CHUNK,
+      maxOutputLength: plain.length,
+      chunkSize: plain.length + constants.Z_MIN_CHUNK,
     });
-    return plain.length === plainLength ? plain : undefined;
   } catch {
-    return undefined;
+    return false;
   }
+  const fits = output.copy(plain) === plain.length;
+  // Frees it now. Left to the collector, such buffers pile up and force full collections.
+  if (output.length > Buffer.poolSize) output.buffer.transfer(0);
+  return fits;
 }

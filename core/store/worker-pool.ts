@@ -10,8 +10,11 @@ declare const BUNDLED_BLOCK_WORKER: string | undefined;
 
 const INLINE_BYTES = 8 * MiB;
 
-/** One thread hashes all that goes in, and four workers keep up with it. More would only cost memory. */
-export const WORKER_COUNT = Math.min(4, availableParallelism());
+/**
+ * One more than the cores, because a worker spends a third of its time waiting for the disk. One thread
+ * hashes all that goes in, and four workers keep up with it, so more would only cost memory.
+ */
+export const WORKER_COUNT = Math.min(4, availableParallelism() + 1);
 
 class Thread {
   readonly waiting: ((outcome: Outcome) => void)[] = [];

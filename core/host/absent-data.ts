@@ -7,6 +7,7 @@ import { document, set, sortedBy, struct } from "../codec/schema-containers.ts";
 import { integer } from "../codec/schema-scalars.ts";
 import { fromCbor, type Infer } from "../codec/schema.ts";
 import { artifactKey, type ArtifactKey } from "../crypto/hash.ts";
+import { refused, type AslError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { domainPath } from "../store/layout.ts";
 import { idsIn } from "../store/shelf.ts";
@@ -97,4 +98,16 @@ export function describeAbsence({ name, snapshot, blocks, outputs }: AbsentData)
 export function describeAbsentOutput({ receipt, name, size, tree }: AbsentOutput): string {
   const amount = tree ? `${count(tree.files, "file")}, ${formatSize(tree.bytes)}` : formatSize(size);
   return `${name} of receipt ${receipt.slice(0, 12)} (${amount})`;
+}
+
+/** Turns "this block is missing" into why, where a recovery is the reason. Any other fault passes unchanged. */
+export function explainAbsence(fault: AslError, registry: Registry): AslError {
+  if (![...absentFiles(registry)].some((file) => fault.message.includes(file))) return fault;
+  const explained = refused(
+    "data.not-recovered",
+    "this home lacks that data: it was recovered from a backup made without --with-data",
+    "`asl status` lists what it lacks, and `asl audit --repair --from MEDIUM` takes it from a backup that has it",
+  );
+  explained.aftermath = fault.aftermath;
+  return explained;
 }

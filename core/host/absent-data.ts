@@ -101,8 +101,13 @@ export function describeAbsentOutput({ receipt, name, size, tree }: AbsentOutput
 }
 
 /** Turns "this block is missing" into why, where a recovery is the reason. Any other fault passes unchanged. */
-export function explainAbsence(fault: AslError, registry: Registry): AslError {
-  if (![...absentFiles(registry)].some((file) => fault.message.includes(file))) return fault;
+export function explainAbsence(fault: AslError, read: () => Registry): AslError {
+  try {
+    if (![...absentFiles(read())].some((file) => fault.message.includes(file))) return fault;
+  } catch {
+    // A home that does not open was damaged, and the first fault says where.
+    return fault;
+  }
   const explained = refused(
     "data.not-recovered",
     "this home lacks that data: it was recovered from a backup made without --with-data",

@@ -1,6 +1,7 @@
 /** What every command is given: the global options, the output, and a way to the home. */
 import type { Session, SessionSetup } from "../ceremonies/session.ts";
 import type { Time } from "../core/codec/quantities.ts";
+import { AslError } from "../core/errors.ts";
 import { Progress } from "../core/progress.ts";
 import { Output } from "./output/output.ts";
 
@@ -36,6 +37,9 @@ export class Cli {
     const session = new Session(await this.setup());
     try {
       return await use(session);
+    } catch (error) {
+      if (!(error instanceof AslError) || error.code !== "block.missing") throw error;
+      throw (await import("../core/host/absent-data.ts")).explainAbsence(error, () => session.read());
     } finally {
       session.close();
     }

@@ -1,0 +1,124 @@
+/**
+ * Cuts the power after each write, fsync and rename of each scenario, and then fails each of those steps in turn.
+ * Usage: node power-cuts.ts [--every N] [scenario...], where N takes every Nth case. Prints counts as JSON.
+ */
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { checkAftermath, observe } from "./aftermath.ts";
+import { digestOf, DiskModel, imageOf, writeImage } from "./disk-model.ts";
+import { watching } from "./fs-double.ts";
+import { asl, attempt } from "./in-process.ts";
+import { seededRandom } from "./random.ts";
+import { SCENARIOS, setUp } from "./scenarios.ts";
+
+const { values, positionals } = parseArgs({
+  options: { every: { type: "string", default: "1" } },
+  allowPositionals: true,
+});
+const scratch = fs.realpathSync(
+  fs.mkdtempSync(join(fs.existsSync("/dev/shm") ? "/dev/shm" : tmpdir(), "asl-crash-")),
+);
+const root = join(scratch, "disk");
+const random = seededRandom();
+const failures = [];
+let seen = 0;
+const chosen = () => seen++ % Number(values.every) === 0;
+
+function load(image) {
+  process.chdir(scratch);
+  writeImage(image, root);
+  process.chdir(root);
+}
+
+async function noting(label, check) {
+  try {
+    await check();
+  } catch (error) {
+    failures.push(`${label}: ${error.message.replaceAll(root, "")}`);
+  }
+}
+
+/** One run, with the distinct disks that a cut after any of its steps could leave. */
+async function record({ command }) {
+  const model = new DiskModel(root);
+  const images = new Map();
+  let steps = 0;
+  const cut = (label, acknowledged) => {
+    for (const fate of ["dropped", "torn", "kept"]) {
+      const image = model.image(fate, random);
+      images.set(digestOf(image), { image, acknowledged, label: `${label}, unsynced writes ${fate}` });
+    }
+  };
+  await watching(
+    {
+      root,
+      model,
+      after: ({ name, path }) => cut(`cut after step ${++steps} (${name} ${path.slice(root.length)})`, false),
+    },
+    () => asl(command),
+  );
+  cut("cut after it ended", true);
+  assert.equal(digestOf(model.image("kept")), digestOf(imageOf(root)), "the program wrote past the double");
+  return { steps, images: [...images.values()] };
+}
+
+/** A full disk stays full. An I/O error strikes once. */
+function faultAt(step, code) {
+  let count = 0;
+  return ({ path, takesRoom }) => {
+    const strikes = code === "ENOSPC" ? ++count >= step && takesRoom : ++count === step;
+    if (strikes) throw Object.assign(new Error(code), { code, path });
+  };
+}
+
+async function tryScenario(name, scenario) {
+  load(new Map());
+  await setUp(scenario);
+  const start = imageOf(root);
+  const before = observe(scenario.command);
+  const { steps, images } = await record(scenario);
+  const expected = { before, after: observe(scenario.command) };
+  const counts = { steps, disks: 0, faults: 0 };
+
+  for (const { image, acknowledged, label } of images.filter((one) => one.acknowledged || chosen())) {
+    load(image);
+    counts.disks++;
+    await noting(`${name}: ${label}`, () => checkAftermath(scenario, expected, acknowledged));
+  }
+  for (let step = 1; step <= steps; step++) {
+    for (const code of ["ENOSPC", "EIO"].filter(chosen)) {
+      load(start);
+      counts.faults++;
+      await noting(`${name}: ${code} at step ${step}`, async () => {
+        const { error } = await watching({ root, before: faultAt(step, code) }, () =>
+          attempt(scenario.command),
+        );
+        assert.notEqual(error?.code, "internal.bug", error?.message);
+        // A disk that is as it began needs no check. Loading any other frees a lock that this process left.
+        const left = imageOf(root);
+        if (error && digestOf(left) === digestOf(start)) return;
+        load(left);
+        const happened = await checkAftermath(scenario, expected, !error);
+        const denied = error?.aftermath === "Nothing was stored or signed.";
+        assert(
+          !(happened && denied && before.shape !== expected.after.shape),
+          "it happened, and the error said that it had not",
+        );
+      });
+    }
+  }
+  return counts;
+}
+
+const scenarios = {};
+for (const name of positionals.length > 0 ? positionals : Object.keys(SCENARIOS)) {
+  scenarios[name] = await tryScenario(name, SCENARIOS[name]);
+  process.stderr.write(`${name}: ${JSON.stringify(scenarios[name])}, ${failures.length} failed so far\n`);
+}
+process.chdir(tmpdir());
+fs.rmSync(scratch, { recursive: true });
+process.stdout.write(`${JSON.stringify({ scenarios, failures }, null, 2)}\n`);
+process.exitCode = failures.length > 0 ? 1 : 0;

@@ -38,7 +38,11 @@ export const sectionLines = (sections: Section[]): string[] =>
   sections.flatMap(({ heading, rows }) => ["", safeText(heading), ...rowLines(rows)]);
 
 export const warningLines = (warnings: string[]): string[] =>
-  warnings.map((warning) => `warning: ${safeText(warning)}`);
+  warnings.flatMap((warning) =>
+    wrapped(`warning: ${safeText(warning)}`, (process.stdout.columns || Infinity) - 2).map((line, index) =>
+      index === 0 ? line : `  ${line}`,
+    ),
+  );
 
 export function reviewLines({ title, sections, warnings }: Review): string[] {
   return [

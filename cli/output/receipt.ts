@@ -17,7 +17,7 @@ export function receiptRows({ receipt, key, environment }: SoundReceipt): Row[] 
     row("Ceremony", receipt.ceremony),
     row("Outcome", receipt.outcome),
     row("Receipt", key),
-    row("Receipt words", wordsOf(key)),
+    row("Its words", wordsOf(key)),
     ...(receipt.request ? [row("Request", receipt.request.id)] : []),
     row("Time", `${environment.time}, by the signer's clock`),
     ...given.map((input) => row("Input", describe(input))),

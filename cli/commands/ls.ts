@@ -1,20 +1,46 @@
 import type { Command } from "commander";
-import { example } from "../arguments.ts";
+import { withGraph, type Scope } from "../../ceremonies/programs/open-graph.ts";
+import { integer, oneOf } from "../../core/codec/schema-scalars.ts";
+import { runSteps } from "../../core/graph/query.ts";
+import type { Row } from "../../core/graph/rows.ts";
+import { TYPE_TAGS } from "../../core/store/artifacts.ts";
+import { commaList, example, parsed } from "../arguments.ts";
 import type { Cli } from "../context.ts";
-import { withStore, withStoreOptions, type StoreOptions } from "../store-options.ts";
+import { printRows } from "../output/rows.ts";
+import { withStoreOptions } from "../store-options.ts";
+
+interface Options extends Scope {
+  type?: string[];
+  all?: boolean;
+  published?: boolean;
+  limit?: number;
+  offset?: number;
+}
+
+const lineOf = ({ key, size, type, visibility }: Row): string =>
+  `${key} ${`${size}`.padStart(13)} ${type}${visibility === "internal" ? "" : ` ${visibility}`}`;
 
 export function define(command: Command, cli: Cli): void {
-  withStoreOptions(example(command, "asl --home host ls --domain authority")).action(
-    (options: StoreOptions) =>
-      withStore(cli, options, async ({ domain, store, data }) => {
-        const artifacts: object[] = [];
-        for (const compartment of [store.records, await data()]) {
-          for (const { key, size, tag, since, visibility } of compartment.entries()) {
-            if (cli.output.json) artifacts.push({ key, size, type: tag, snapshot: since, visibility });
-            else await cli.output.bytes(`${key} ${`${size}`.padStart(13)} ${tag}\n`);
-          }
-        }
-        cli.output.result({ domain: domain.name, snapshot: store.snapshot.body.number, artifacts }, []);
-      }),
-  );
+  withStoreOptions(
+    example(command, "asl --home host ls --domain authority", "asl --home host ls --type tree"),
+  )
+    .option("--type <types>", "only these, such as data,tree", commaList(oneOf(TYPE_TAGS)))
+    .option("--published", "only what is published")
+    .option("--all", "also what is tombstoned")
+    .option("--limit <n>", "at most so many", parsed(integer()))
+    .option("--offset <n>", "leave out the first so many", parsed(integer()))
+    .action((options: Options) =>
+      cli.withSession((session) =>
+        withGraph(session, options, (graph, { name }) => {
+          const { type, published, limit, offset } = options;
+          const rows = runSteps(graph, [
+            { op: "scan" },
+            ...(options.all ? [] : [{ op: "shadow" }]),
+            { op: "filter", where: { type, visibility: published && "published" } },
+            { op: "limit", limit, offset },
+          ]);
+          return printRows(cli.output, rows, { domain: name, snapshot: graph.snapshot }, "artifacts", lineOf);
+        }),
+      ),
+    );
 }

@@ -21,7 +21,7 @@ export const edge = document("asl.edge", 1, {
   edgeType: oneOf(EDGE_TYPES),
   from: ends,
   to: ends,
-  /** The receipt of the ceremony that recorded it. */
+  /** The receipt of the ceremony that recorded it. Zeros in an edge that had to be stored before that was signed. */
   receipt: artifactKey,
 });
 export type Edge = Infer<typeof edge>;

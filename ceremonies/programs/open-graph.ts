@@ -1,0 +1,99 @@
+/** Opens a domain of this home for queries and traces. It takes no lock on the home. */
+import { receipt as receiptSchema } from "../../core/authority/receipt.ts";
+import { fromCbor } from "../../core/codec/schema.ts";
+import type { ArtifactKey } from "../../core/crypto/hash.ts";
+import { failed } from "../../core/errors.ts";
+import { findArtifact, Part, type Bounded, type Graph } from "../../core/graph/graph.ts";
+import type { Walk } from "../../core/graph/operators/traverse.ts";
+import { traceFrom, type Trace } from "../../core/graph/trace.ts";
+import type { Home } from "../../core/host/home.ts";
+import type { LocalDomain } from "../../core/host/registry.ts";
+import { LIMITS } from "../../core/limits.ts";
+import { DomainStore } from "../../core/store/domain-store.ts";
+import { dataKeysOf } from "../data-keys.ts";
+import type { Session } from "../session.ts";
+
+export interface Scope {
+  domain?: string;
+  snapshot?: number;
+}
+
+export const cacheFolder = (home: Home, { id }: { id: string }): string => home.at("cache", id);
+
+/** The signer's snapshot that holds its last receipt for `target` as of that domain's snapshot `number`. */
+function signerSnapshot(signer: LocalDomain, target: LocalDomain, number: number): number {
+  const store = signer.store();
+  for (const entry of store.receipts().toReversed()) {
+    const receipt = fromCbor(receiptSchema, store.records.readWhole(entry.receipt, LIMITS.documentBytes));
+    if (receipt.target === target.id && (receipt.targetSnapshot?.number ?? Infinity) <= number)
+      return receipt.snapshotNumber + 1;
+  }
+  return 1;
+}
+
+export async function withGraph<T>(
+  session: Session,
+  { snapshot, ...scope }: Scope,
+  use: (graph: Graph, domain: LocalDomain) => Promise<T>,
+  /** Asked before any table is built. */
+  readOnly: (graph: Graph) => boolean = () => false,
+): Promise<T> {
+  const { home, progress } = session;
+  const registry = session.read();
+  const domain = registry.domain(scope.domain);
+  const signer = registry.signerFor(domain);
+  const opened: { close(): void }[] = [];
+  const bound = (one: LocalDomain, number: number | undefined): Bounded => {
+    const latest = one.store();
+    const asOf = number === undefined ? latest : DomainStore.open(latest.folder, one.id, number);
+    if (asOf !== latest) opened.push(asOf);
+    return { latest, asOf, cacheFolder: cacheFolder(home, one) };
+  };
+  try {
+    const own = bound(domain, snapshot);
+    const keys = await dataKeysOf(session, domain);
+    const options = { progress, readOnly: false };
+    const [records, data] = [new Part(own, "records", [], options), new Part(own, "data", keys, options)];
+    const edgeParts = [data, records];
+    if (signer.id !== domain.id)
+      edgeParts.push(
+        new Part(bound(signer, snapshot && signerSnapshot(signer, domain, snapshot)), "records", [], options),
+      );
+    opened.push(...edgeParts);
+    const { asOf } = own;
+    const graph = {
+      snapshot: asOf.snapshot.body.number,
+      records,
+      data,
+      edgeParts,
+      marks: asOf.marks(keys),
+      progress,
+    };
+    options.readOnly = readOnly(graph);
+    return await use(graph, domain);
+  } finally {
+    for (const one of opened) one.close();
+  }
+}
+
+export const DEFAULT_DEPTH = 20;
+
+export function traceKey(
+  session: Session,
+  key: ArtifactKey,
+  options: Scope & Partial<Walk> = {},
+): Promise<Trace> {
+  const { direction = "back", depth = DEFAULT_DEPTH, types } = options;
+  const isAbsent = (graph: Graph): boolean => !findArtifact(graph, key);
+  const trace = async (graph: Graph, domain: LocalDomain): Promise<Trace> => {
+    const found = await traceFrom(graph, key, { direction, depth, ...(types && { types }) });
+    if (found.rows.length > 0 || !isAbsent(graph)) return found;
+    throw failed(
+      "artifact.not-found",
+      `${domain.name} holds no artifact ${key} at snapshot ${graph.snapshot}, and no edge leads ${direction} from it`,
+      "if it is in another domain of this home, give --domain",
+    );
+  };
+  // A mistyped key must leave the home as it was.
+  return withGraph(session, options, trace, isAbsent);
+}

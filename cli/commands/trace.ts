@@ -1,0 +1,66 @@
+import { existsSync } from "node:fs";
+import { Option, type Command } from "commander";
+import { DEFAULT_DEPTH, traceKey, type Scope } from "../../ceremonies/programs/open-graph.ts";
+import { integer, oneOf } from "../../core/codec/schema-scalars.ts";
+import { artifactKey, type ArtifactKey } from "../../core/crypto/hash.ts";
+import { usage } from "../../core/errors.ts";
+import { FOLLOWED_TYPES, MOST_DEPTH } from "../../core/graph/plan.ts";
+import { commaList, example, parsed } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { traceDot, traceLines, traceSvg } from "../output/trace.ts";
+import { withStoreOptions } from "../store-options.ts";
+
+const FORMATS = { text: traceLines, dot: traceDot, svg: traceSvg };
+
+interface Options extends Scope {
+  format: keyof typeof FORMATS;
+  forward?: boolean;
+  depth?: number;
+  type?: string[];
+}
+
+async function keyFrom(given: string, { progress }: Cli): Promise<ArtifactKey> {
+  if (/^(sha256:)?[0-9a-f]{64}$/i.test(given)) return parsed(artifactKey)(given);
+  if (!existsSync(given)) throw usage("usage.wrong", `${given} is neither a key of 64 hex digits nor a file`);
+  const { storePath } = await import("../../ceremonies/programs/local-files.ts");
+  const { hashOnlySink } = await import("../../core/tree/hash-sink.ts");
+  return (await storePath(given, hashOnlySink(), progress)).key;
+}
+
+export function define(command: Command, cli: Cli): void {
+  withStoreOptions(
+    example(command, "asl --home host trace KEY", "asl --home host trace deed.pdf --format svg > deed.svg"),
+  )
+    .argument("<key>", "an artifact's or a receipt's key, or a file or folder to take the key of")
+    .addOption(
+      new Option("--format <format>", "how to show it").choices(Object.keys(FORMATS)).default("text"),
+    )
+    .option("--forward", "what came of it, and not where it came from")
+    .option(
+      "--depth <n>",
+      `how many edges to follow (default: ${DEFAULT_DEPTH})`,
+      parsed(integer(1, MOST_DEPTH)),
+    )
+    .option(
+      "--type <types>",
+      "follow only these, such as held_in,asserted_by",
+      commaList(oneOf(FOLLOWED_TYPES)),
+    )
+    .action((given: string, options: Options) =>
+      cli.withSession(async (session) => {
+        const key = await keyFrom(given, cli);
+        const direction = options.forward ? "forward" : "back";
+        const trace = await traceKey(session, key, { ...options, direction, types: options.type });
+        const lines = FORMATS[options.format](trace);
+        const fields = {
+          key,
+          direction,
+          snapshot: trace.snapshot,
+          nodes: trace.nodes.map((node) => ({ key: node.key, description: node.description })),
+          edges: trace.rows,
+          ...(options.format !== "text" && { [options.format]: lines.join("\n") }),
+        };
+        cli.output.result(fields, lines);
+      }),
+    );
+}

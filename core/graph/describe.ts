@@ -1,0 +1,47 @@
+/** Says in a few words what a key stands for. */
+import { environmentClaim } from "../authority/environment.ts";
+import { shortId } from "../authority/names.ts";
+import { ENVIRONMENT_INPUT, receipt } from "../authority/receipt.ts";
+import { decodeCbor, type CborValue } from "../codec/cbor.ts";
+import { formatSize } from "../codec/quantities.ts";
+import { fromCbor } from "../codec/schema.ts";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { LIMITS } from "../limits.ts";
+import { unlessFaulty } from "../pel/cache-file.ts";
+import type { Compartment, IndexEntry } from "../store/domain-store.ts";
+import { findArtifact, type Graph } from "./graph.ts";
+
+function describeRecord(records: Compartment, { key, tag }: IndexEntry): string {
+  const read = (wanted: ArtifactKey): Buffer => records.readWhole(wanted, LIMITS.documentBytes);
+  if (tag === "receipt") {
+    const { ceremony, outcome, inputs } = fromCbor(receipt, read(key));
+    const claims = inputs.filter(({ name }) => name === ENVIRONMENT_INPUT);
+    const times = claims.map((claim) => fromCbor(environmentClaim, read(claim.key)).time);
+    return [`receipt of ${ceremony}`, outcome, ...times].join(", ");
+  }
+  const mapIn = (value: CborValue | undefined): Map<CborValue, CborValue> | undefined =>
+    value instanceof Map ? value : undefined;
+  const outer = mapIn(decodeCbor(read(key)));
+  const signed = mapIn(outer?.get("body"));
+  const [type, serial, name] = ["type", "serial", "name"].map((field) => (signed ?? outer)?.get(field));
+  return [
+    signed && "signed",
+    typeof type === "string" ? type.replace(/^asl\./, "").replace(/^dam$/, "DAM") : tag,
+    typeof serial === "number" && `${serial}`,
+    typeof name === "string" && `of ${name}`,
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
+export function describe(graph: Graph, key: ArtifactKey): string {
+  const found = findArtifact(graph, key);
+  if (!found) return "not stored here";
+  const { part, entry } = found;
+  const plain = entry.tag === "data" ? `file, ${formatSize(entry.size)}` : entry.tag;
+  return [
+    (part.name === "records" && unlessFaulty(() => describeRecord(part.compartment, entry))) || plain,
+    ...(entry.source ? [`imported from ${shortId(entry.source)}`] : []),
+    ...(graph.marks.isTombstoned(key) ? ["tombstoned"] : []),
+  ].join(", ");
+}

@@ -1,0 +1,110 @@
+/** A domain's artifacts, and the edges that bear on them, as of one snapshot. */
+import { join } from "node:path";
+import { fromCbor } from "../codec/schema.ts";
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { inFile } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
+import type { Progress } from "../progress.ts";
+import type { Compartment, DataKeys, DomainStore, IndexEntry } from "../store/domain-store.ts";
+import type { CompartmentName } from "../store/layout.ts";
+import type { Marks } from "../store/marks.ts";
+import { edge, type Edge } from "./edge.ts";
+import { holderTerms, holdingsOf, type Holding } from "./holders.ts";
+import { LookupTable, type TableOptions } from "./lookup-table.ts";
+
+export const DIRECTIONS = ["back", "forward"] as const;
+export type Direction = (typeof DIRECTIONS)[number];
+
+export interface StoredEdge extends Edge {
+  entry: IndexEntry;
+}
+
+export function readEdge(compartment: Compartment, entry: IndexEntry): StoredEdge {
+  const bytes = compartment.readWhole(entry.key, LIMITS.documentBytes);
+  return { ...inFile(`edge ${entry.key}`, () => fromCbor(edge, bytes)), entry };
+}
+
+/** The ends at which a walk in this direction enters an edge, and those at which it leaves. */
+export const endsOf = <T>({ from, to }: { from: T; to: T }, direction: Direction): { near: T; far: T } =>
+  direction === "back" ? { near: to, far: from } : { near: from, far: to };
+
+const termOf = (key: ArtifactKey, direction: Direction): string => (direction === "back" ? "00" : "01") + key;
+
+/** A store twice over: the tables follow its last snapshot, and answers are bounded by the one asked for. */
+export interface Bounded {
+  latest: DomainStore;
+  asOf: DomainStore;
+  cacheFolder: string;
+}
+
+/** One compartment, with its lookup tables. */
+export class Part {
+  readonly name: CompartmentName;
+  readonly compartment: Compartment;
+  readonly #edges: LookupTable;
+  readonly #holders: LookupTable;
+
+  constructor(
+    { latest, asOf, cacheFolder }: Bounded,
+    name: CompartmentName,
+    keys: DataKeys,
+    options: TableOptions,
+  ) {
+    const open = (store: DomainStore): Compartment => (name === "data" ? store.data(keys) : store.records);
+    const whole = open(latest);
+    const table = (kind: string, termsOf: (entry: IndexEntry) => string[]): LookupTable => {
+      const source = {
+        domainFolder: latest.folder,
+        segments: latest.snapshot.body.segments[name],
+        keys,
+        termsOf,
+      };
+      return new LookupTable(join(cacheFolder, `${name}-${kind}`), source, options);
+    };
+    this.name = name;
+    this.compartment = open(asOf);
+    this.#holders = table("holders", (entry) => holderTerms(whole, entry));
+    this.#edges = table("edges", (entry) => {
+      if (entry.tag !== "edge") return [];
+      const found = readEdge(whole, entry);
+      return DIRECTIONS.flatMap((direction) =>
+        endsOf(found, direction).near.map((key) => termOf(key, direction)),
+      );
+    });
+  }
+
+  async edgesAt(key: ArtifactKey, direction: Direction): Promise<StoredEdge[]> {
+    return (await this.#edges.find(termOf(key, direction)))
+      .flatMap((candidate) => this.compartment.find(candidate) ?? [])
+      .map((entry) => readEdge(this.compartment, entry))
+      .filter((found) => endsOf(found, direction).near.includes(key));
+  }
+
+  async *holdings(key: ArtifactKey): AsyncGenerator<Holding> {
+    const tag = this.compartment.find(key)?.tag;
+    if (tag !== undefined && tag !== "tree") yield* holdingsOf(key, this.compartment, this.#holders);
+  }
+
+  close(): void {
+    this.#edges.close();
+    this.#holders.close();
+  }
+}
+
+export interface Graph {
+  snapshot: number;
+  records: Part;
+  data: Part;
+  /** The domain's own parts, and the records of the domain that signs its receipts. */
+  edgeParts: Part[];
+  marks: Pick<Marks, "isPublished" | "isTombstoned">;
+  progress: Progress;
+}
+
+export function findArtifact(graph: Graph, key: ArtifactKey): { part: Part; entry: IndexEntry } | undefined {
+  for (const part of graph.edgeParts) {
+    const entry = part.compartment.find(key);
+    if (entry) return { part, entry };
+  }
+  return undefined;
+}

@@ -1,0 +1,175 @@
+/**
+ * Finds the artifacts that mention a key. It is a view: it holds only their keys, it catches up with the store
+ * when it is first asked, so that no ceremony pays for it, and it is built again if it is lost or damaged.
+ */
+import { randomBytes } from "node:crypto";
+import { mkdtempSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { basename, join } from "node:path";
+import { document, list, struct } from "../codec/schema-containers.ts";
+import { integer, matching } from "../codec/schema-scalars.ts";
+import { fromCbor, toCbor } from "../codec/schema.ts";
+import { artifactKey, type ArtifactKey } from "../crypto/hash.ts";
+import { AslError, systemCode } from "../errors.ts";
+import { openCacheFile, unlessFaulty, writeCacheFile } from "../pel/cache-file.ts";
+import type { Progress } from "../progress.ts";
+import { CompartmentReader } from "../store/compartment.ts";
+import { namesIn, removeTree } from "../store/disk.ts";
+import type { DataKeys } from "../store/frame-cipher.ts";
+import { rawFrame } from "../store/frame-codec.ts";
+import type { IndexEntry } from "../store/index-entry.ts";
+import { takeLock } from "../store/lock.ts";
+import { domainShelf } from "../store/shelf.ts";
+import { mergeRuns, PREFIX_DIGITS, RunFile, writeRun } from "./run-file.ts";
+
+const RUN_NAME = /^[0-9a-f]{32}\.run$/;
+const CONTENTS_FILE = "contents";
+/** So many rows wait in memory at most. */
+const SPILL_AT = 65_536;
+
+const contents = document("asl.lookup-table", 1, {
+  /** Every entry of these segments has its rows. A segment never changes, so this cannot go stale. */
+  segments: list(artifactKey),
+  runs: list(struct({ name: matching(RUN_NAME, "a run's name"), count: integer() })),
+});
+
+export interface TableSource {
+  domainFolder: string;
+  /** Those of the domain's last snapshot. */
+  segments: ArtifactKey[];
+  keys: DataKeys;
+  /** What an artifact is to be found by, as hex of which the first 24 digits count. */
+  termsOf(entry: IndexEntry): Iterable<string>;
+}
+
+export interface TableOptions {
+  progress: Progress;
+  /** Leaves the home as it is, and keeps what it has to build in a temporary folder. */
+  readOnly?: boolean;
+}
+
+export class LookupTable {
+  readonly #folder: string;
+  readonly #source: TableSource;
+  readonly #options: TableOptions;
+  #runs: RunFile[] = [];
+  #temporary: string | undefined;
+  #ready = false;
+
+  constructor(folder: string, source: TableSource, options: TableOptions) {
+    this.#folder = folder;
+    this.#source = source;
+    this.#options = options;
+  }
+
+  /** May give too many: the caller reads each artifact, and sees whether it does mention the term. */
+  async find(term: string): Promise<ArtifactKey[]> {
+    const prefix = term.slice(0, PREFIX_DIGITS);
+    const look = (): ArtifactKey[] => {
+      const rows = this.#runs.flatMap((run) => [...run.startingWith(prefix)]);
+      return [...new Set(rows)].map((row) => row.slice(PREFIX_DIGITS) as ArtifactKey);
+    };
+    try {
+      if (!this.#ready) await this.#catchUp(unlessFaulty(() => this.#load()) ?? this.#forget());
+      return look();
+    } catch (error) {
+      if (!(error instanceof AslError) || error.kind !== "invalid") throw error;
+      // If the damage is in the store and not in this table, it is met again and passes on.
+      await this.#catchUp(this.#forget());
+      return look();
+    }
+  }
+
+  close(): void {
+    this.#forget();
+    if (this.#temporary) removeTree(this.#temporary);
+  }
+
+  /** Opens the runs, and gives the segments that they cover. */
+  #load(): ArtifactKey[] {
+    const { keys } = this.#source;
+    const file = openCacheFile(join(this.#folder, CONTENTS_FILE), keys);
+    try {
+      const { segments, runs } = fromCbor(contents, file.frame(0));
+      for (const { name, count } of runs) this.#runs.push(new RunFile(join(this.#folder, name), count, keys));
+      return segments;
+    } finally {
+      file.close();
+    }
+  }
+
+  #forget(): ArtifactKey[] {
+    for (const run of this.#runs.splice(0)) run.close();
+    return [];
+  }
+
+  async #catchUp(covered: ArtifactKey[]): Promise<void> {
+    const fresh = this.#source.segments.filter((id) => !covered.includes(id));
+    if (fresh.length > 0 && !(await this.#extendInHome(fresh)))
+      await this.#extend((this.#temporary ??= mkdtempSync(join(tmpdir(), "asl-index-"))), fresh);
+    this.#ready = true;
+  }
+
+  /** False if the home is read-only or full, or another reader is at the same work. */
+  async #extendInHome(fresh: ArtifactKey[]): Promise<boolean> {
+    const lock = !this.#options.readOnly && unlessFaulty(() => takeLock(this.#folder));
+    if (!lock) return false;
+    try {
+      await this.#extend(this.#folder, fresh);
+      const { segments, keys } = this.#source;
+      const runs = this.#runs.map(({ path, count }) => ({ name: basename(path), count }));
+      writeCacheFile(join(this.#folder, CONTENTS_FILE), keys.at(-1), [
+        rawFrame(toCbor(contents, { segments, runs })),
+      ]);
+      for (const name of namesIn(this.#folder))
+        if (RUN_NAME.test(name) && !runs.some((run) => run.name === name))
+          removeTree(join(this.#folder, name));
+      return true;
+    } catch (error) {
+      if (systemCode(error) === undefined) throw error;
+      return false;
+    } finally {
+      lock.release();
+    }
+  }
+
+  async #extend(folder: string, segments: ArtifactKey[]): Promise<void> {
+    const { domainFolder, keys } = this.#source;
+    const { progress } = this.#options;
+    const add = (rows: Iterable<string>): void => {
+      const path = join(folder, `${randomBytes(16).toString("hex")}.run`);
+      this.#runs.push(new RunFile(path, writeRun(path, keys, rows), keys));
+    };
+    const known = this.#runs.length;
+    const reader = new CompartmentReader(domainShelf(domainFolder), segments, keys);
+    let rows: string[] = [];
+    try {
+      progress.begin("Indexing");
+      for (const entry of reader.entries()) {
+        for (const term of this.#source.termsOf(entry)) {
+          if (rows.push(term.slice(0, PREFIX_DIGITS) + entry.key) < SPILL_AT) continue;
+          add(rows.sort());
+          rows = [];
+        }
+        progress.add(1, 0);
+        const pause = progress.breathe();
+        if (pause) await pause;
+      }
+    } finally {
+      reader.close();
+    }
+    if (rows.length > 0) add(rows.sort());
+
+    // The new runs become one, with each older one that is not twice as large. So their number stays logarithmic.
+    const merging = this.#runs.slice(known);
+    const total = (): number => merging.reduce((sum, { count }) => sum + count, 0);
+    for (const older of this.#runs.slice(0, known).toReversed()) {
+      if (older.count > 2 * total()) break;
+      merging.push(older);
+    }
+    if (merging.length < 2) return;
+    add(mergeRuns(merging));
+    this.#runs = this.#runs.filter((run) => !merging.includes(run));
+    for (const run of merging) run.close();
+  }
+}

@@ -1,0 +1,77 @@
+/** One sorted file of a lookup table: pages of rows, then the first row of each page. Rows are hex here. */
+import { openCacheFile, writeCacheFile } from "../pel/cache-file.ts";
+import type { Container } from "../store/container.ts";
+import type { DataKeys } from "../store/frame-cipher.ts";
+import { rawFrame, type CodedFrame } from "../store/frame-codec.ts";
+
+/** A row is a prefix to look up by, and the key of an artifact. */
+export const PREFIX_DIGITS = 24;
+const ROW_DIGITS = PREFIX_DIGITS + 64;
+const PAGE_ROWS = 512;
+
+/** `rows` ascend. Gives their number. */
+export function writeRun(path: string, keys: DataKeys, rows: Iterable<string>): number {
+  let count = 0;
+  const frameOf = (parts: string[]): CodedFrame => rawFrame(Buffer.from(parts.join(""), "hex"));
+  function* frames(): Generator<CodedFrame> {
+    const firsts: string[] = [];
+    let page: string[] = [];
+    for (const row of rows) {
+      if (count++ % PAGE_ROWS === 0) firsts.push(Buffer.from(row, "hex").toString("hex"));
+      if (page.push(row) < PAGE_ROWS) continue;
+      yield frameOf(page);
+      page = [];
+    }
+    if (page.length > 0) yield frameOf(page);
+    yield frameOf(firsts);
+  }
+  writeCacheFile(path, keys.at(-1), frames());
+  return count;
+}
+
+function rowsIn(frame: Buffer): string[] {
+  const width = ROW_DIGITS / 2;
+  return Array.from({ length: frame.length / width }, (_, at) =>
+    frame.toString("hex", at * width, (at + 1) * width),
+  );
+}
+
+export class RunFile {
+  readonly path: string;
+  readonly count: number;
+  readonly #file: Container;
+  #firsts: string[] | undefined;
+
+  constructor(path: string, count: number, keys: DataKeys) {
+    this.path = path;
+    this.count = count;
+    this.#file = openCacheFile(path, keys);
+  }
+
+  *rows(): Generator<string, void> {
+    for (let page = 0; page < this.#file.frameCount - 1; page++) yield* rowsIn(this.#file.frame(page));
+  }
+
+  *startingWith(prefix: string): Generator<string> {
+    const firsts = (this.#firsts ??= rowsIn(this.#file.frame(this.#file.frameCount - 1)));
+    const before = firsts.findLastIndex((first) => first < prefix);
+    for (let page = Math.max(0, before); page === before || firsts[page]?.startsWith(prefix); page++)
+      yield* rowsIn(this.#file.frame(page)).filter((row) => row.startsWith(prefix));
+  }
+
+  close(): void {
+    this.#file.close();
+  }
+}
+
+/** All rows in order, each once. */
+export function* mergeRuns(runs: RunFile[]): Generator<string> {
+  const cursors = runs.map((run) => run.rows()).map((rest) => ({ rest, row: rest.next().value }));
+  for (;;) {
+    let least: string | undefined;
+    for (const { row } of cursors) if (row && (!least || row < least)) least = row;
+    if (!least) return;
+    yield least;
+    for (const cursor of cursors) if (cursor.row === least) cursor.row = cursor.rest.next().value;
+  }
+}

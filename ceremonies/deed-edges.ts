@@ -1,4 +1,4 @@
-/** The edges that follow from a ceremony's run. They name only what its receipt or a public record does. */
+/** The edges that follow from a ceremony's run. The public ones name only what its receipt or a public record does. */
 import { CERTIFICATE, type Certificate } from "../core/authority/certificate.ts";
 import type { Chain } from "../core/authority/chain.ts";
 import { DAM, type Dam } from "../core/authority/dam.ts";
@@ -6,7 +6,7 @@ import { member } from "../core/authority/members.ts";
 import { ENVIRONMENT_INPUT, type ReceiptInput } from "../core/authority/receipt.ts";
 import { ROOT_SET } from "../core/authority/root-set.ts";
 import { fromCbor, toCbor, type Schema } from "../core/codec/schema.ts";
-import { keyOf, type ArtifactKey } from "../core/crypto/hash.ts";
+import { keyOf, NO_KEY, type ArtifactKey } from "../core/crypto/hash.ts";
 import { edge, edgesOf, type Link } from "../core/graph/edge.ts";
 import type { DomainWriter } from "../core/host/domain-writer.ts";
 import type { StoredReceipt } from "../core/host/receipt-log.ts";
@@ -15,7 +15,7 @@ import { lineageOf } from "../core/pel/lineage.ts";
 import type { Value } from "../core/pel/operator.ts";
 import type { Signable } from "../core/pel/operators/sign.ts";
 import { program as programSchema } from "../core/pel/program.ts";
-import type { Run } from "../core/pel/run.ts";
+import type { FinishedRun, Run } from "../core/pel/run.ts";
 import type { ArtifactSink } from "../core/store/artifacts.ts";
 
 const keysOf = (values: { key: ArtifactKey }[]): ArtifactKey[] => values.map(({ key }) => key);
@@ -59,7 +59,18 @@ export async function recordEdgesOf(sink: ArtifactSink, stored: StoredReceipt): 
   );
 }
 
-async function putEdges(sink: ArtifactSink, { key }: StoredReceipt, links: Link[]): Promise<void> {
+/**
+ * Links the results inside a run to what they came from. The receipt does not name them, so these edges go in
+ * the domain's own data, which is committed before there is a receipt.
+ */
+export async function recordInnerEdges(data: ArtifactSink, { steps, outputs }: FinishedRun): Promise<void> {
+  const named = new Set(keysOf([...outputs.values()]));
+  const inner = steps.filter(({ value }) => !named.has(value.key));
+  const links = inner.map(({ from, value }): Link => ({ type: "derived_from", from, to: [value.key] }));
+  await putEdges(data, { key: NO_KEY }, links);
+}
+
+async function putEdges(sink: ArtifactSink, { key }: { key: ArtifactKey }, links: Link[]): Promise<void> {
   for (const one of links.flatMap((link) => edgesOf(link, key))) await sink.put(toCbor(edge, one), "edge");
 }
 

@@ -1,20 +1,32 @@
 /** Runs a request's program on the files that it brings. */
+import { tmpdir } from "node:os";
 import { requireFree } from "../../bundles/media/room.ts";
 import { loadInputs, surveyInputs } from "../../bundles/request/inputs.ts";
 import type { Request } from "../../bundles/request/read.ts";
 import { count } from "../../core/codec/quantities.ts";
 import { toCbor } from "../../core/codec/schema.ts";
 import { refused } from "../../core/errors.ts";
-import { charge, ledger, ledgerOf, type Usage } from "../../core/host/lease-ledger.ts";
+import { charge, ledger, ledgerOf, type Ledger, type Usage } from "../../core/host/lease-ledger.ts";
 import { rulesOf } from "../../core/host/registry.ts";
 import { requireWithin } from "../../core/host/verdict.ts";
 import { MiB } from "../../core/limits.ts";
+import { sumOf } from "../../core/pel/budget.ts";
+import { OPERATORS } from "../../core/pel/operator-table.ts";
+import { amountOf, type Machine } from "../../core/pel/operator.ts";
 import type { ProgramOutput } from "../../core/pel/program.ts";
-import { runProgram } from "../../core/pel/run.ts";
+import { runProgram, type FinishedRun } from "../../core/pel/run.ts";
+import { ScratchStore } from "../../core/pel/scratch-store.ts";
+import type { StepCache } from "../../core/pel/step-cache.ts";
+import type { Amount } from "../../core/progress.ts";
 import { hashOnlySink } from "../../core/tree/hash-sink.ts";
 import { act } from "../act.ts";
 import { row, type Committed, type Prepared } from "../ceremony.ts";
+import { dataKeysOf } from "../data-keys.ts";
+import { recordInnerEdges } from "../deed-edges.ts";
 import { issueReceipt } from "../issue-receipt.ts";
+import { describeValue, stepsRow } from "../programs/derive.ts";
+import { stepCacheOf } from "../programs/stored-values.ts";
+import { assertedBy, visibleInputs } from "../programs/visible.ts";
 import { requireRescueTarget } from "../rescue.ts";
 import type { Session } from "../session.ts";
 import { describeAmount } from "../source.ts";
@@ -40,12 +52,21 @@ function leavingOutputs({ manifest, program }: Request): ProgramOutput[] {
 }
 
 /** What the request brings, and not what the store lacked: a lease must not show which files the host held. */
-function usageOf(request: Request, bytes: number): Usage & { encrypted: boolean } {
+function usageOf(request: Request, bytes: number, made: number): Usage & { encrypted: boolean } {
   const blocks = request.parcel
     ? request.inputs.filter(({ path }) => /\.blk$/i.test(path)).length
     : Math.ceil(bytes / (16 * MiB));
-  return { bytes, blocks, snapshots: 1, encrypted: request.parcel };
+  return {
+    bytes: bytes + made,
+    blocks: blocks + Math.ceil(made / (16 * MiB)),
+    snapshots: 1,
+    encrypted: request.parcel || request.inputs.length === 0,
+  };
 }
+
+/** Cached or not, so that neither a limit nor a lease shows what the host had worked out before. */
+const madeBy = ({ steps }: FinishedRun): Amount =>
+  sumOf(steps.filter(({ op }) => OPERATORS[op].derives).map(({ value }) => amountOf(value)));
 
 export async function prepareRescueAnswer(
   session: Session,
@@ -58,35 +79,35 @@ export async function prepareRescueAnswer(
   const leaving = leavingOutputs(request);
   const identities = request.parcel ? (await session.keyring.secretsOf(authority.id)).identities : [];
   const brought = await withRequestBundle(examined, (bundle) => surveyInputs(bundle, request, identities));
+  const { program } = request;
+  const { member } = signers[0];
+  const lease = member?.lease;
+  const stored = await visibleInputs(session, program, { authority, target, member });
+  const chargeFor = (made: number): Ledger | undefined =>
+    lease && charge(ledgerOf(authority), lease, usageOf(request, brought.bytes, made), session.clock.now());
   // The limits apply again to the unpacked size, which a compressed parcel hides.
-  requireWithin(rulesOf(authority).limits, brought);
-  requireWithin(session.config.limits, brought);
-  const lease = signers[0].member?.lease;
-  const charged =
-    lease && charge(ledgerOf(authority), lease, usageOf(request, brought.bytes), session.clock.now());
+  const limits = [rulesOf(authority).limits, session.config.limits];
+  for (const one of limits) requireWithin(one, brought);
+  chargeFor(0);
   requireFree(session.home.path, request.inputBytes + MiB, session.home.path);
+  const computes = stored.size > 0 || program.operators.some(({ op }) => OPERATORS[op].derives);
   const parcels = new Set(leaving.map(({ encryptTo }) => encryptTo.join())).size;
-  await medium.requireRoom(parcels * request.inputBytes + MiB);
+  await medium.requireRoom((computes ? 0 : parcels * request.inputBytes) + MiB);
 
   const review = session.review(authority, {
-    ceremony: "rescue",
-    title: "Answer a rescue request",
+    ceremony: program.pelProgramType,
+    title: `Answer a ${program.pelProgramType} request`,
     sections: [
       requestSection(request, signers),
       {
-        heading: "Rescue",
+        heading: program.pelProgramType === "rescue" ? "Rescue" : "Program",
         rows: [
           row(
             "Brings",
             `${describeAmount(brought)}, ${request.parcel ? "encrypted to this host" : "as plain files"}`,
           ),
-          row(
-            "Steps",
-            request.program.operators
-              .map(({ op }) => op)
-              .slice(0, 100)
-              .join(", ") || "none",
-          ),
+          ...Array.from(stored, ([name, value]) => row("Reads", `${name}: ${describeValue(value)}`)),
+          stepsRow(program),
           row("Into", `${target.name}, encrypted`),
           ...(lease ? [row("Under lease", `${lease.id}, until ${lease.end}`)] : []),
           ...leaving.flatMap(({ name, encryptTo }) =>
@@ -104,9 +125,39 @@ export async function prepareRescueAnswer(
         : [],
   });
 
+  /** Runs the program, and checks all that only its results can show. */
+  const runOn = async (machine: Machine, cache?: StepCache): Promise<[FinishedRun, Ledger | undefined]> => {
+    const { progress } = session;
+    progress.begin("Storing", brought);
+    const inputs = await withRequestBundle(examined, (bundle) =>
+      loadInputs(bundle, request, identities, machine.store, progress),
+    );
+    const ceiling = computes
+      ? Math.min(...limits.map(({ requestBytes }) => requestBytes ?? Infinity))
+      : undefined;
+    const run = await runProgram(program, new Map([...inputs, ...stored]), machine, {
+      progress,
+      cache,
+      ceiling,
+    });
+    if (computes) {
+      const leavingBytes = sumOf(
+        leaving.flatMap(({ name }) => run.outputs.get(name) ?? []).map(amountOf),
+      ).bytes;
+      await medium.requireRoom(leavingBytes + MiB);
+    }
+    return [run, chargeFor(madeBy(run).bytes)];
+  };
+
   return {
     review,
     async rehearse() {
+      if (computes) {
+        const held = stored.size > 0 ? [target.store().data(await dataKeysOf(session, target))] : [];
+        using scratch = new ScratchStore(tmpdir(), held);
+        await runOn(scratch.machine);
+        return;
+      }
       await withRequestBundle(examined, (bundle) =>
         loadInputs(bundle, request, identities, hashOnlySink(), session.progress),
       );
@@ -116,27 +167,35 @@ export async function prepareRescueAnswer(
       const receipt = await act(session, async (doing) => {
         const signing = await doing.writer(authority);
         const writer = await doing.writer(target);
-        session.progress.begin("Storing", brought);
-        const inputs = await withRequestBundle(examined, (bundle) =>
-          loadInputs(bundle, request, identities, writer.transaction.data, session.progress),
-        );
-        const run = await runProgram(request.program, inputs, writer.machine("data"));
+        const cache = stepCacheOf(session.home, writer);
+        const [run, charged] = await runOn(writer.machine("data"), cache);
         if (charged) await signing.setRecord("leases", toCbor(ledger, charged), "record");
-        const published = leaving.map(({ name }) => name);
-        return issueReceipt(session, signing, {
+        await recordInnerEdges(writer.transaction.data, run);
+        const issued = await issueReceipt(session, signing, {
           review,
           approval,
           run,
           target: writer,
           request: requestOf(examined),
-          published,
+          published: leaving.map(({ name }) => name),
+          edges: member && [assertedBy(member, run)],
         });
+        cache?.save();
+        return issued;
       });
+      const { outputs } = receipt.file.receipt;
       return {
         receipt,
         summary: `Stored ${describeAmount(brought)} in ${target.name}.`,
-        rows: [],
-        facts: { files: brought.files, bytes: brought.bytes, domain: target.name },
+        rows: computes
+          ? outputs.map((output) => row("Output", `${output.name}: ${describeValue(output)}`))
+          : [],
+        facts: {
+          outputs: Object.fromEntries(outputs.map(({ name, key }) => [name, key])),
+          files: brought.files,
+          bytes: brought.bytes,
+          domain: target.name,
+        },
       };
     },
   };

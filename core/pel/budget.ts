@@ -21,11 +21,20 @@ export const greatestOf = (amounts: Amount[]): Amount => ({
   bytes: Math.max(...amounts.map(({ bytes }) => bytes)),
 });
 
+export interface Allowance {
+  /** In place of the limit on bytes that follows from the inputs' size. */
+  maxBytes?: number;
+  /** The host's own limit on a request, which no one step's result may pass. */
+  ceiling?: number;
+}
+
 export class Budget {
   readonly #limit: Amount;
+  readonly #ceiling: number;
   #spent = NOTHING;
 
-  constructor(inputs: Amount[], maxBytes?: number) {
+  constructor(inputs: Amount[], { maxBytes, ceiling = Infinity }: Allowance) {
+    this.#ceiling = ceiling;
     const { files, bytes } = sumOf(inputs);
     this.#limit = {
       files: BASE.files + TIMES_THE_INPUTS * files,
@@ -36,6 +45,11 @@ export class Budget {
   /** Throws unless this much more would fit. */
   requireRoom({ files, bytes }: Amount): void {
     const [spent, limit] = [this.#spent, this.#limit];
+    if (bytes > this.#ceiling)
+      throw refused(
+        "program.runaway",
+        `it would handle more than the ${formatSize(this.#ceiling)} that this host allows a request`,
+      );
     if (spent.files + files > limit.files)
       throw refused(
         "program.runaway",

@@ -10,11 +10,22 @@ export interface Plan {
   kinds: Map<string, Kind>;
 }
 
-export function checkProgram(program: Program, inputKinds = declaredKinds(program)): Plan {
-  requireDistinct([...inputsOf(program).map(({ name }) => name), ...program.operators.map(({ id }) => id)]);
+/** The checks that hold whatever the inputs are. Gives the steps in order. */
+export function checkStructure(program: Program): Step[] {
+  const names = [...inputsOf(program).map(({ name }) => name), ...program.operators.map(({ id }) => id)];
+  requireDistinct(names);
   requireDistinct(program.outputs.map(({ name }) => name));
-  const kinds = new Map(inputKinds);
   const order = inOrder(program);
+  const known = new Set(names);
+  for (const { name, from } of program.outputs) {
+    if (!known.has(from)) throw unknownName(`output "${name}"`, from);
+  }
+  return order;
+}
+
+export function checkProgram(program: Program, inputKinds = declaredKinds(program)): Plan {
+  const kinds = new Map(inputKinds);
+  const order = checkStructure(program);
   for (const { id, op, from, params } of order) {
     const given = from.flatMap((name) => kinds.get(name) ?? []);
     const kind = OPERATORS[op].gives(given, params);
@@ -25,9 +36,6 @@ export function checkProgram(program: Program, inputKinds = declaredKinds(progra
       );
     }
     kinds.set(id, kind);
-  }
-  for (const { name, from } of program.outputs) {
-    if (!kinds.has(from)) throw unknownName(`output "${name}"`, from);
   }
   return { order, kinds };
 }

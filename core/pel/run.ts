@@ -2,7 +2,7 @@
 import type { ArtifactKey } from "../crypto/hash.ts";
 import { AslError, invalid } from "../errors.ts";
 import { Progress, type Amount } from "../progress.ts";
-import { Budget, greatestOf, NOTHING } from "./budget.ts";
+import { Budget, greatestOf, NOTHING, type Allowance } from "./budget.ts";
 import { checkProgram } from "./check.ts";
 import { OPERATORS } from "./operator-table.ts";
 import { amountOf, kindOf, type Machine, type Value } from "./operator.ts";
@@ -19,6 +19,7 @@ export interface Run {
 
 export interface StepDone extends Pick<Step, "id" | "op"> {
   identity: ArtifactKey;
+  from: ArtifactKey[];
   value: Value;
   cached: boolean;
 }
@@ -27,11 +28,9 @@ export interface FinishedRun extends Run {
   steps: StepDone[];
 }
 
-export interface RunOptions {
+export interface RunOptions extends Allowance {
   progress?: Progress;
   cache?: StepCache;
-  /** In place of the limit that follows from the inputs' size. */
-  maxBytes?: number;
 }
 
 type Some<T> = [T, ...T[]];
@@ -49,7 +48,7 @@ function lookUp<T>(values: Map<string, T>, name: string): T {
 }
 
 /** Makes every check that needs no input's bytes, and gives the steps in order. */
-export function planRun(program: Program, inputs: Map<string, Value>, maxBytes?: number): Step[] {
+export function planRun(program: Program, inputs: Map<string, Value>, allowance: Allowance): Step[] {
   const declared = inputsOf(program);
   for (const { name, sha256, tree } of declared) {
     const value = lookUp(inputs, name);
@@ -63,7 +62,7 @@ export function planRun(program: Program, inputs: Map<string, Value>, maxBytes?:
   );
 
   const least = new Map(Array.from(inputs, ([name, value]) => [name, amountOf(value)]));
-  const budget = new Budget([...least.values()], maxBytes);
+  const budget = new Budget([...least.values()], allowance);
   for (const step of order) {
     const operator = OPERATORS[step.op];
     const from = step.from.map((name) => lookUp(least, name)) as Some<Amount>;
@@ -83,10 +82,10 @@ export async function runProgram(
   program: Program,
   inputs: Map<string, Value>,
   machine: Machine,
-  { progress = new Progress(), cache, maxBytes }: RunOptions = {},
+  { progress = new Progress(), cache, ...allowance }: RunOptions = {},
 ): Promise<FinishedRun> {
-  const order = planRun(program, inputs, maxBytes);
-  const budget = new Budget(Array.from(inputs.values(), amountOf), maxBytes);
+  const order = planRun(program, inputs, allowance);
+  const budget = new Budget(Array.from(inputs.values(), amountOf), allowance);
   const values = new Map<string, Value>();
   // A blob's path comes from the program alone, so that a replay gives it the same one.
   const bind = (name: string, value: Value, path = name): void => {
@@ -113,7 +112,14 @@ export async function runProgram(
       budget.spend(result.cost);
       if (!known) ownCache?.add(identity, result);
       bind(step.id, result.value, result.value.path);
-      steps.push({ id: step.id, op: step.op, identity, value: result.value, cached: known !== undefined });
+      steps.push({
+        id: step.id,
+        op: step.op,
+        identity,
+        from: from.map(({ key }) => key),
+        value: result.value,
+        cached: known !== undefined,
+      });
     } catch (error) {
       throw naming(step, error);
     }

@@ -1,0 +1,200 @@
+/** Runs a `derive` program on artifacts that this home stores. */
+import { tmpdir } from "node:os";
+import { requireNewFile } from "../../bundles/media/room.ts";
+import { ENCRYPTED } from "../../core/authority/dam.ts";
+import { count, formatSize } from "../../core/codec/quantities.ts";
+import { hashOf, type ArtifactKey } from "../../core/crypto/hash.ts";
+import { failed, refused, usage } from "../../core/errors.ts";
+import { requireAllowed } from "../../core/host/gate.ts";
+import type { LocalDomain } from "../../core/host/registry.ts";
+import type { Value } from "../../core/pel/operator.ts";
+import { inputsOf, program as programSchema, type Program } from "../../core/pel/program.ts";
+import { planRun, runProgram } from "../../core/pel/run.ts";
+import { ScratchStore } from "../../core/pel/scratch-store.ts";
+import { DomainStore, type Compartment } from "../../core/store/domain-store.ts";
+import { copyFile } from "../../core/tree/copy.ts";
+import { act } from "../act.ts";
+import { row, type Committed, type Prepared, type Row } from "../ceremony.ts";
+import { dataKeysOf } from "../data-keys.ts";
+import { recordInnerEdges } from "../deed-edges.ts";
+import { issueReceipt } from "../issue-receipt.ts";
+import { writeReceiptFile } from "../rescue.ts";
+import type { Session } from "../session.ts";
+import { describeAmount } from "../source.ts";
+import { stepCacheOf, stepFacts, storedValue } from "./stored-values.ts";
+
+export interface DeriveOptions {
+  program: Program;
+  /** Keys for the inputs that the program leaves open. */
+  inputs: Map<string, ArtifactKey>;
+  domain?: string;
+  /** The inputs must be there, and not tombstoned, at this snapshot. */
+  snapshot?: number;
+  receiptFile?: string;
+  maxBytes?: number;
+  /** Left out, true. */
+  cache?: boolean;
+}
+
+export const describeValue = ({ key, size, tree }: Value): string =>
+  `${tree ? `tree of ${describeAmount(tree)}` : formatSize(size)}, ${key}`;
+
+export const stepsRow = ({ operators }: Program): Row =>
+  row(
+    "Steps",
+    operators
+      .slice(0, 100)
+      .map(({ op }) => op)
+      .join(", ") + (operators.length > 100 ? ", ..." : "") || "none",
+  );
+
+function requireRunnable({ program, inputs }: DeriveOptions): void {
+  if (program.pelProgramType !== "derive")
+    throw refused(
+      "program.not-derive",
+      `the program is of type ${program.pelProgramType}, and only a derive program runs here`,
+    );
+  if (program.outputs.length === 0) throw refused("program.no-output", "the program has no output");
+  const declared = inputsOf(program);
+  for (const name of inputs.keys())
+    if (!declared.some((input) => input.name === name))
+      throw usage("program.unknown-input", `the program has no input "${name}"`);
+  const open = declared.find(({ name, sha256, tree }) => !inputs.has(name) && !sha256 && !tree);
+  if (open)
+    throw usage(
+      "program.unbound-input",
+      `nothing was given for the input "${open.name}"`,
+      `give --input ${open.name}=KEY; \`asl put FILE\` stores a file and prints its key`,
+    );
+}
+
+interface Found {
+  values: Map<string, Value>;
+  /** Public records, such as receipts. They are only ever bytes to a program. */
+  records: Map<Value, Compartment>;
+  snapshot: number;
+}
+
+async function findInputs(
+  session: Session,
+  target: LocalDomain,
+  signer: LocalDomain,
+  options: DeriveOptions,
+): Promise<Found> {
+  const store = DomainStore.open(
+    target.store().folder,
+    target.id,
+    options.snapshot ?? target.store().snapshot.body.number,
+  );
+  try {
+    const keys = await dataKeysOf(session, target);
+    const [data, marks] = [store.data(keys), store.marks(keys)];
+    const found: Found = { values: new Map(), records: new Map(), snapshot: store.snapshot.body.number };
+    for (const { name, sha256, tree } of inputsOf(options.program)) {
+      const key = (options.inputs.get(name) ?? sha256 ?? tree) as ArtifactKey;
+      const own = data.find(key);
+      const records = own
+        ? undefined
+        : [target, signer].map((one) => one.store().records).find((one) => one.find(key));
+      const entry = own ?? records?.find(key);
+      if (!entry)
+        throw failed(
+          "artifact.not-found",
+          `input "${name}": ${target.name} holds no artifact ${key} at snapshot ${found.snapshot}`,
+        );
+      marks.requireVisible(key);
+      const value = storedValue(data, entry, tree !== undefined || (!sha256 && entry.tag === "tree"));
+      found.values.set(name, value);
+      if (records) found.records.set(value, records);
+    }
+    return found;
+  } finally {
+    store.close();
+  }
+}
+
+export async function prepareDerive(session: Session, options: DeriveOptions): Promise<Prepared> {
+  const { program, receiptFile, maxBytes } = options;
+  const { progress } = session;
+  requireRunnable(options);
+  const registry = session.read();
+  const target = registry.domain(options.domain);
+  const signer = registry.signerFor(target);
+  requireAllowed(target, "write");
+  if (receiptFile !== undefined) requireNewFile(receiptFile);
+  const { values, records, snapshot } = await findInputs(session, target, signer, options);
+  planRun(program, values, { maxBytes });
+
+  const encrypted = target.dam.invariants.includes(ENCRYPTED);
+  const namesPaths = program.operators.some(
+    ({ op, params }) => op === "select" && Object.keys(params as object).length > 0,
+  );
+  const review = session.review(signer, {
+    ceremony: "derive",
+    title: "Run a program",
+    sections: [
+      {
+        heading: "Program",
+        rows: [
+          row("Hash", hashOf(programSchema, program)),
+          stepsRow(program),
+          ...Array.from(values, ([name, value]) => row("Input", `${name}: ${describeValue(value)}`)),
+          row("In", `${target.name}, as of snapshot ${snapshot}`),
+          ...(encrypted
+            ? [row("Not encrypted", "the receipt, with the program and the keys of its inputs and outputs")]
+            : []),
+        ],
+      },
+    ],
+    warnings: [
+      ...(encrypted && namesPaths
+        ? [
+            "The program names paths, and its receipt will show them. `select` can take them from a blob instead.",
+          ]
+        : []),
+      ...(program.outputs.some(({ publish }) => publish)
+        ? ["`publish` counts in requests only. Nothing leaves this home."]
+        : []),
+    ],
+  });
+
+  return {
+    review,
+    async rehearse() {
+      const data = target.store().data(await dataKeysOf(session, target));
+      using scratch = new ScratchStore(tmpdir(), [data, ...new Set(records.values())]);
+      await runProgram(program, values, { ...scratch.machine, encrypted }, { progress, maxBytes });
+    },
+    async commit(approval): Promise<Committed> {
+      await session.keyring.secretsOf(target.id);
+      const { run, receipt } = await act(session, async (doing) => {
+        const [signing, writer] = [await doing.writer(signer), await doing.writer(target)];
+        const machine = writer.machine("data");
+        // A tree that the run makes may name such an input, and must be whole in the domain's data.
+        for (const [value, source] of records) await copyFile(source, machine.store, value, progress);
+        const cache = options.cache === false ? undefined : stepCacheOf(session.home, writer);
+        const done = await runProgram(program, values, machine, { progress, cache, maxBytes });
+        await recordInnerEdges(machine.store, done);
+        const issued = await issueReceipt(session, signing, { review, approval, run: done, target: writer });
+        cache?.save();
+        return { run: done, receipt: issued };
+      });
+      const cached = run.steps.filter((step) => step.cached).length;
+      return {
+        receipt,
+        summary: `Ran ${count(run.steps.length, "step")} in ${target.name}${cached > 0 ? `, ${cached} from the cache` : ""}.`,
+        rows: Array.from(run.outputs, ([name, value]) => row("Output", `${name}: ${describeValue(value)}`)),
+        facts: {
+          domain: target.name,
+          outputs: Object.fromEntries(Array.from(run.outputs, ([name, { key }]) => [name, key])),
+          steps: stepFacts(run),
+        },
+        async deliver() {
+          if (receiptFile === undefined) return [];
+          writeReceiptFile(receiptFile, receipt.bytes, receipt.key);
+          return [row("Receipt file", receiptFile)];
+        },
+      };
+    },
+  };
+}

@@ -1,0 +1,209 @@
+/** Finds a receipt and its inputs: on a medium, in a receipt file, in the files that a person names, or in the home. */
+import { existsSync } from "node:fs";
+import { tmpdir } from "node:os";
+import type { Contents } from "../../bundles/media/medium.ts";
+import { openMedium } from "../../bundles/media/open-medium.ts";
+import { withParcels } from "../../bundles/parcel.ts";
+import { loadInputs } from "../../bundles/request/inputs.ts";
+import { INPUTS } from "../../bundles/request/manifest.ts";
+import { findRequest, readRequest } from "../../bundles/request/read.ts";
+import { PUBLISHED, readResponse, RECEIPT_FILE, responseOn } from "../../bundles/response.ts";
+import { receiptFile, receiptKey, type ReceiptFile } from "../../core/authority/receipt.ts";
+import type { Anchor } from "../../core/authority/signer-trust.ts";
+import { checkReceiptFile, verifyReceipt, type SoundReceipt } from "../../core/authority/verify-receipt.ts";
+import { fromCbor } from "../../core/codec/schema.ts";
+import type { AgeIdentity } from "../../core/crypto/age.ts";
+import { asAslError, inFile, invalid, usage, wrongSecret } from "../../core/errors.ts";
+import { readDocument } from "../../core/host/documents.ts";
+import { findReceipt } from "../../core/host/receipt-log.ts";
+import type { Registry } from "../../core/host/registry.ts";
+import { LIMITS } from "../../core/limits.ts";
+import { ScratchStore } from "../../core/pel/scratch-store.ts";
+import { DomainStore } from "../../core/store/domain-store.ts";
+import { dataKeysOf } from "../data-keys.ts";
+import type { Session } from "../session.ts";
+import { isLoneReceipt } from "../verify.ts";
+import { storePath } from "./local-files.ts";
+import { givenInputs, programOf, replayReceipt, type Replayed } from "./replay.ts";
+
+export interface ReplayOptions {
+  /** Whom the signer must lead back to. */
+  anchor?: Anchor;
+  /** Asked only if an input may be in a parcel. */
+  identities(): Promise<AgeIdentity[]>;
+  /** Files or folders of this machine, by the name of the input that each is. */
+  inputs?: Map<string, string>;
+  maxBytes?: number;
+}
+
+export interface Replay extends Replayed {
+  sound: SoundReceipt;
+  /** What vouches for the signer, if anything does. */
+  signer: "anchor" | "home" | "unchecked";
+}
+
+/** `wanted` is a medium, a receipt file, or the key of a receipt that this home holds. */
+export async function replay(session: Session, wanted: string, options: ReplayOptions): Promise<Replay> {
+  using scratch = new ScratchStore(tmpdir());
+  const search = new Search(session, scratch, options);
+  if (!existsSync(wanted) && /^[0-9a-f]{8,64}$/i.test(wanted)) return await search.fromKey(wanted);
+  if (isLoneReceipt(wanted)) return await search.fromFile(wanted);
+  const medium = await openMedium(wanted);
+  return await medium.read((contents) => search.fromMedium(contents, medium.label));
+}
+
+/** One of the home's own receipts, or else one that it imported, by the key of the receipt or of its file. */
+async function receiptInHome(session: Session, wanted: string): Promise<ReceiptFile> {
+  const registry = session.read();
+  try {
+    return findReceipt(registry.signers(), wanted).file;
+  } catch (error) {
+    if (asAslError(error).code !== "receipt.not-found") throw error;
+    const found = new Map<string, ReceiptFile>();
+    for (const domain of registry.domains) {
+      const data = domain.store().data(await dataKeysOf(session, domain));
+      for (const { key, tag } of data.entries()) {
+        if (tag !== "receipt-file") continue;
+        const file = fromCbor(receiptFile, data.readWhole(key, LIMITS.documentBytes));
+        const own = receiptKey(file.receipt);
+        if ([key, own].some((one) => one.startsWith(wanted.toLowerCase()))) found.set(own, file);
+      }
+    }
+    const [only] = found.values();
+    if (only && found.size === 1) return only;
+    throw error;
+  }
+}
+
+class Search {
+  readonly #session: Session;
+  readonly #scratch: ScratchStore;
+  readonly #options: ReplayOptions;
+
+  constructor(session: Session, scratch: ScratchStore, options: ReplayOptions) {
+    this.#session = session;
+    this.#scratch = scratch;
+    this.#options = options;
+  }
+
+  async fromKey(wanted: string): Promise<Replay> {
+    return this.#inHome(await this.#begin(await receiptInHome(this.#session, wanted), wanted));
+  }
+
+  async fromFile(path: string): Promise<Replay> {
+    const bytes = readDocument(path);
+    const sound = await this.#begin(
+      inFile(path, () => fromCbor(receiptFile, bytes)),
+      path,
+    );
+    const signs = programOf(sound).operators.some(({ op }) => op === "sign");
+    const lacksSigned = signs && sound.receipt.outputs.some(({ key }) => !this.#scratch.has(key));
+    return this.#lacks(sound) || lacksSigned ? this.#inHome(sound) : this.#finish(sound);
+  }
+
+  async fromMedium(contents: Contents, label: string): Promise<Replay> {
+    const { progress } = this.#session;
+    const response = readResponse(responseOn(contents, label));
+    const sound = await this.#begin(response.receiptFile, response.bundle.shown(RECEIPT_FILE));
+    const bundle = findRequest(contents);
+    const request = bundle && (await readRequest(bundle));
+    if (request && request.manifestHash !== sound.receipt.request?.manifestHash)
+      throw invalid(
+        "response.other-request",
+        `${response.bundle.name} does not answer the request beside it`,
+      );
+    if (bundle && request && !request.parcel && this.#lacks(sound))
+      await loadInputs(bundle, request, [], this.#scratch, progress);
+    if (!this.#lacks(sound)) return this.#finish(sound);
+    if (this.#ownLog(sound)) return this.#inHome(sound);
+
+    const identities = await this.#options.identities();
+    return withParcels(response.bundle, PUBLISHED, identities, (published) =>
+      withParcels(bundle ?? response.bundle, INPUTS, identities, (brought) => {
+        this.#scratch.sources.push(...[...brought, ...published].map(({ reader }) => reader));
+        if (this.#scratch.sources.length > 0) return this.#finish(sound);
+        throw wrongSecret(
+          "identity.not-a-recipient",
+          `nothing on ${label} is encrypted to that identity`,
+          "give the identity that the answer is for, or the inputs themselves with --input NAME=PATH",
+        );
+      }),
+    );
+  }
+
+  /** Checks the receipt before anything that it names is read. */
+  async #begin(file: ReceiptFile, label: string): Promise<SoundReceipt> {
+    const { anchor, inputs = [] } = this.#options;
+    const sound = inFile(label, () => (anchor ? verifyReceipt(file, anchor) : checkReceiptFile(file)));
+    programOf(sound);
+    for (const bytes of file.attachments) await this.#scratch.put(bytes);
+    for (const [name, path] of inputs) {
+      const input = givenInputs(sound).find((one) => one.name === name);
+      if (!input) throw usage("program.unknown-input", `the receipt has no input "${name}"`);
+      const { key } = await storePath(path, this.#scratch, this.#session.progress);
+      if (key === input.key) continue;
+      const hint = input.tree && "a tree's key covers modes, owners and times as well as names and bytes";
+      throw invalid("program.wrong-input", `${path} is not the input "${name}" that the receipt names`, hint);
+    }
+    return sound;
+  }
+
+  #lacks(sound: SoundReceipt): boolean {
+    return givenInputs(sound).some(({ key }) => !this.#scratch.has(key));
+  }
+
+  /** The home, if it is the one that signed the receipt. */
+  #ownLog({ receipt, key }: SoundReceipt): Registry | undefined {
+    const registry = this.#session.read();
+    const signer = registry.domains.find(({ id }) => id === receipt.domain);
+    return signer
+      ?.store()
+      .receipts()
+      .some((entry) => entry.receipt === key)
+      ? registry
+      : undefined;
+  }
+
+  /** The inputs are read as of the snapshots that the receipt made, whatever came after. */
+  async #inHome(sound: SoundReceipt): Promise<Replay> {
+    const { domain, target, snapshotNumber, targetSnapshot } = sound.receipt;
+    const registry = this.#ownLog(sound);
+    if (!registry) {
+      // Another signer's snapshots are not here. Its inputs may be, if they were imported.
+      for (const one of this.#lacks(sound) ? this.#session.read().domains : [])
+        this.#scratch.sources.push(one.store().data(await dataKeysOf(this.#session, one)));
+      return this.#finish(sound);
+    }
+    const stores: DomainStore[] = [];
+    const open = (id: typeof domain, number: number): DomainStore => {
+      const store = DomainStore.open(registry.domain(id).store().folder, id, number);
+      stores.push(store);
+      this.#scratch.sources.push(store.records);
+      return store;
+    };
+    try {
+      const signing = open(domain, snapshotNumber + 1);
+      if (this.#lacks(sound) && (targetSnapshot || target === domain)) {
+        const store = targetSnapshot ? open(target, targetSnapshot.number) : signing;
+        if (targetSnapshot && store.snapshotHash !== targetSnapshot.hash)
+          throw invalid(
+            "replay.other-snapshot",
+            `snapshot ${targetSnapshot.number} is not the one that the receipt names`,
+          );
+        this.#scratch.sources.push(store.data(await dataKeysOf(this.#session, registry.domain(target))));
+      }
+      return await this.#finish(sound, "home");
+    } finally {
+      for (const store of stores) store.close();
+    }
+  }
+
+  async #finish(sound: SoundReceipt, signer: Replay["signer"] = "unchecked"): Promise<Replay> {
+    const { anchor, maxBytes } = this.#options;
+    const replayed = await replayReceipt(sound, this.#scratch, {
+      progress: this.#session.progress,
+      maxBytes,
+    });
+    return { ...replayed, sound, signer: anchor ? "anchor" : signer };
+  }
+}

@@ -1,0 +1,80 @@
+/** The inputs that a request names and does not bring. A hash is not a right to the bytes, so each needs one. */
+import { receipt as receiptSchema, type Receipt } from "../../core/authority/receipt.ts";
+import type { Member } from "../../core/authority/members.ts";
+import { fromCbor } from "../../core/codec/schema.ts";
+import type { ArtifactKey } from "../../core/crypto/hash.ts";
+import { refused } from "../../core/errors.ts";
+import type { Link } from "../../core/graph/edge.ts";
+import { Part } from "../../core/graph/graph.ts";
+import type { Authority, LocalDomain } from "../../core/host/registry.ts";
+import { LIMITS } from "../../core/limits.ts";
+import type { Value } from "../../core/pel/operator.ts";
+import type { Program } from "../../core/pel/program.ts";
+import type { Run } from "../../core/pel/run.ts";
+import { openDomain } from "../federation/open-domain.ts";
+import type { Session } from "../session.ts";
+import { cacheFolder } from "./open-graph.ts";
+import { storedValue } from "./stored-values.ts";
+
+const asKey = ({ id }: Member): ArtifactKey => id as string as ArtifactKey;
+
+/** Records what an admitted domain brought and what was made of it, which is what it may name later. */
+export function assertedBy(member: Member, { program, inputs, outputs }: Run): Link {
+  const brought = program.inputs.flatMap(({ name }) => inputs.get(name) ?? []);
+  return {
+    type: "asserted_by",
+    from: [asKey(member)],
+    to: [...brought, ...outputs.values()].map(({ key }) => key),
+  };
+}
+
+/** The receipts of the member's own requests that name `key`. */
+async function receiptsFor(records: Part, member: Member, key: ArtifactKey): Promise<Receipt[]> {
+  return (await records.edgesAt(key, "back"))
+    .filter(({ edgeType, from }) => edgeType === "asserted_by" && from.includes(asKey(member)))
+    .map(({ receipt }) =>
+      fromCbor(receiptSchema, records.compartment.readWhole(receipt, LIMITS.documentBytes)),
+    )
+    .filter(({ request }) => request);
+}
+
+export async function visibleInputs(
+  session: Session,
+  { stored = [] }: Program,
+  { authority, target, member }: { authority: Authority; target: LocalDomain; member: Member | undefined },
+): Promise<Map<string, Value>> {
+  const values = new Map<string, Value>();
+  if (stored.length === 0) return values;
+  const { data, marks } = await openDomain(session, target);
+  const store = authority.store();
+  const bounded = { latest: store, asOf: store, cacheFolder: cacheFolder(session.home, authority) };
+  const records = new Part(bounded, "records", [], { progress: session.progress, readOnly: true });
+
+  // Anybody can bring a blob that spells out another's tree. So a right to a blob is no right to it as a tree.
+  const maySee = async (key: ArtifactKey, asTree: boolean): Promise<boolean> => {
+    if (!member || marks.isTombstoned(key)) return false;
+    const receives = member.state === "full" && member.scope.includes("receive_artifacts");
+    if (receives && marks.isPublished(key) && (!asTree || data.find(key)?.tag === "tree")) return true;
+    return (await receiptsFor(records, member, key)).some(
+      ({ target: into, inputs, outputs }) =>
+        into === target.id && [...inputs, ...outputs].some((one) => one.key === key && (!asTree || one.tree)),
+    );
+  };
+  try {
+    for (const { name, sha256, tree } of stored) {
+      const key = (tree ?? sha256) as ArtifactKey;
+      const entry = (await maySee(key, tree !== undefined)) && data.find(key);
+      // One answer serves for what is absent and what is forbidden, so that nobody learns what the host holds.
+      if (!entry)
+        throw refused(
+          "request.not-visible",
+          `the stored input "${name}" is nothing that the requester may see`,
+          "an admitted domain may name what its own requests brought or made, and what the host has published",
+        );
+      values.set(name, storedValue(data, entry, tree !== undefined));
+    }
+    return values;
+  } finally {
+    records.close();
+  }
+}

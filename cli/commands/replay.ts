@@ -1,0 +1,69 @@
+import type { Command } from "commander";
+import { row } from "../../ceremonies/ceremony.ts";
+import { describeValue } from "../../ceremonies/programs/derive.ts";
+import { replay } from "../../ceremonies/programs/replay-sources.ts";
+import { count } from "../../core/codec/quantities.ts";
+import { anchorFrom, withAnchorOptions, type AnchorOptions } from "../anchor-options.ts";
+import { example } from "../arguments.ts";
+import type { Cli } from "../context.ts";
+import { identitiesFrom, IDENTITY_OPTION } from "../identities.ts";
+import { rowLines } from "../output/layout.ts";
+import { MAX_BYTES_OPTION, named } from "../program-options.ts";
+
+interface Options extends AnchorOptions {
+  identity?: string[];
+  input?: Map<string, string>;
+  maxBytes?: number;
+}
+
+export function define(command: Command, cli: Cli): void {
+  withAnchorOptions(
+    example(
+      command,
+      "asl --home host replay split.per",
+      "asl replay usb --trust trust.yaml --identity me.key",
+    ),
+  )
+    .argument("<receipt>", "a receipt file or key, or a medium with a RESPONSE")
+    .option(...IDENTITY_OPTION)
+    .option("--input <name=path>", "your own copy of one of its inputs; repeatable", named(String))
+    .option(...MAX_BYTES_OPTION)
+    .action((wanted: string, options: Options) =>
+      cli.withSession(async (session) => {
+        const anchored = (options.trust ?? options.fingerprint ?? options.signer) !== undefined;
+        const { sound, signer, steps, outputs } = await replay(session, wanted, {
+          anchor: anchored ? await anchorFrom(options, cli.progress) : undefined,
+          identities: () => identitiesFrom(options.identity),
+          inputs: options.input,
+          maxBytes: options.maxBytes,
+        });
+        const { ceremony, outcome } = sound.receipt;
+        const fields = {
+          receipt: sound.key,
+          ceremony,
+          outcome,
+          matches: true,
+          signer_checked: signer !== "unchecked",
+          steps: steps.map((step) => ({ ...step, replayed: step.checked === undefined })),
+          outputs: Object.fromEntries(outputs.map(({ name, key }) => [name, key])),
+        };
+        cli.output.result(fields, [
+          `The replay matches: the same ${count(outputs.length, "output")} as the receipt of this ${ceremony} names.`,
+          ...rowLines([
+            row("Receipt", sound.key),
+            ...steps.map(({ id, op, checked }) =>
+              row(
+                checked ? "Checked, not run" : "Ran again",
+                `${id} (${op})${checked ? `: ${checked}` : ""}`,
+              ),
+            ),
+            ...outputs.map((output) => row("Output", `${output.name}: ${describeValue(output)}`)),
+          ]),
+        ]);
+        if (signer === "unchecked")
+          cli.output.warn([
+            "Who signed the receipt was not checked. Give --trust or --fingerprint for that.",
+          ]);
+      }),
+    );
+}

@@ -1,7 +1,10 @@
 /** Adds and removes pins. */
-import { checkChain, longerHistory, type Chain } from "../../core/authority/chain.ts";
+import type { Medium } from "../../bundles/media/medium.ts";
+import { readShipment } from "../../bundles/shipment.ts";
+import { checkChain, currentDam, longerHistory, type Chain } from "../../core/authority/chain.ts";
 import { DAM } from "../../core/authority/dam.ts";
 import { isNamed } from "../../core/authority/names.ts";
+import { publication } from "../../core/authority/publication.ts";
 import { ROOT_SET } from "../../core/authority/root-set.ts";
 import type { Trust } from "../../core/authority/trust.ts";
 import { toCbor } from "../../core/codec/schema.ts";
@@ -15,6 +18,7 @@ import { row, type Committed, type Prepared, type Section } from "../ceremony.ts
 import { issueReceipt } from "../issue-receipt.ts";
 import { runRecordProgram, toRecord } from "../record-program.ts";
 import type { Session } from "../session.ts";
+import { requireOneSigner } from "./check-import.ts";
 
 export type SnapshotRange = Pick<Pin, "firstSnapshot" | "lastSnapshot">;
 
@@ -47,6 +51,14 @@ export function candidatesIn(trust: Trust, wanted: string[] = []): Candidate[] {
     const hint = `it has: authority, ${members.map((one) => one.name).join(", ")}`;
     throw usage("domain.unknown", `the trust file of ${trust.name} has no domain "${name}"`, hint);
   });
+}
+
+/** For a domain that no authority has admitted, and that so has no trust file. */
+export async function candidateOn(medium: Medium): Promise<Candidate> {
+  const shipment = await readShipment(medium, "export", publication);
+  requireOneSigner(shipment);
+  const { chain } = shipment.document;
+  return { name: currentDam(chain).name, chain };
 }
 
 export function preparePinAdd(
@@ -102,9 +114,8 @@ function pinSection(pin: Pin): Section {
     rows: [
       row("Id", pin.domain),
       row("Policy", pin.policyHash),
-      pin.fingerprint
-        ? row("Authority words", wordsOf(pin.fingerprint))
-        : row("Id words", `${wordsOf(pin.domain)} (no authority certifies it)`),
+      row("Words", wordsOf(pin.domain)),
+      row("Authority words", pin.fingerprint ? wordsOf(pin.fingerprint) : "none: no authority certifies it"),
       row("Snapshots", describeRange(pin)),
     ],
   };

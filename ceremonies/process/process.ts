@@ -77,12 +77,13 @@ async function prepareAnswer(
     return prepareDecline(session, examined, OUTCOMES[choice], reason);
   return requestType === "rescue"
     ? prepareRescueAnswer(session, examined, options.domain)
-    : prepareOperation(session, examined);
+    : prepareOperation(session, examined, choice === "full");
 }
 
 function deliverTo(session: Session, { medium, request }: Examined, receipt: StoredReceipt): Promise<Row[]> {
   return deliverResponse(session, receipt, medium, {
     withDam: request.manifest.requestedOutputs.includes("dam"),
+    knownCheckpoint: request.manifest.knownCheckpoint,
   });
 }
 

@@ -1,12 +1,15 @@
 import { InvalidArgumentError, type Command } from "commander";
+import { openMedium } from "../../bundles/media/open-medium.ts";
 import { readTrustFile } from "../../bundles/trust-file.ts";
 import {
+  candidateOn,
   candidatesIn,
   plainPin,
   preparePinAdd,
   preparePinRemove,
   type SnapshotRange,
 } from "../../ceremonies/federation/pin.ts";
+import { isLoneReceipt } from "../../ceremonies/verify.ts";
 import { shortId } from "../../core/authority/names.ts";
 import { describeRange, pinsOf } from "../../core/host/pins.ts";
 import { DRY_RUN_OPTION, example, repeated } from "../arguments.ts";
@@ -31,7 +34,7 @@ export function define(command: Command, cli: Cli): void {
   example(command, "asl --home host pin add their-trust.yaml");
   example(command.command("add"), "asl --home host pin add their-trust.yaml --domain studio")
     .description("Recognise foreign domains, so that their exports can be imported.")
-    .argument("<trustfile>", "their authority's trust file")
+    .argument("<trustfile>", "their authority's trust file, or a medium with the domain's own export")
     .option(
       "--domain <domain>",
       "pin this one; may be repeated (default: the authority's own, and none that it admitted)",
@@ -40,9 +43,12 @@ export function define(command: Command, cli: Cli): void {
     .option("--snapshots <range>", "take only exports of these snapshots, such as 5-20", parseRange)
     .option(...DRY_RUN_OPTION)
     .action((file: string, options: AddOptions) =>
-      runCeremony(cli, options, (session) =>
-        preparePinAdd(session, candidatesIn(readTrustFile(file), options.domain), options.snapshots),
-      ),
+      runCeremony(cli, options, async (session) => {
+        const candidates = isLoneReceipt(file)
+          ? candidatesIn(readTrustFile(file), options.domain)
+          : [await candidateOn(await openMedium(file))];
+        return preparePinAdd(session, candidates, options.snapshots);
+      }),
     );
   example(command.command("list"), "asl --home host pin list")
     .description("List the pinned domains.")

@@ -10,4 +10,9 @@ export const FEDERATION: Entry[] = [
     "add, list or remove the foreign domains that this home recognises",
     () => import("../commands/pin.ts"),
   ],
+  ["export", "write what a domain has published to a medium", () => import("../commands/export.ts")],
+  ["import", "take in the export of a pinned or admitted domain", () => import("../commands/import.ts")],
+  ["peers", "show how far each peer is imported", () => import("../commands/peers.ts")],
+  ["proof", "prove that one artifact is in a snapshot, or check that", () => import("../commands/proof.ts")],
+  ["migrate", "copy an artifact between two domains of this home", () => import("../commands/migrate.ts")],
 ];

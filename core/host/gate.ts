@@ -12,6 +12,8 @@ const ALLOWED = {
   amend: ["courtesy", "full"],
   publish: ["unrecognized", "full"],
   federate: ["unrecognized", "full"],
+  /** Have its artifacts copied to another domain of the same home. */
+  migrate: ["unrecognized", "courtesy", "full"],
   suspend: ["courtesy", "full"],
   resume: ["suspended"],
   revoke: ["courtesy", "full", "suspended"],
@@ -26,6 +28,7 @@ const WORDING: Record<Action, string> = {
   amend: "change its DAM or have keys certified",
   publish: "publish",
   federate: "federate",
+  migrate: "hand over its artifacts",
   suspend: "be suspended",
   resume: "be resumed",
   revoke: "be revoked",

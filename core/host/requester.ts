@@ -1,6 +1,7 @@
 /** Says who is behind a signing key, from signatures alone. */
-import { checkChain, currentDam, longerHistory, type Chain } from "../authority/chain.ts";
+import { checkChain, longerHistory, type Chain } from "../authority/chain.ts";
 import { DAM, followDams, keysWithRole, type Dam } from "../authority/dam.ts";
+import { laterChain } from "../authority/later-chain.ts";
 import type { DomainState, Member } from "../authority/members.ts";
 import { shortId, type Fingerprint, type Role } from "../authority/names.ts";
 import type { Trust } from "../authority/trust.ts";
@@ -54,8 +55,12 @@ export function identify(key: PublicKey, presented: Chain | undefined, known: Kn
   const pin = known.pins.find(({ domain }) => domain === dam.domain);
   if (!pin || pin.policyHash !== dam.policyHash || (pin.fingerprint && pin.fingerprint !== certifier))
     return { key, classification: "self-asserting", state: "unrecognized", dam };
-  const history = longerHistory(DAM, pin.chain.dams, presented.dams, `the DAM of ${pin.name}`);
-  return { key, classification: "known-foreign", state: "unrecognized", dam: currentDam({ dams: history }) };
+  return {
+    key,
+    classification: "known-foreign",
+    state: "unrecognized",
+    dam: laterChain(pin.chain, presented).dam,
+  };
 }
 
 /** A chain is public, so presenting one shows nothing until the key is found in it. */

@@ -1,0 +1,148 @@
+/** An EXPORT or a COMMON folder: one document, a fresh pack of the artifacts that it lists, and a signature over both. */
+import { randomBytes } from "node:crypto";
+import { join } from "node:path";
+import { signedKind } from "../core/authority/signed.ts";
+import { document, list, sortedBy, struct } from "../core/codec/schema-containers.ts";
+import { bytes, integer, text } from "../core/codec/schema-scalars.ts";
+import { fromCbor, toCbor, type Infer, type Schema } from "../core/codec/schema.ts";
+import type { PublicKey, Signer } from "../core/crypto/ed25519.ts";
+import { artifactKey, NO_KEY } from "../core/crypto/hash.ts";
+import { inFile, invalid } from "../core/errors.ts";
+import { LIMITS } from "../core/limits.ts";
+import type { Progress } from "../core/progress.ts";
+import type { ArtifactSink, ArtifactSource } from "../core/store/artifacts.ts";
+import { PackReader, PackWriter } from "../core/store/pack.ts";
+import { Bundle, stageFile } from "./media/bundle.ts";
+import { requireAbsent } from "./media/folder-medium.ts";
+import type { Contents, Medium } from "./media/medium.ts";
+import { namesOn } from "./media/open-medium.ts";
+
+export type ShipmentKind = "export" | "common";
+
+const PACK = "published";
+
+const listing = document("asl.shipment", 1, {
+  /** What the domain had already published at this snapshot is left out of the pack. Zero leaves nothing out. */
+  since: integer(),
+  /** All in the pack is public, so its key is too. */
+  packKey: bytes(32),
+  segments: list(artifactKey, { max: LIMITS.packSegments }),
+  files: sortedBy(struct({ path: text(), size: integer(), hash: artifactKey }), ({ path }) => path, {
+    max: LIMITS.bundleFiles,
+  }),
+});
+const SHIPMENT = signedKind("shipment", listing);
+
+export interface Shipment<T> extends Infer<typeof listing> {
+  kind: ShipmentKind;
+  document: T;
+  /** How errors name the document. */
+  file: string;
+  signer: PublicKey;
+  /** The size of all its files. */
+  bytes: number;
+}
+
+export const findShipment = (contents: Contents, kind: ShipmentKind): Bundle | undefined =>
+  Bundle.find(contents, kind.toUpperCase(), kind);
+
+function shipmentOn(contents: Contents, kind: ShipmentKind, label: string): Bundle {
+  const bundle = findShipment(contents, kind);
+  if (bundle) return bundle;
+  const hint = `make one with \`asl ${kind === "export" ? "export" : "witness emit"}\``;
+  throw invalid(`${kind}.absent`, `${label} holds no ${kind.toUpperCase()} folder`, hint);
+}
+
+/** Checks the signature, and the files against it: by hash with `progress`, else by name and size. Who signed is for the caller to check. */
+export function readShipment<T>(
+  medium: Medium,
+  kind: ShipmentKind,
+  schema: Schema<T>,
+  progress?: Progress,
+): Promise<Shipment<T>> {
+  return medium.read(async (contents) => {
+    const bundle = shipmentOn(contents, kind, medium.label);
+    const [signature, path] = [`${kind}.sig`, `${kind}.cbor`];
+    const encoded = bundle.document(signature);
+    const signed = inFile(bundle.shown(signature), () => fromCbor(SHIPMENT.schema, encoded));
+    const [signer] = inFile(bundle.shown(signature), () => SHIPMENT.signers(signed));
+    if (!signer) throw invalid(`${kind}.unsigned`, `${bundle.shown(signature)} holds no signature`);
+    const { files } = signed.body;
+    for (const one of files) if (bundle.file(one.path).size !== one.size) throw bundle.changed(one.path);
+    bundle.requireOnly([signature, ...files.map((one) => one.path)]);
+    if (progress) await bundle.requireHashes(files, progress);
+    const listed = bundle.listedDocument(path, files.find((one) => one.path === path)?.hash ?? NO_KEY);
+    const file = bundle.shown(path);
+    const bytes = files.reduce((sum, { size }) => sum + size, 0);
+    return {
+      ...signed.body,
+      kind,
+      document: inFile(file, () => fromCbor(schema, listed)),
+      file,
+      signer,
+      bytes,
+    };
+  });
+}
+
+/** Reads the medium again. Each artifact is checked against its key as it is read. */
+export function withPack<T>(
+  medium: Medium,
+  { kind, segments, packKey }: Shipment<unknown>,
+  use: (pack: ArtifactSource) => Promise<T>,
+): Promise<T> {
+  return medium.read(async (contents) => {
+    const bundle = shipmentOn(contents, kind, medium.label);
+    const pack = new PackReader(
+      (path) => bundle.file(`${PACK}/${path}`).open(),
+      segments,
+      packKey,
+      bundle.shown(PACK),
+    );
+    try {
+      return await use(pack);
+    } finally {
+      pack.close();
+    }
+  });
+}
+
+export async function requireFreeFor(medium: Medium, kind: ShipmentKind): Promise<void> {
+  requireAbsent(await namesOn(medium), kind.toUpperCase(), medium.label);
+  await medium.requireRoom(0);
+}
+
+export interface Consignment<T> {
+  kind: ShipmentKind;
+  schema: Schema<T>;
+  document: T;
+  since: number;
+  signer: Signer;
+  fill: (pack: ArtifactSink) => Promise<void>;
+}
+
+/** The folder appears whole or not at all, and is read back. */
+export async function writeShipment<T>(
+  medium: Medium,
+  sent: Consignment<T>,
+  progress: Progress,
+): Promise<Shipment<T>> {
+  const { kind, schema, since } = sent;
+  await medium.add(kind.toUpperCase(), async (folder) => {
+    const packKey = randomBytes(32);
+    const writer = new PackWriter(join(folder, PACK), packKey);
+    try {
+      await sent.fill(writer);
+      const { segments, files: packed } = await writer.finish();
+      const files = [
+        stageFile(folder, `${kind}.cbor`, toCbor(schema, sent.document)),
+        ...packed.map((file) => ({ ...file, path: `${PACK}/${file.path}` })),
+      ];
+      const signed = await SHIPMENT.sign({ since, packKey, segments, files }, [sent.signer]);
+      stageFile(folder, `${kind}.sig`, toCbor(SHIPMENT.schema, signed));
+    } finally {
+      await writer.close();
+    }
+  });
+  return readShipment(medium, kind, schema, progress);
+}

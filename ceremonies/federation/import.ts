@@ -1,0 +1,170 @@
+/** Takes a peer's export into a local domain, in one commit. */
+import type { Medium } from "../../bundles/media/medium.ts";
+import { requireFree } from "../../bundles/media/room.ts";
+import { readShipment, withPack } from "../../bundles/shipment.ts";
+import type { DomainId } from "../../core/authority/names.ts";
+import {
+  forkPoint,
+  PUBLIC_SNAPSHOT,
+  publication,
+  publicHash,
+  publicSnapshot,
+  type Publication,
+} from "../../core/authority/publication.ts";
+import { toCbor } from "../../core/codec/schema.ts";
+import { invalid } from "../../core/errors.ts";
+import { requireAllowed } from "../../core/host/gate.ts";
+import { peers, peersOf, placeOf, publicationOf, type Peer } from "../../core/host/peers.ts";
+import type { LocalDomain, Registry } from "../../core/host/registry.ts";
+import { MiB } from "../../core/limits.ts";
+import type { ArtifactSink } from "../../core/store/artifacts.ts";
+import { hashOnlySink } from "../../core/tree/hash-sink.ts";
+import { act } from "../act.ts";
+import { row, type Committed, type Prepared } from "../ceremony.ts";
+import { issueReceipt } from "../issue-receipt.ts";
+import { runRecordProgram, toRecord } from "../record-program.ts";
+import type { Session } from "../session.ts";
+import * as check from "./check-import.ts";
+import { describeEntries, takeEntry } from "./copy-entries.ts";
+import { openDomain, type OpenDomain } from "./open-domain.ts";
+import { quarantineFork } from "./quarantine-fork.ts";
+
+export interface ImportOptions {
+  medium: Medium;
+  /** The local domain that takes the artifacts. */
+  domain?: string;
+}
+
+export interface Imported {
+  into: OpenDomain;
+  place: Peer;
+  publication: Publication;
+}
+
+/** The last import from a peer in each of the home's domains that has one. */
+export async function importsFrom(session: Session, registry: Registry, peer: DomainId): Promise<Imported[]> {
+  const found: Imported[] = [];
+  for (const domain of registry.domains) {
+    const place = placeOf(domain, peer);
+    if (!place) continue;
+    const into = await openDomain(session, domain);
+    found.push({ into, place, publication: publicationOf(place, into.data) });
+  }
+  return found;
+}
+
+export async function prepareImport(
+  session: Session,
+  { medium, ...options }: ImportOptions,
+): Promise<Prepared> {
+  const registry = session.read();
+  const target = registry.domain(options.domain);
+  requireAllowed(target, "federate");
+  const shipment = await readShipment(medium, "export", publication, session.progress);
+  const offered = shipment.document;
+  check.requireOneSigner(shipment);
+  const peer = check.requireKnownPeer(registry, offered);
+  const earlier = await importsFrom(session, registry, peer.id);
+  check.requireCurrentKey(
+    peer,
+    earlier.map((one) => one.publication.chain),
+    shipment,
+  );
+  for (const { publication: known } of earlier) {
+    const point = forkPoint(known, offered);
+    if (!point) continue;
+    const problem = `${peer.name} has signed two different snapshots ${point}: its history has forked`;
+    const hint = "its home was copied or restored from an old backup, or its key is in other hands";
+    const accounts = { known: toCbor(publication, known), offered: toCbor(publication, offered) };
+    return quarantineFork(session, invalid("import.fork", problem, hint), peer.id, accounts);
+  }
+  check.requireWithinPin(peer, offered);
+  check.requireCompatiblePeer(target, peer, offered);
+  const last = earlier.find(({ into }) => into.domain.id === target.id);
+  check.requireNextInLine(peer, last?.place, shipment);
+  requireFree(session.home.path, shipment.bytes + MiB, session.home.path);
+  return prepareTaking(session, { registry, target, medium, shipment, name: peer.name, last });
+}
+
+interface Checked {
+  registry: Registry;
+  target: LocalDomain;
+  medium: Medium;
+  shipment: check.Export;
+  name: string;
+  last: Imported | undefined;
+}
+
+function prepareTaking(
+  session: Session,
+  { registry, target, medium, shipment, name, last }: Checked,
+): Prepared {
+  const offered = shipment.document;
+  const { domain: id, number } = offered.snapshot.body;
+  const hash = publicHash(offered);
+  const had = new Set(last?.publication.entries.map(({ key, kind }) => key + kind));
+  const added = offered.entries.filter(({ key, kind }) => !had.has(key + kind));
+  const withdrawn = had.size - (offered.entries.length - added.length);
+  const changed = last?.place.hash !== hash;
+
+  // What the pack brings is taken even if it was imported before, which mends a copy whose blocks are lost.
+  const takeAll = (sink: ArtifactSink): Promise<void> =>
+    withPack(medium, shipment, async (pack) => {
+      for (const entry of offered.entries) {
+        if (had.has(entry.key + entry.kind) && pack.sizeOf(entry.key) === undefined) continue;
+        await takeEntry(pack, sink, entry, offered, session.progress);
+      }
+    });
+
+  const signer = registry.signerFor(target);
+  const rows = [
+    row("From", `${name} (${id})`),
+    row("Snapshot", last && changed ? `${last.place.number} -> ${number}` : number),
+    row("Public hash", hash),
+    row("New", describeEntries(added)),
+    ...(withdrawn > 0 ? [row("Withdrawn", `${withdrawn}; the copies here stay`)] : []),
+    row("Into", `${target.name}, read-only`),
+  ];
+  const review = session.review(signer, {
+    ceremony: "import",
+    title: `Import from ${name}`,
+    sections: [{ heading: "Import", rows }],
+  });
+  const facts = {
+    peer: id,
+    name,
+    domain: target.name,
+    snapshot: number,
+    public_hash: hash,
+    artifacts: added,
+    changed,
+  };
+  return {
+    review,
+    selfApproved: !registry.authority,
+    rehearse: () => takeAll(hashOnlySink()),
+    async commit(approval): Promise<Committed> {
+      await session.keyring.secretsOf(target.id);
+      const receipt = await act(session, async (doing) => {
+        const signing = await doing.writer(signer);
+        const writer = await doing.writer(target);
+        const { transaction } = writer;
+        const { blocks } = await transaction.flush();
+        await transaction.setSource(id);
+        await takeAll(transaction.data);
+        if (!changed && (await transaction.flush()).blocks === blocks) return undefined;
+        const { key } = await transaction.data.put(toCbor(publication, offered), "record");
+        const others = peersOf(target).filter(({ domain }) => domain !== id);
+        const domains = [...others, { domain: id, name, number, hash, publication: key }];
+        await writer.setRecord("peers", toCbor(peers, { domains }), "record");
+        const run = await runRecordProgram(signing, "authority-op", [
+          toRecord("snapshot", publicSnapshot, offered.snapshot.body),
+          toRecord("signed", PUBLIC_SNAPSHOT.schema, offered.snapshot),
+        ]);
+        return issueReceipt(session, signing, { review, approval, run, attach: true, target: writer });
+      });
+      if (!receipt) return { summary: `Snapshot ${number} of ${name} is already imported.`, rows: [], facts };
+      return { receipt, summary: `Imported snapshot ${number} of ${name}.`, rows, facts };
+    },
+  };
+}

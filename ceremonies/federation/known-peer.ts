@@ -1,0 +1,32 @@
+/** The foreign domains that this home has itself admitted or pinned. Nobody else's word counts. */
+import type { Chain } from "../../core/authority/chain.ts";
+import type { DomainId } from "../../core/authority/names.ts";
+import type { Member } from "../../core/authority/members.ts";
+import { pinsOf, type Pin } from "../../core/host/pins.ts";
+import type { Registry } from "../../core/host/registry.ts";
+
+export interface KnownPeer {
+  id: DomainId;
+  name: string;
+  chain: Chain;
+  member?: Member;
+  pin?: Pin;
+}
+
+/** The authority's own record of a domain outweighs a pin, so that a suspension cannot be pinned away. */
+export function knownPeers(registry: Registry): KnownPeer[] {
+  const { members = [], chain } = registry.authority ?? {};
+  const pins = pinsOf(registry);
+  const admitted = members
+    .filter(({ relation }) => relation === "admitted")
+    .map((member) => ({
+      id: member.id,
+      name: member.name,
+      chain: { rootSets: chain?.rootSets ?? [], certificates: member.certificates, dams: member.dams },
+      member,
+    }));
+  const pinned = pins
+    .filter((pin) => !admitted.some(({ id }) => id === pin.domain))
+    .map((pin) => ({ id: pin.domain, name: pin.name, chain: pin.chain, pin }));
+  return [...admitted, ...pinned];
+}

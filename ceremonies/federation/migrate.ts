@@ -1,0 +1,121 @@
+/** Copies a file or a tree from one of a home's domains to another, with the receipts that name it. */
+import { ENCRYPTED } from "../../core/authority/dam.ts";
+import { shortId } from "../../core/authority/names.ts";
+import type { PublishedEntry } from "../../core/authority/publication.ts";
+import { receiptFile } from "../../core/authority/receipt.ts";
+import { count, formatSize } from "../../core/codec/quantities.ts";
+import { fromCbor } from "../../core/codec/schema.ts";
+import type { ArtifactKey } from "../../core/crypto/hash.ts";
+import { refused, usage } from "../../core/errors.ts";
+import { requireAllowed } from "../../core/host/gate.ts";
+import type { Registry } from "../../core/host/registry.ts";
+import { LIMITS } from "../../core/limits.ts";
+import type { Program } from "../../core/pel/program.ts";
+import { runProgram } from "../../core/pel/run.ts";
+import { hashOnlySink } from "../../core/tree/hash-sink.ts";
+import { summarizeTree } from "../../core/tree/summary.ts";
+import { act } from "../act.ts";
+import { row, type Committed, type Prepared } from "../ceremony.ts";
+import { issueReceipt } from "../issue-receipt.ts";
+import type { Session } from "../session.ts";
+import { describeAmount } from "../source.ts";
+import { copyEntry } from "./copy-entries.ts";
+import { receiptsIn, valuesOf } from "./local-receipts.ts";
+import { openDomain, requireEntry, type OpenDomain } from "./open-domain.ts";
+import { entryFor, requireNoTombstoneIn } from "./published-view.ts";
+
+export interface MigrateOptions {
+  key: ArtifactKey;
+  from: string;
+  to: string;
+}
+
+const PROGRAM: Program = {
+  pelVersion: 1,
+  pelProgramType: "derive",
+  inputs: [{ name: "source" }],
+  operators: [{ id: "kept", op: "index", from: ["source"], params: {} }],
+  outputs: [{ name: "copy", from: "kept", publish: false, encryptTo: [] }],
+};
+
+export async function prepareMigration(
+  session: Session,
+  { key, ...names }: MigrateOptions,
+): Promise<Prepared> {
+  const registry = session.read();
+  const [from, to] = [registry.domain(names.from), registry.domain(names.to)];
+  if (from.id === to.id) throw usage("migrate.same-domain", "--from and --to name the same domain");
+  requireAllowed(from, "migrate");
+  requireAllowed(to, "write");
+  if (from.dam.invariants.includes(ENCRYPTED) && !to.dam.invariants.includes(ENCRYPTED))
+    throw refused(
+      "domain.not-encrypted",
+      `${to.name} keeps its data in the clear, and ${from.name} does not`,
+    );
+  const source = await openDomain(session, from);
+  const found = requireEntry(source, key);
+  const entry = entryFor(found);
+  source.marks.requireVisible(key);
+  requireNoTombstoneIn(source, [entry]);
+  (await openDomain(session, to)).marks.requireVisible(key);
+  const tree = entry.kind === "tree" ? summarizeTree(source.data, key).summary : undefined;
+  const provenance = receiptFilesNaming(registry, source, entry);
+
+  const signer = registry.signerFor(to);
+  const rows = [
+    row("Key", key),
+    row("It is", tree ? describeAmount(tree) : formatSize(entry.size)),
+    row("From", `${from.name} (${from.id})`),
+    ...(found.source ? [row("Imported there from", found.source)] : []),
+    row("To", `${to.name}, as its own and unpublished`),
+    row("Provenance", count(provenance.length, "receipt")),
+  ];
+  const review = session.review(signer, {
+    ceremony: "migrate",
+    title: `Migrate from ${from.name} to ${to.name}`,
+    sections: [{ heading: "Migration", rows }],
+  });
+  return {
+    review,
+    selfApproved: !registry.authority,
+    rehearse: () => copyEntry(source.data, hashOnlySink(), entry, session.progress),
+    async commit(approval): Promise<Committed> {
+      await session.keyring.secretsOf(to.id);
+      const receipt = await act(session, async (doing) => {
+        const signing = await doing.writer(signer);
+        const writer = await doing.writer(to);
+        await copyEntry(source.data, writer.transaction.data, entry, session.progress);
+        for (const bytes of provenance) await writer.transaction.data.put(bytes, "receipt-file");
+        const inputs = new Map([["source", { key, size: entry.size, tree }]]);
+        const run = await runProgram(PROGRAM, inputs, writer.machine("data"));
+        return issueReceipt(session, signing, { review, approval, run, target: writer });
+      });
+      return {
+        receipt,
+        summary: `Copied ${shortId(key)} to ${to.name}. ${from.name} keeps its copy.`,
+        rows: [],
+        facts: { key, from: from.name, to: to.name, provenance: provenance.length },
+      };
+    },
+  };
+}
+
+/** The source domain's own receipts, and those that came to it by import or migration. */
+function receiptFilesNaming(
+  registry: Registry,
+  { domain, data }: OpenDomain,
+  { key }: PublishedEntry,
+): Buffer[] {
+  const signing = registry.signerFor(domain).store();
+  const files: Buffer[] = [];
+  for (const { receipt, file } of receiptsIn(signing)) {
+    if (receipt.target === domain.id && valuesOf(receipt).some((value) => value.key === key))
+      files.push(signing.records.readWhole(file, LIMITS.documentBytes));
+  }
+  for (const held of data.entries()) {
+    if (held.tag !== "receipt-file") continue;
+    const bytes = data.readWhole(held.key, LIMITS.documentBytes);
+    if (valuesOf(fromCbor(receiptFile, bytes).receipt).some((value) => value.key === key)) files.push(bytes);
+  }
+  return files;
+}

@@ -1,0 +1,33 @@
+/** Joins what is known of a foreign domain's keys with what it presents. */
+import { CERTIFICATE, type Certificate } from "./certificate.ts";
+import { certifiedDam, checkChain, currentDam, longerHistory, type Chain } from "./chain.ts";
+import { DAM, followDams, type Dam } from "./dam.ts";
+import { followRootSets, ROOT_SET } from "./root-set.ts";
+
+export interface LaterChain {
+  chain: Chain;
+  /** The newest that either side has, so an old DAM cannot bring back a dropped key. */
+  dam: Dam;
+  /** None if no authority certified the domain when it became known. */
+  certificate?: Certificate;
+}
+
+export function laterChain(known: Chain, presented: Chain): LaterChain {
+  const { name } = currentDam(known);
+  const dams = longerHistory(DAM, known.dams, presented.dams, `the DAM of ${name}`);
+  const { roots } = checkChain(known);
+  // Anybody can make roots and have them declare a key lost, so only known roots have a say.
+  if (!roots) return { chain: { rootSets: [], certificates: [], dams }, dam: followDams(dams, []) };
+
+  const rootSets = longerHistory(ROOT_SET, known.rootSets, presented.rootSets, `the roots over ${name}`);
+  const joined = followRootSets(rootSets);
+  const had = new Set(known.certificates.map(({ body }) => CERTIFICATE.hash(body)));
+  // A certificate that is new to us cannot come from roots that we already knew to be retired.
+  const added = presented.certificates.filter(
+    ({ body }) =>
+      !had.has(CERTIFICATE.hash(body)) &&
+      (joined.byHash.get(body.issuers)?.serial ?? 0) >= roots.latest.serial,
+  );
+  const chain = { rootSets, certificates: [...known.certificates, ...added], dams };
+  return { chain, ...certifiedDam(chain, joined) };
+}

@@ -10,6 +10,8 @@ import type { RequestType, Rules } from "./rules.ts";
 export interface Case {
   type: RequestType;
   operators: string[];
+  /** The id of each operator's step. */
+  stepIds?: string[];
   size: Amount;
   /** The requester first, then any who signed after. */
   signers: [Requester, ...Requester[]];
@@ -19,12 +21,18 @@ export interface Case {
 /** Throws to refuse. Gives the reason when the rules defer the request, and nothing when they allow it. */
 export async function judge(
   rules: Rules,
-  { type, operators, size, signers, facts }: Case,
+  { type, operators, stepIds, size, signers, facts }: Case,
 ): Promise<string | undefined> {
   if (!rules.requestTypes.includes(type))
     throw refused("rules.request-type", `this host's rules allow no ${type} requests`);
   const barred = operators.find((op) => op === "sign" || rules.operators?.every((allowed) => allowed !== op));
-  if (barred) throw refused("rules.operator", `a request to this host may not use the operator ${barred}`);
+  if (barred) {
+    const step = stepIds?.[operators.indexOf(barred)] ?? barred;
+    throw refused(
+      "rules.operator",
+      `step "${step}": a request to this host may not use the operator ${barred}`,
+    );
+  }
   requireWithin(rules.limits, size);
   requireWelcome(rules.requesters, type, signers);
   if (rules.signers) {

@@ -9,7 +9,8 @@ import type { AgeRecipient } from "../core/crypto/age-recipient.ts";
 import { decryptWith, encryptTo, type AgeIdentity } from "../core/crypto/age.ts";
 import { publicKey } from "../core/crypto/ed25519.ts";
 import { artifactKey, keyOf } from "../core/crypto/hash.ts";
-import { inFile } from "../core/errors.ts";
+import { inFile, invalid } from "../core/errors.ts";
+import { LIMITS } from "../core/limits.ts";
 import type { ArtifactSink } from "../core/store/artifacts.ts";
 import { PackReader, PackWriter } from "../core/store/pack.ts";
 import { stageFile, type Bundle, type ListedFile } from "./media/bundle.ts";
@@ -63,6 +64,16 @@ export function parcelFileHash(path: string): ListedFile["hash"] | undefined {
   return (match?.[2] ?? match?.[3] ?? match?.[4]) as ListedFile["hash"] | undefined;
 }
 
+/** Each recipient that an age file claims costs a key exchange. */
+function boundedHeader(sealed: Buffer, file: string): Buffer {
+  const recipients = (): number => sealed.toString("latin1").split("\n-> ").length - 1;
+  if (sealed.length <= LIMITS.parcelHeaderBytes && recipients() <= LIMITS.parcelRecipients) return sealed;
+  throw invalid(
+    "parcel.too-large",
+    `${file} is too large, or has over ${LIMITS.parcelRecipients} recipients`,
+  );
+}
+
 /** Lends `use` the parcels in one folder of a bundle that these identities open. There may be none. */
 export async function withParcels<T>(
   bundle: Bundle,
@@ -75,7 +86,13 @@ export async function withParcels<T>(
     for (const { path } of bundle.below(`${folder}/snapshots/`)) {
       const headerFile = bundle.shown(path);
       const hash = parcelFileHash(path.slice(folder.length + 1));
-      const opened = hash && (await decryptWith(identities, bundle.listedDocument(path, hash), headerFile));
+      const opened =
+        hash &&
+        (await decryptWith(
+          identities,
+          boundedHeader(bundle.listedDocument(path, hash), headerFile),
+          headerFile,
+        ));
       if (!opened) continue;
       const { key, segments, ...binding } = inFile(headerFile, () => fromCbor(header, opened));
       const reader = new PackReader(

@@ -1,4 +1,4 @@
-/** Bounds on what is read from a medium or a stranger's file. docs/formats.md lists them. */
+/** Bounds on what is read from a medium or a stranger's file. docs/limits.md lists them. */
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 export const GiB = 1024 * MiB;
@@ -8,6 +8,12 @@ export const LIMITS = {
   documentBytes: 32 * MiB,
   cborDepth: 32,
   cborItems: 2_000_000,
+  /** Maps, arrays and byte strings, which take more memory than other items. */
+  cborObjects: 600_000,
+  textLines: 1_000_000,
+  /** Scalars, punctuation, indents and line ends. An item of a list takes about six. */
+  yamlTokens: 1_250_000,
+  yamlDepth: 64,
   yamlAliases: 100,
   signatures: 64,
   /** Root sets, DAMs or certificates in one chain. */
@@ -18,7 +24,13 @@ export const LIMITS = {
   /** Index segments in one parcel. */
   packSegments: 128,
   /** Files in one REQUEST or RESPONSE. */
-  bundleFiles: 400_000,
+  bundleFiles: 200_000,
+  /** Of those, the files that a request brings unpacked. Its manifest lists each twice. */
+  plainFiles: 50_000,
+  pathBytes: 4096,
+  /** The age file that holds a parcel's key. */
+  parcelHeaderBytes: MiB,
+  parcelRecipients: 255,
   bundleDepth: 32,
   /** One listing of a tree; a larger folder is split into several. */
   listingBytes: 64 * MiB,
@@ -33,8 +45,11 @@ export const LIMITS = {
   missingRanges: 100_000,
   /** The pax and GNU headers in front of one tar member. */
   tarHeaderBytes: 8 * MiB,
+  paxRecords: 100_000,
+  /** Members of a tar archive that stands for a medium. */
+  tarMembers: 100_000,
   /** The paths and attributes of all members of a tar archive that stands for a medium. */
-  tarIndexBytes: 128 * MiB,
+  tarIndexBytes: 64 * MiB,
   /** Pieces of one sparse file in a tar archive. */
   tarExtents: 1_000_000,
   programSteps: 10_000,

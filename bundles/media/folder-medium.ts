@@ -1,6 +1,16 @@
 /** A medium that is a folder, or a device mounted as one. */
 import { randomBytes } from "node:crypto";
-import { closeSync, constants, fstatSync, lstatSync, openSync, readdirSync, readSync } from "node:fs";
+import {
+  closeSync,
+  constants,
+  fstatSync,
+  lstatSync,
+  opendirSync,
+  openSync,
+  readdirSync,
+  readSync,
+  type Dirent,
+} from "node:fs";
 import { join } from "node:path";
 import { refused } from "../../core/errors.ts";
 import type { ReadableFile } from "../../core/store/artifacts.ts";
@@ -56,23 +66,35 @@ export function folderContents(folder: string): Contents {
 /** `label` stands for `root` in messages. */
 export function filesBelow(root: string, label: string): MediumFile[] {
   if (!lstatSync(root).isDirectory()) throw notAFile(label);
-  const files: MediumFile[] = [];
+  const paths: string[] = [];
   const folders = [""];
+  let entries = 0;
+  // Names alone are counted first, a few at a time, so that a flood of them is refused early.
   for (const below of folders) {
-    for (const raw of readdirSync(join(root, below), { encoding: "buffer" })) {
-      const name = textName(raw, join(label, below));
+    for (const entry of entriesOf(join(root, below))) {
+      const name = textName(Buffer.from(entry.name), `${label}/${below}`.replace(/\/$/, ""));
+      const path = below === "" ? name : `${below}/${name}`;
+      requireWithinLimits(`${label}/${path}`, ++entries);
       if (isLitter(name)) continue;
-      const path = join(below, name);
-      const shown = `${label}/${path}`;
-      requireWithinLimits(shown, files.length + folders.length);
-      const stats = lstatSync(join(root, path));
-      if (stats.isDirectory()) folders.push(path);
-      else if (stats.isFile())
-        files.push({ path, size: stats.size, open: () => openPlainFile(join(root, path), shown) });
-      else throw notAFile(shown);
+      (entry.isDirectory() ? folders : paths).push(path);
     }
   }
-  return files;
+  return paths.sort().map((path) => {
+    const shown = `${label}/${path}`;
+    const stats = lstatSync(join(root, path));
+    if (!stats.isFile()) throw notAFile(shown);
+    return { path, size: stats.size, open: () => openPlainFile(join(root, path), shown) };
+  });
+}
+
+/** Each name is a Buffer. Node's types do not know that `opendirSync` takes that encoding too. */
+function* entriesOf(path: string): Iterable<Dirent> {
+  const folder = opendirSync(path, { encoding: "buffer" as BufferEncoding, bufferSize: 1024 });
+  try {
+    for (let entry; (entry = folder.readSync());) yield entry;
+  } finally {
+    folder.closeSync();
+  }
 }
 
 /** The flags keep a file that became a link or a pipe since it was listed from being followed or waited on. */

@@ -5,7 +5,7 @@ import { invalid } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 
 const LITTER =
-  /^(\._.*|\.DS_Store|\.Spotlight-V100|\.Trashes|\.fseventsd|\.TemporaryItems|\.AppleDouble|__MACOSX|Icon\r|Thumbs\.db|ehthumbs\.db|desktop\.ini|\$RECYCLE\.BIN|System Volume Information|.*:Zone\.Identifier)$/is;
+  /^(\._.*|\.DS_Store|\.Spotlight-V100|\.Trashes|\.fseventsd|\.TemporaryItems|\.AppleDouble|\.LSOverride|\.localized|\.apdisk|\.VolumeIcon\.icns|\.metadata_never_index|\.DocumentRevisions-V100|\.com\.apple\.timemachine\.\w+|__MACOSX|Icon\r|Thumbs\.db(:encryptable)?|ehthumbs(_vista)?\.db|desktop\.ini|\$RECYCLE\.BIN|System Volume Information|.*:Zone\.Identifier)$/is;
 
 /** Whether macOS or Windows dropped this, rather than a person. */
 export const isLitter = (name: string): boolean => LITTER.test(name);

@@ -15,6 +15,7 @@ import { dirname, join } from "node:path";
 import { indexTar } from "../../core/codec/tar-index.ts";
 import { TAR_END, tarHeader, tarPadding } from "../../core/codec/tar-write.ts";
 import { invalid } from "../../core/errors.ts";
+import { LIMITS } from "../../core/limits.ts";
 import type { ReadableFile } from "../../core/store/artifacts.ts";
 import { makeFolder, openReadable, removeTree, syncFolder } from "../../core/store/disk.ts";
 import { piecesOf } from "./bundle.ts";
@@ -121,8 +122,13 @@ function archiveOf(file: ReadableFile, label: string): Archive {
 }
 
 function partsOf(path: string, label: string): string[] {
+  if (path.length > LIMITS.pathBytes)
+    throw invalid("medium.too-deep", `${label} has a member whose path is over ${LIMITS.pathBytes} bytes`);
   const parts = path.split("/").filter((part) => part !== "" && part !== ".");
-  if (!path.startsWith("/") && !parts.includes("..")) return parts;
+  if (!path.startsWith("/") && !parts.includes("..")) {
+    // One that is deeper is refused if it lies in a bundle, so no more of it need be kept.
+    return parts.slice(0, LIMITS.bundleDepth + 2);
+  }
   throw invalid("medium.path-escapes", `${label} has a member whose path leads out of it: ${path}`);
 }
 

@@ -3,7 +3,7 @@ import { randomUUID } from "node:crypto";
 import { isMap, isSeq, parseDocument, type Document } from "yaml";
 import type { Trust } from "../../core/authority/trust.ts";
 import type { Time } from "../../core/codec/quantities.ts";
-import { fromYaml, parseYaml } from "../../core/codec/yaml.ts";
+import { fromYaml, isBlank, parseYaml } from "../../core/codec/yaml.ts";
 import type { AgeRecipient } from "../../core/crypto/age-recipient.ts";
 import { inFile, invalid } from "../../core/errors.ts";
 import { checkProgram } from "../../core/pel/check.ts";
@@ -14,7 +14,8 @@ import { treeOfFiles } from "../../core/tree/assemble.ts";
 import { hashOnlySink } from "../../core/tree/hash-sink.ts";
 import { hashFile, type Bundle, type ListedFile } from "../media/bundle.ts";
 import { folded } from "../media/names.ts";
-import { bringsParcel } from "./layout.ts";
+import { parcelFileHash } from "../parcel.ts";
+import { bringsParcel, requireFewPlainFiles } from "./layout.ts";
 import {
   INPUTS,
   manifest as manifestSchema,
@@ -36,14 +37,24 @@ operators: [ingest, encrypt, seal, index, snapshot]
 outputs: [receipt, published_artifacts]
 `;
 
-const textOf = (document: Document): string => document.toString({ lineWidth: 0 });
+function textOf(document: Document, file: string): string {
+  try {
+    return document.toString({ lineWidth: 0 });
+  } catch {
+    // The library cannot write an alias whose anchor was on a value that has been replaced, or a key alone.
+    throw invalid(
+      "yaml.malformed",
+      `${file} has a key with no value, or an alias of a value that signing replaces`,
+    );
+  }
+}
 
 function documentIn(bundle: Bundle, path: string, fallback: string): Document {
   const { document } = parseYaml(
     bundle.has(path) ? bundle.document(path) : Buffer.from(fallback),
     bundle.shown(path),
   );
-  if (document.contents === null) return parseDocument(fallback, { schema: "failsafe" });
+  if (isBlank(document)) return parseDocument(fallback, { schema: "failsafe" });
   if (isMap(document.contents)) return document;
   throw invalid("schema.invalid", `${bundle.shown(path)} must be a mapping of keys to values`);
 }
@@ -56,8 +67,10 @@ export async function completeRequest(
   progress: Progress,
 ): Promise<Completed> {
   const files: ListedFile[] = [];
+  const present = bundle.below(`${INPUTS}/`);
+  requireFewPlainFiles(present.filter(({ path }) => !parcelFileHash(path.slice(INPUTS.length + 1))).length);
   progress.begin("Hashing the inputs");
-  for (const file of bundle.below(`${INPUTS}/`)) {
+  for (const file of present) {
     files.push({
       path: file.path.slice(INPUTS.length + 1),
       size: file.size,
@@ -67,7 +80,11 @@ export async function completeRequest(
 
   const written = documentIn(bundle, PROGRAM_FILE, DEFAULT_PROGRAM);
   const read = (): Program =>
-    fromYaml(writtenProgram, Buffer.from(textOf(written)), bundle.shown(PROGRAM_FILE));
+    fromYaml(
+      writtenProgram,
+      Buffer.from(textOf(written, bundle.shown(PROGRAM_FILE))),
+      bundle.shown(PROGRAM_FILE),
+    );
   clearHashes(written);
   addRecipients(written, recipients);
   const inFolders = bringsParcel(read()) ? [] : await bindPlainFiles(written, read(), files, bundle);
@@ -98,9 +115,9 @@ export async function completeRequest(
       "input_files",
       document.createNode(new Map(inFolders.map(({ path, hash }) => [path, hash]))),
     );
-  const manifestText = textOf(document);
+  const manifestText = textOf(document, bundle.shown(MANIFEST_FILE));
   const manifest = fromYaml(manifestSchema, Buffer.from(manifestText), bundle.shown(MANIFEST_FILE));
-  return { manifest, manifestText, program, programText: textOf(written) };
+  return { manifest, manifestText, program, programText: textOf(written, bundle.shown(PROGRAM_FILE)) };
 }
 
 const isShort = (document: Document): boolean => document.get("pel_version") === "0.1";

@@ -4,7 +4,6 @@ import type { PublicKey } from "../../core/crypto/ed25519.ts";
 import type { ArtifactKey } from "../../core/crypto/hash.ts";
 import { inFile, invalid, refused } from "../../core/errors.ts";
 import type { Value } from "../../core/pel/operator.ts";
-import type { ProgramInput } from "../../core/pel/program.ts";
 import type { Amount, Progress } from "../../core/progress.ts";
 import type { ArtifactRef, ArtifactSink, ArtifactSource } from "../../core/store/artifacts.ts";
 import { treeOfFiles } from "../../core/tree/assemble.ts";
@@ -12,7 +11,7 @@ import { copyFile, copyTree } from "../../core/tree/copy.ts";
 import { summarizeTree } from "../../core/tree/summary.ts";
 import type { Bundle } from "../media/bundle.ts";
 import { withParcels } from "../parcel.ts";
-import { filesOfInput } from "./layout.ts";
+import { filesOfInputs } from "./layout.ts";
 import { INPUTS } from "./manifest.ts";
 import type { Request } from "./read.ts";
 
@@ -45,14 +44,16 @@ function withRequestParcel<T>(
   identities: AgeIdentity[],
   use: (source: ArtifactSource) => T | Promise<T>,
 ): Promise<T> {
-  return withParcels(bundle, INPUTS, identities, ([parcel, another]) => {
+  if (bundle.below(`${INPUTS}/snapshots/`).length > 1) {
+    throw invalid("request.several-parcels", `${bundle.shown(INPUTS)} holds more than one parcel`);
+  }
+  return withParcels(bundle, INPUTS, identities, ([parcel]) => {
     if (!parcel)
       throw invalid(
         "request.parcel-unopened",
         `${bundle.shown(INPUTS)} holds no parcel that is encrypted to this host`,
       );
-    if (another)
-      throw invalid("request.several-parcels", `${bundle.shown(INPUTS)} holds more than one parcel`);
+
     requireBoundTo(request, parcel.binding, parcel.headerFile);
     return use(parcel.reader);
   });
@@ -91,8 +92,23 @@ export async function loadInputs(
 ): Promise<Map<string, Value>> {
   const values = new Map<string, Value>();
   if (!request.parcel) {
-    for (const input of request.program.inputs)
-      values.set(input.name, await loadPlain(bundle, request, input, sink, progress));
+    // Several inputs may name one file, and the limits have counted it once.
+    const stored = new Map<string, ArtifactRef>();
+    for (const { path, hash } of request.inputs) {
+      const file = await storeFile(bundle, path, sink, progress);
+      if (file.key !== hash) throw bundle.changed(path);
+      stored.set(path, file);
+    }
+    for (const [input, files] of filesOfInputs(request.program, request.manifest)) {
+      const members = files.map(({ path, inTree, hash }) => ({
+        path: inTree,
+        key: hash,
+        size: stored.get(path)?.size ?? 0,
+      }));
+      const tree = input.sha256 ? undefined : await treeOfFiles(members, sink);
+      const value = tree ? { key: tree.key, size: tree.size, tree: tree.summary } : members[0];
+      if (value) values.set(input.name, value);
+    }
     return values;
   }
   await withRequestParcel(bundle, request, identities, async (source) => {
@@ -110,24 +126,6 @@ export async function loadInputs(
   // Each artifact was hashed as it was copied. This covers the parcel's bytes that no artifact needed.
   await bundle.requireHashes(request.inputs, progress);
   return values;
-}
-
-async function loadPlain(
-  bundle: Bundle,
-  request: Request,
-  input: ProgramInput,
-  sink: ArtifactSink,
-  progress: Progress,
-): Promise<Value> {
-  const files: (ArtifactRef & { path: string })[] = [];
-  for (const { path, inTree, hash } of filesOfInput(input, request.manifest)) {
-    const stored = await storeFile(bundle, path, sink, progress);
-    if (stored.key !== hash) throw bundle.changed(path);
-    files.push({ ...stored, path: inTree });
-  }
-  if (input.sha256 && files[0]) return files[0];
-  const { key, size, summary } = await treeOfFiles(files, sink);
-  return { key, size, tree: summary };
 }
 
 async function storeFile(

@@ -1,6 +1,7 @@
 /** Which file under input-artifacts/ is which, by what the manifest and the program say. Reads no file. */
 import type { ArtifactKey } from "../../core/crypto/hash.ts";
 import { invalid } from "../../core/errors.ts";
+import { LIMITS } from "../../core/limits.ts";
 import type { Program, ProgramInput } from "../../core/pel/program.ts";
 import type { Bundle } from "../media/bundle.ts";
 import { parcelFileHash } from "../parcel.ts";
@@ -22,17 +23,45 @@ export function bringsParcel({ inputs }: Program): boolean {
   throw invalid("request.mixed-inputs", `${PROGRAM_FILE}: either every input has a path, or none has`);
 }
 
-/** The plain files that make up one input, each with its path inside that input's tree. */
-export function filesOfInput(
-  input: ProgramInput,
-  manifest: Manifest,
-): { path: string; inTree: string; hash: ArtifactKey }[] {
-  const { path = ".", sha256 } = input;
-  if (sha256) return [{ path: `${INPUTS}/${path}`, inTree: path, hash: sha256 }];
-  const prefix = path === "." ? "" : `${path}/`;
-  return [...(manifest.inputFiles ?? [])]
-    .filter(([name]) => name.startsWith(prefix))
-    .map(([name, hash]) => ({ path: `${INPUTS}/${name}`, inTree: name.slice(prefix.length), hash }));
+export interface PlainFile {
+  /** From the top of the request. */
+  path: string;
+  inTree: string;
+  hash: ArtifactKey;
+}
+
+export function requireFewPlainFiles(files: number): void {
+  if (files <= LIMITS.plainFiles) return;
+  const hint = "use `asl request rescue`, which packs any number";
+  throw invalid(
+    "request.too-many-files",
+    `the inputs in ${PROGRAM_FILE} take in over ${LIMITS.plainFiles} plain files`,
+    hint,
+  );
+}
+
+/** The plain files that make up each input. A file counts toward the limit once for each input that takes it. */
+export function filesOfInputs({ inputs }: Program, manifest: Manifest): Map<ProgramInput, PlainFile[]> {
+  const files = new Map<ProgramInput, PlainFile[]>();
+  const byPrefix = new Map<string, PlainFile[][]>();
+  for (const input of inputs) {
+    const { path = ".", sha256 } = input;
+    const own = sha256 ? [{ path: `${INPUTS}/${path}`, inTree: path, hash: sha256 }] : [];
+    files.set(input, own);
+    const prefix = path === "." ? "" : `${path}/`;
+    if (!sha256) byPrefix.set(prefix, [...(byPrefix.get(prefix) ?? []), own]);
+  }
+  let count = 0;
+  for (const [name, hash] of manifest.inputFiles ?? []) {
+    const parts = name.split("/", LIMITS.bundleDepth);
+    for (let depth = 0, prefix = ""; depth < parts.length; prefix += `${parts[depth++]}/`) {
+      for (const own of byPrefix.get(prefix) ?? []) {
+        requireFewPlainFiles(++count);
+        own.push({ path: `${INPUTS}/${name}`, inTree: name.slice(prefix.length), hash });
+      }
+    }
+  }
+  return files;
 }
 
 export function inputFiles(bundle: Bundle, manifest: Manifest, program: Program): InputFile[] {
@@ -50,7 +79,7 @@ export function inputFiles(bundle: Bundle, manifest: Manifest, program: Program)
         const hash = parcelFileHash(path.slice(INPUTS.length + 1));
         return hash && listed.has(hash) ? [{ path, hash }] : [];
       })
-    : program.inputs.flatMap((input) => filesOfInput(input, manifest));
+    : [...filesOfInputs(program, manifest).values()].flat();
 
   const files = new Map<string, InputFile>();
   for (const { path, hash } of named) {

@@ -10,6 +10,7 @@ const cutShort = (): AslError => invalid("cbor.malformed", "the CBOR is cut shor
 export function checkCborShape(bytes: Uint8Array): void {
   let position = 0;
   let items = 0;
+  let objects = 0;
   /** How many items each open container still needs. */
   const open = [1];
 
@@ -38,6 +39,8 @@ export function checkCborShape(bytes: Uint8Array): void {
     if (position + (counted ? argument : 0) > bytes.length) throw cutShort();
 
     if (major === BYTES || major === TEXT) position += argument;
+    if (counted && major !== TEXT && ++objects > LIMITS.cborObjects)
+      throw invalid("cbor.too-large", "the CBOR holds too many items");
     if (major === ARRAY || major === MAP) open.push(major === MAP ? argument * 2 : argument);
     if (open.length > LIMITS.cborDepth + 1) throw invalid("cbor.too-deep", "the CBOR is nested too deeply");
   }

@@ -64,7 +64,8 @@ export function document<F extends Fields>(type: string, version: number, fields
       if (map.get("type") !== type) throw misfitAt("type", `must be ${type}`, "format.wrong-type");
       const found = map.get("version");
       if (found !== (form === "text" ? `${version}` : version)) {
-        const named = typeof found === "string" || typeof found === "number" ? found : "missing";
+        const named =
+          typeof found === "string" || typeof found === "number" ? `${found}`.slice(0, 20) : "missing";
         const problem = `is ${named}; this program reads ${type} version ${version}`;
         throw misfitAt("version", problem, "format.unknown-version");
       }

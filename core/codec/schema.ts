@@ -28,7 +28,9 @@ export class Misfit extends Error {
   }
 
   describe(): string {
-    const path = this.path.map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`)).join("");
+    const path = this.path
+      .map((step) => (typeof step === "number" ? `[${step}]` : `.${step.slice(0, 100)}`))
+      .join("");
     return `${path.replace(/^\./, "") || "the document"} ${this.message}`;
   }
 }

@@ -20,7 +20,10 @@ export function integerOf(field: Buffer): bigint {
 }
 
 export function countOf(field: Buffer): number {
-  const count = Number(integerOf(field));
+  let [count, at] = [0, 0];
+  for (; ((field[at] ?? 0) & 0xf8) === 0x30; at++) count = count * 8 + ((field[at] ?? 0) & 7);
+  // Nearly every field is plain digits and then a zero byte.
+  if (field[at] !== 0) count = Number(integerOf(field));
   if (count < 0 || !Number.isSafeInteger(count)) throw malformedTar("a number in a tar header");
   return count;
 }

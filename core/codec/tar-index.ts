@@ -27,6 +27,7 @@ export function indexTar(readAt: ReadAt, file: string): TarIndex {
 function readIndex(readAt: ReadAt): TarIndex {
   const members: TarIndex["members"] = [];
   const globals = new Map<string, string>();
+  const header = Buffer.alloc(TAR_BLOCK);
   let position = 0;
   let extensionBytes = 0;
   const take = (length: number): Buffer => {
@@ -38,9 +39,11 @@ function readIndex(readAt: ReadAt): TarIndex {
 
   for (let count = 0; ; count++) {
     const end = position;
-    if (readAt(Buffer.alloc(1), position) === 0) return { members, end };
-    const header = take(TAR_BLOCK);
-    if (isZeroBlock(header)) return { members, end };
+    const found = readAt(header, position);
+    if (found === 0 && position > 0 && readAt(header, position - 1) === 0) throw cutShort();
+    if (found === 0 || (found === TAR_BLOCK && isZeroBlock(header))) return { members, end };
+    if (found < TAR_BLOCK) throw cutShort();
+    position += TAR_BLOCK;
 
     const parse = parseMember(header, globals);
     let step = parse.next();
@@ -51,14 +54,14 @@ function readIndex(readAt: ReadAt): TarIndex {
         const hint = "make the archive again without --sparse";
         throw invalid("tar.unsupported", `${displayName(member.path)} is stored as a sparse file`, hint);
       }
-      members.push({ ...member, offset: position });
+      members.push(Object.assign(member, { offset: position }));
       extensionBytes += member.path.length + (member.target?.length ?? 0);
       for (const { name, value } of member.xattrs ?? [])
         extensionBytes += TAR_BLOCK + name.length + value.length;
       position += stored + paddingAfter(stored);
-      if (!Number.isSafeInteger(position) || readAt(Buffer.alloc(1), position - 1) === 0) throw cutShort();
+      if (!Number.isSafeInteger(position)) throw cutShort();
     }
-    if (count >= LIMITS.bundleFiles || extensionBytes > LIMITS.tarIndexBytes) {
+    if (count >= LIMITS.tarMembers || extensionBytes > LIMITS.tarIndexBytes) {
       throw invalid("tar.too-large", "the archive has too many members");
     }
   }

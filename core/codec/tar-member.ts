@@ -61,11 +61,12 @@ export function fieldOf(header: Buffer, field: TarField): Buffer {
 /** The sum of a header's bytes, with blanks in place of the checksum. Some old writers summed signed bytes. */
 export function checksumOf(header: Buffer, signed = false): number {
   const [start, end] = FIELDS.checksum;
-  let sum = 0;
-  for (let index = 0; index < TAR_BLOCK; index++) {
-    const byte = index >= start && index < end ? 0x20 : (header[index] ?? 0);
-    sum += signed && byte > 127 ? byte - 256 : byte;
-  }
+  let sum = 0x20 * (end - start);
+  const add = (from: number, to: number): void => {
+    for (let index = from; index < to; index++) sum += signed ? header.readInt8(index) : (header[index] ?? 0);
+  };
+  add(0, start);
+  add(end, TAR_BLOCK);
   return sum;
 }
 

@@ -1,5 +1,6 @@
 /** The `LENGTH keyword=value` records of a pax header. Keywords and values are bytes, held as Latin-1. */
 import { invalid, type AslError } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
 import { SECOND } from "./nanoseconds.ts";
 
 export type PaxRecord = [keyword: string, value: string];
@@ -16,6 +17,8 @@ export function parsePax(bytes: Buffer): PaxRecord[] {
     if (equals < 0 || equals >= end || text[end - 1] !== "\n") throw malformedTar("a pax record");
     records.push([text.slice(start + digits.length + 1, equals), text.slice(equals + 1, end - 1)]);
     start = end;
+    if (records.length > LIMITS.paxRecords)
+      throw invalid("tar.too-large", "a pax header has too many records");
   }
   return records;
 }

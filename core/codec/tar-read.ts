@@ -30,6 +30,7 @@ export interface ParsedMember {
 }
 
 const KINDS = new Map(Object.entries(TYPE_FLAGS).map(([kind, flag]) => [flag, kind as TarKind]));
+const MOST_EXTENSIONS = 8;
 /** What a pax global header may set for the members after it. */
 const GLOBAL_KEYWORDS = new Set(["uid", "gid", "mtime"]);
 
@@ -42,14 +43,15 @@ export function* parseMember(
   globals: Map<string, string>,
 ): TarParse<ParsedMember | undefined> {
   let records: PaxRecord[] = [];
-  for (let extensionBytes = 0; ; header = yield TAR_BLOCK) {
+  for (let extensionBytes = 0, extensions = 0; ; header = yield TAR_BLOCK) {
     if (!isTarHeader(header)) throw invalid("tar.bad-header", "a tar header has the wrong checksum");
     const type = fieldOf(header, "type").toString("latin1");
     if (!"xXgLKV".includes(type)) return yield* describe(header, type, [...globals, ...records]);
 
     const size = countOf(fieldOf(header, "size"));
     extensionBytes += TAR_BLOCK + size;
-    if (extensionBytes > LIMITS.tarHeaderBytes) throw invalid("tar.too-large", "a tar header is too large");
+    if (extensionBytes > LIMITS.tarHeaderBytes || ++extensions > MOST_EXTENSIONS)
+      throw invalid("tar.too-large", "a tar header is too large");
     const body = (yield size + paddingAfter(size)).subarray(0, size);
     if (type === "L") records.unshift(["path", textOf(body)]);
     else if (type === "K") records.unshift(["linkpath", textOf(body)]);

@@ -1,5 +1,6 @@
 /** The one place where the bytes of a file that a person saved become text. */
 import { invalid } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
 
 function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
   const [first, second] = bytes;
@@ -19,6 +20,11 @@ export function decodeText(bytes: Uint8Array, file: string): string {
   }
   if (text === undefined || text.includes("\0")) {
     throw invalid("text.encoding", `${file} is not UTF-8 or UTF-16 text`, "save it as UTF-8");
+  }
+  const lineEnd = /\r\n?|\n/g;
+  for (let lines = 0; text.length > LIMITS.textLines && lineEnd.test(text);) {
+    if (++lines > LIMITS.textLines)
+      throw invalid("text.too-large", `${file} has more than ${LIMITS.textLines} lines`);
   }
   return text.replace(/\r\n?/g, "\n");
 }

@@ -1,35 +1,35 @@
 /** YAML that people write, checked against a schema. Faults carry the file and the line. */
-import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, stringify, type Document } from "yaml";
-import { invalid } from "../errors.ts";
+import {
+  Composer,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  stringify,
+  type Document,
+} from "yaml";
+import { inFile, invalid, type AslError, type ErrorCode } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { Misfit, toPlain, type Schema } from "./schema.ts";
 import { decodeText } from "./text.ts";
+import { boundedSyntax } from "./yaml-bounds.ts";
 
 export interface ParsedYaml {
   document: Document;
   read<T>(schema: Schema<T>): T;
 }
 
-export function parseYaml(bytes: Uint8Array, file: string): ParsedYaml {
-  const lineCounter = new LineCounter();
-  const at = (offset: number): string => `${file}, line ${Math.max(1, lineCounter.linePos(offset).line)}`;
-  // In the failsafe schema every scalar is text, so an id such as 0123 or 1e5 stays as it was written.
-  const document = parseDocument(decodeText(bytes, file), {
-    schema: "failsafe",
-    lineCounter,
-    prettyErrors: false,
-  });
-  const fault = document.errors[0] ?? document.warnings[0];
-  if (fault?.code === "DUPLICATE_KEY")
-    throw invalid("yaml.repeated-key", `${at(fault.pos[0])}: a key is repeated`);
-  if (fault) throw invalid("yaml.malformed", `${at(fault.pos[0])}: not valid YAML: ${fault.message}`);
+type FaultAt = (code: ErrorCode, offset: number, problem: string) => AslError;
 
-  let value: unknown;
-  try {
-    value = document.toJS({ mapAsMap: true, maxAliasCount: LIMITS.yamlAliases }) ?? new Map();
-  } catch (error) {
-    throw invalid("yaml.aliases", `${file}: ${(error as Error).message}`);
-  }
+export function parseYaml(bytes: Uint8Array, file: string): ParsedYaml {
+  const lines = new LineCounter();
+  const faultAt: FaultAt = (code, offset, problem) =>
+    invalid(code, `${file}, line ${Math.max(1, lines.linePos(offset).line)}: ${problem}`);
+  const text = decodeText(bytes, file);
+  const document = inFile(file, () => compose(text, lines, faultAt));
+  const value = isBlank(document) ? new Map() : inFile(file, () => valueOf(document, faultAt));
   return {
     document,
     read(schema) {
@@ -37,10 +37,76 @@ export function parseYaml(bytes: Uint8Array, file: string): ParsedYaml {
         return schema.read(value, "text");
       } catch (error) {
         if (!(error instanceof Misfit)) throw error;
-        throw invalid(error.code, `${at(offsetOf(document, error.path))}: ${error.describe()}`);
+        throw faultAt(error.code, offsetOf(document, error.path), error.describe());
       }
     },
   };
+}
+
+/** Nothing but comments, or a lone `---`. */
+export const isBlank = ({ contents }: Document): boolean =>
+  contents === null || (isScalar(contents) && contents.value === "");
+
+function compose(text: string, lines: LineCounter, faultAt: FaultAt): Document {
+  // In the failsafe schema every scalar is text, so an id such as 0123 or 1e5 stays as it was written. The
+  // library's own check for repeated keys takes quadratic time.
+  const composer = new Composer({ schema: "failsafe", resolveKnownTags: false, uniqueKeys: false });
+  const malformed = (offset: number, problem: string): AslError =>
+    faultAt("yaml.malformed", offset, `not valid YAML: ${problem.slice(0, 200)}`);
+  // The library makes an Error for every fault, and a stack for each of a million would take a gigabyte.
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
+  try {
+    let first: Document | undefined;
+    for (const document of composer.compose(boundedSyntax(text, lines), true, text.length)) {
+      const fault = document.errors[0] ?? document.warnings[0];
+      if (fault) throw malformed(fault.pos[0], fault.message);
+      if (first && !isBlank(document)) throw malformed(document.range[0], "a second document begins here");
+      first ??= document;
+    }
+    if (!first) throw malformed(0, "there is no document");
+    return first;
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
+  }
+}
+
+/** Maps, lists and text. An alias counts as all that it stands for, so that a few cannot stand for a flood. */
+function valueOf(document: Document, faultAt: FaultAt): unknown {
+  const anchors = new Map<string, { value: unknown; weight: number }>();
+  let [weight, aliases] = [0, 0];
+  const convert = (node: unknown): unknown => {
+    if (!isNode(node)) return null;
+    const before = weight++;
+    let value: unknown;
+    if (isAlias(node)) {
+      const named = anchors.get(node.source);
+      const problem = named
+        ? `there are more than ${LIMITS.yamlAliases} aliases`
+        : "an alias names no earlier value";
+      if (!named || ++aliases > LIMITS.yamlAliases)
+        throw faultAt("yaml.aliases", node.range?.[0] ?? 0, problem);
+      weight += named.weight;
+      if (weight > LIMITS.yamlTokens)
+        throw faultAt("yaml.aliases", node.range?.[0] ?? 0, "the aliases stand for too much");
+      return named.value;
+    } else if (isSeq(node)) value = node.items.map(convert);
+    else if (isMap(node)) {
+      const map = (value = new Map());
+      for (const pair of node.items) {
+        const key = convert(pair.key);
+        const at = isNode(pair.key) ? pair.key.range?.[0] : undefined;
+        if (map.has(key)) throw faultAt("yaml.repeated-key", at ?? 0, "a key is repeated");
+        map.set(key, convert(pair.value));
+      }
+    } else {
+      value = node.value;
+      if (typeof value === "string") weight += value.length / 64;
+    }
+    if (node.anchor) anchors.set(node.anchor, { value, weight: weight - before });
+    return value;
+  };
+  return convert(document.contents);
 }
 
 export function fromYaml<T>(schema: Schema<T>, bytes: Uint8Array, file: string): T {

@@ -50,7 +50,7 @@ describe("checked YAML", () => {
     ["keys: []\n", "schema.missing-key", "request_id is missing"],
     [PLAIN.replace("2030-01-31", "01/02/2030"), "schema.invalid", "line 3: at must be a time, year first"],
     ["a: [\n", "yaml.malformed", "f.yaml, line"],
-    [`a: ${"[".repeat(20_000)}`, "yaml.malformed", "f.yaml, line"],
+    [`a: ${"[".repeat(20_000)}`, "yaml.too-deep", "f.yaml: the YAML is nested"],
     [Buffer.from("request_id: \xe9\n", "latin1"), "text.encoding", "f.yaml is not UTF-8"],
   ])("names the line and the cause (case %#)", (source, code, message) => {
     expect(faultOf(() => read(source))).toBe(code);

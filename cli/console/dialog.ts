@@ -47,9 +47,12 @@ export class Dialog {
     return typed.value;
   }
 
-  /** Hidden, and never remembered. */
-  async secret<T>(field: Omit<Field<T>, "hidden" | "initial">): Promise<T> {
-    return (await this.stage.ask(fieldScreen({ ...field, hidden: true }))).value;
+  /** Never remembered, and hidden unless it is `visible`. */
+  async secret<T>({
+    visible,
+    ...field
+  }: Omit<Field<T>, "hidden" | "initial"> & { visible?: boolean }): Promise<T> {
+    return (await this.stage.ask(fieldScreen({ ...field, hidden: !visible }))).value;
   }
 
   show(blocks: Block[]): Promise<void> {

@@ -11,9 +11,27 @@ const HINTS: Record<ErrorCode, string> = {
   "passphrase.wrong-root": "start again when enough custodians are here",
 };
 
+const MENU_ENTRIES: Record<string, string> = {
+  "asl backup": '"Back up"',
+  "asl backup --with-data": '"Back up"',
+  "asl audit": '"Audit the store"',
+  "asl trust export": '"Write the trust file"',
+  "asl domain list": '"List domains"',
+  "asl receipts": '"Browse receipts"',
+  "asl process --redeliver": '"Answer a request"',
+};
+
+/** Names the menu entry where a text names a command: at the console there is no shell. */
+export function inMenuTerms(text: string): string {
+  return text.replace(/(\b[Rr]un )?`(asl [^`]+)`/g, (whole, run: string | undefined, command: string) => {
+    const entry = MENU_ENTRIES[command];
+    return entry ? `${run?.replace("run", "choose").replace("Run", "Choose") ?? ""}${entry}` : whole;
+  });
+}
+
 export function hintOf({ code, hint }: AslError): string | undefined {
   const text = HINTS[code] ?? hint;
-  return text && `Hint: ${text}`;
+  return text && `Hint: ${inMenuTerms(text)}`;
 }
 
 export const sentence = (text: string): string =>

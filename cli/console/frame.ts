@@ -1,7 +1,7 @@
 /** The Ink components: a title bar, the steps, the current screen, and its keys. */
 import { Box, Text, useInput, useWindowSize, type Key as InkKey, type TextProps } from "ink";
 import { createElement, useSyncExternalStore, type ReactElement } from "react";
-import { clip, lineOf, pad, widthOf, type Line, type Tone } from "./lines.ts";
+import { clip, lineOf, pad, widthOf, type Line, type Span, type Tone } from "./lines.ts";
 import type { Heading, Key, KeyName, Size, Stage } from "./stage.ts";
 
 const STYLES: Record<Tone, TextProps> = {
@@ -23,14 +23,13 @@ function titleBar({ heading, rehearsal }: Stage, width: number): Line {
   return lineOf(pad(title, width - mark.length) + mark, "chosen");
 }
 
-function stepLine({ steps, step }: Heading): Line {
+function stepLine({ steps, step, skipped }: Heading): Line {
   const current = steps.indexOf(step ?? "");
-  return steps.flatMap((name, index): Line => [
-    { text: index === 0 ? "" : " ─ " },
-    index === current
-      ? { text: `[${name}]`, tone: "strong" }
-      : { text: index < current ? `√ ${name}` : name, tone: index < current ? "label" : undefined },
-  ]);
+  const spanOf = (name: string, index: number): Span => {
+    if (index === current) return { text: `[${name}]`, tone: "strong" };
+    return index < current && name !== skipped ? { text: `√ ${name}`, tone: "label" } : { text: name };
+  };
+  return steps.flatMap((name, index): Line => [{ text: index === 0 ? "" : " ─ " }, spanOf(name, index)]);
 }
 
 function linesOf(stage: Stage, columns: number, rows: number): Line[] {

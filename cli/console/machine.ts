@@ -20,7 +20,7 @@ export interface Action {
   label: string;
   help: string;
   /** The submenu that it belongs in. Left out, the home screen. */
-  menu?: "Receipts" | "Domains" | "Keys and backups" | "This machine";
+  menu?: "Receipts and files" | "Domains" | "Keys and backups" | "This machine";
   run(desk: Desk): Promise<void>;
 }
 

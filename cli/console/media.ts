@@ -1,8 +1,9 @@
 /** The sticks that are plugged in, and what each one asks. */
 import { statSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
+import { backupNames } from "../../bundles/backup/format.ts";
 import { deviceMount } from "../../bundles/devices/device-mount.ts";
-import type { Mountable } from "../../bundles/media/medium.ts";
+import type { Medium, Mountable } from "../../bundles/media/medium.ts";
 import { openMedium } from "../../bundles/media/open-medium.ts";
 import { inspectMedium, type Inspection } from "../../ceremonies/inspect.ts";
 import { formatSize } from "../../core/codec/quantities.ts";
@@ -22,8 +23,12 @@ export interface SeenStick extends Stick {
 
 const POLL_MS = 1000;
 
-function summarise({ request, answer, classification }: Inspection): Omit<SeenStick, keyof Stick> {
+function summarise(
+  { request, answer, classification }: Inspection,
+  names: string[],
+): Omit<SeenStick, keyof Stick> {
   const outcome = answer?.receipt.outcome;
+  if (!request && backupNames(names).length > 0) return { summary: "holds a backup", waiting: false };
   if (!request) return { summary: outcome ? `holds an answer: ${outcome}` : "no request", waiting: false };
   const asks = {
     rescue: `rescue of ${formatSize(request.inputBytes)}`,
@@ -41,7 +46,17 @@ function summarise({ request, answer, classification }: Inspection): Omit<SeenSt
 export async function look(desk: Desk, stick: Stick): Promise<SeenStick> {
   try {
     const known = await fromHome(desk, (registry) => knownTo(registry));
-    return { ...stick, ...summarise(await inspectMedium(await openMedium(stick.path), known)) };
+    const medium = await openMedium(stick.path);
+    let names: string[] = [];
+    const noting: Medium = {
+      ...medium,
+      read: (use) =>
+        medium.read((contents) => {
+          ({ names } = contents);
+          return use(contents);
+        }),
+    };
+    return { ...stick, ...summarise(await inspectMedium(noting, known), names) };
   } catch (error) {
     return { ...stick, summary: `unreadable: ${asAslError(error).message}`, waiting: false };
   }
@@ -53,6 +68,7 @@ export async function watchingSticks<T>(
   use: (sticks: () => SeenStick[]) => Promise<T>,
 ): Promise<T> {
   let seen: SeenStick[] = [];
+  let drawn = "";
   const ended = new AbortController();
   const refresh = async (): Promise<void> => {
     const now: SeenStick[] = [];
@@ -64,7 +80,10 @@ export async function watchingSticks<T>(
       );
     }
     seen = now;
-    desk.ui.stage.redraw();
+    // The home screen shows the clock, to the minute.
+    const shown = JSON.stringify([now, desk.clock.now().slice(0, 16)]);
+    if (shown !== drawn) desk.ui.stage.redraw();
+    drawn = shown;
   };
   // A listing that fails, as it may while a stick is pulled, is made again a moment later.
   const tryRefresh = (): Promise<void> => refresh().catch(() => void (seen = []));

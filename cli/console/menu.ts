@@ -3,11 +3,13 @@ import type { HomeState } from "../../core/host/registry.ts";
 import type { Desk } from "./desk.ts";
 import { answerRequest } from "./flows/answer.ts";
 import { audit } from "./flows/audit.ts";
+import { backUp, recover, replaceLostPassphrase, testBackup } from "./flows/backup.ts";
 import { correctClock } from "./flows/clock.ts";
 import { changeDomainState, createDomain, listDomains, signDam } from "./flows/domains.ts";
 import { genesis } from "./flows/genesis.ts";
 import { browseReceipts, saveReceipt, verifyBrought } from "./flows/receipts.ts";
 import { rescueFiles } from "./flows/rescue.ts";
+import { restoreFiles } from "./flows/restore.ts";
 import { exportTrust } from "./flows/trust-file.ts";
 import type { Action } from "./machine.ts";
 
@@ -29,6 +31,12 @@ const FIRST: Entry[] = [
   ],
   ["Create a domain", ["virgin-node"], createDomain, "Start here. Makes this node's keys and its store."],
   [
+    "Recover from a backup",
+    ["virgin", "virgin-node"],
+    recover,
+    "Brings back the keys and records of a machine that was lost.",
+  ],
+  [
     "Answer a request",
     AUTHORITY,
     answerRequest,
@@ -43,7 +51,7 @@ const FIRST: Entry[] = [
 ];
 
 const SUBMENUS: Record<NonNullable<Action["menu"]>, Entry[]> = {
-  Receipts: [
+  "Receipts and files": [
     ["Browse receipts", KEYED, browseReceipts, "What was signed here, with the review that was approved."],
     ["Verify a receipt", READABLE, verifyBrought, "Checks an answer or a receipt file that somebody brings."],
     [
@@ -52,6 +60,7 @@ const SUBMENUS: Record<NonNullable<Action["menu"]>, Entry[]> = {
       saveReceipt,
       "Writes it to a stick, with a page for witnesses to sign.",
     ],
+    ["Restore rescued files", KEYED, restoreFiles, "Writes the files of an earlier rescue to a stick."],
   ],
   Domains: [
     ["List domains", KEYED, listDomains, "Those whose keys are here, and those that were admitted."],
@@ -64,7 +73,21 @@ const SUBMENUS: Record<NonNullable<Action["menu"]>, Entry[]> = {
       "Stops answering a domain, for a time or for good.",
     ],
   ],
-  "Keys and backups": [],
+  "Keys and backups": [
+    ["Back up", KEYED, backUp, "Copies the keys and records to a stick, with paper shares if you wish."],
+    [
+      "Test a backup",
+      [...READABLE, "damaged"],
+      testBackup,
+      "Proves that a backup can be recovered, and changes nothing.",
+    ],
+    [
+      "Replace a lost passphrase",
+      KEYED,
+      replaceLostPassphrase,
+      "Needs a backup, and enough of its paper shares.",
+    ],
+  ],
   "This machine": [
     ["Write the trust file", AUTHORITY, exportTrust, "The public file that requesters and verifiers need."],
     [

@@ -101,7 +101,9 @@ async function typeOwn(
 export class ScreenPassphrases implements Passphrases {
   readonly #ui: Dialog;
   #operator: string | undefined;
-  #chosen: string[] = [];
+  /** A ceremony may open the roots twice, and must not ask twice for a custodian who is away. */
+  readonly #absent = new Set<string>();
+  readonly #chosen = new Map<string, string>();
 
   constructor(ui: Dialog) {
     this.#ui = ui;
@@ -122,27 +124,39 @@ export class ScreenPassphrases implements Passphrases {
 
   async choose(vault: VaultName): Promise<string> {
     if (vault.kind === "root" && vault.of === 1)
-      return this.#chosen[0] ?? this.#operator ?? this.choose(OPERATOR);
+      return this.#chosen.get(describeVault(OPERATOR)) ?? this.#operator ?? this.choose(OPERATOR);
     const about =
       vault.kind === "root"
         ? `Hand the keyboard to custodian ${vault.number} of ${vault.of}. The others look away. Note the number with the passphrase.`
         : "The keys are kept encrypted under this passphrase. Every ceremony asks for it.";
-    const chosen = await choosePassphrase(this.#ui, describeVault(vault), [about], this.#chosen);
-    this.#chosen.push(chosen);
+    const what = describeVault(vault);
+    this.#chosen.delete(what);
+    const chosen = await choosePassphrase(this.#ui, what, [about], [...this.#chosen.values()]);
+    this.#chosen.set(what, chosen);
     return chosen;
   }
 
   forget(): void {
     this.#operator = undefined;
-    this.#chosen = [];
+    this.#chosen.clear();
   }
 
-  #askCustodian(vault: VaultName, again: boolean): Promise<string> {
-    return this.#ui.secret({
-      about: ["Hand the keyboard to this root's custodian. If they are not here, press Enter."],
-      prompt: `Passphrase for ${describeVault(vault)}`,
-      problem: again ? WRONG : undefined,
-      parse: normalisePassphrase,
-    });
+  async #askCustodian(vault: VaultName, again: boolean): Promise<string> {
+    const what = describeVault(vault);
+    if (this.#absent.has(what)) return "";
+    try {
+      const typed = await this.#ui.secret({
+        about: ["Hand the keyboard to this root's custodian. If they are not here, press Enter."],
+        prompt: `Passphrase for ${what}`,
+        problem: again ? WRONG : undefined,
+        parse: normalisePassphrase,
+      });
+      if (typed === "") this.#absent.add(what);
+      return typed;
+    } catch (error) {
+      // Escape may mean that the wrong one was passed over.
+      this.#absent.clear();
+      throw error;
+    }
   }
 }

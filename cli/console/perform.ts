@@ -132,6 +132,9 @@ export async function finish(desk: Desk, outcome: Outcome, advice: Block[] = [])
     ...(delivered.length > 0 ? ["", good("It is safe to pull the stick.")] : []),
     ...(receipt ? ["", strong("Receipt words"), wordsOf(receipt.key)] : []),
     ...(fingerprint ? ["", strong("Authority words, and its QR code"), wordsOf(fingerprint)] : []),
+    ...(unread === 0 && problems.length > 0
+      ? ["", { warning: `${count(problems.length, "problem")}: see below.` }]
+      : []),
     ...spaced(advice),
   ];
   const details: Block[] = [
@@ -146,7 +149,7 @@ export async function finish(desk: Desk, outcome: Outcome, advice: Block[] = [])
   );
 }
 
-export function besideCode(fingerprint: string | undefined, blocks: Block[], width: number): Line[] {
+function besideCode(fingerprint: string | undefined, blocks: Block[], width: number): Line[] {
   const code = fingerprint === undefined ? [] : qrLines(fingerprint);
   const taken = code[0]?.[0] ? code[0][0].text.length + 2 : 0;
   return sideBySide(code, taken, layOut(blocks, width - taken));

@@ -19,18 +19,23 @@ export interface StickQuestion {
   about?: Block[];
   /** Only loose files are read or added. A rehearsal may then name a real folder, and otherwise never. */
   looseFiles?: boolean;
+  /** Sticks with a waiting request come first. Otherwise they come last, being somebody else's. */
+  requests?: boolean;
 }
 
-export function pickStick(desk: Desk, { prompt, about, looseFiles }: StickQuestion): Promise<SeenStick> {
+export function pickStick(
+  desk: Desk,
+  { prompt, about, looseFiles, requests }: StickQuestion,
+): Promise<SeenStick> {
   const { ui } = desk;
   const elsewhere: Option<undefined>[] =
     onBootableImage() || (desk.rehearsal && !looseFiles)
       ? []
-      : [{ label: "Another folder", value: undefined, note: "type its path" }];
+      : [{ label: "Another folder", value: undefined, note: "type its path", lastResort: true }];
   const optionsOf = (sticks: SeenStick[]): Option<SeenStick>[] =>
     sticks
       .filter(({ path }) => !looseFiles || !isTarName(path))
-      .toSorted((a, b) => (looseFiles ? -1 : 1) * (Number(b.waiting) - Number(a.waiting)))
+      .toSorted((a, b) => (requests ? 1 : -1) * (Number(b.waiting) - Number(a.waiting)))
       .map((stick) => ({ label: stick.label, note: stick.summary, value: stick }));
   return ui.once(prompt, async () => {
     const stick = await watchingSticks(desk, (sticks) =>

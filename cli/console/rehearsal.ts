@@ -82,13 +82,17 @@ export async function rehearse(real: Desk): Promise<void> {
     requested ||= trust !== undefined;
     return !ended;
   };
+  // A terminal that goes away ends the process at once.
+  const discard = (): void => removeTree(folder);
+  process.once("exit", discard);
   real.ui.seal();
   try {
     makeFolder(join(folder, "sticks/practice-spare"));
     writeFileSync(join(folder, "sticks/practice-spare/letter.txt"), "A file to practise a rescue on.\n");
     await homeLoop(desk, [end], refresh);
   } finally {
-    removeTree(folder);
+    process.off("exit", discard);
+    discard();
     real.ui.stage.rehearsal = false;
   }
   real.notice = [good("The rehearsal is over, and its keys are gone.")];

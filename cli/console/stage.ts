@@ -45,6 +45,8 @@ export interface Heading {
   title: string;
   steps: string[];
   step?: string;
+  /** A step that was passed and not done. */
+  skipped?: string;
 }
 
 /** Shown while no question is. It ignores keys, so nothing typed ahead reaches the next question. */

@@ -1,15 +1,15 @@
 /** Answers the request on a stick. */
 import { openMedium } from "../../../bundles/media/open-medium.ts";
-import type { Prepared, Section } from "../../../ceremonies/ceremony.ts";
+import type { Section } from "../../../ceremonies/ceremony.ts";
 import type { Choice } from "../../../ceremonies/process/answer-admission.ts";
 import { prepareProcess, type ProcessOptions } from "../../../ceremonies/process/process.ts";
-import type { Session } from "../../../ceremonies/session.ts";
+
 import { byteCount, line, seconds } from "../../../core/codec/schema-scalars.ts";
 import { AslError } from "../../../core/errors.ts";
 import type { Desk } from "../desk.ts";
 import { fitting, type Dialog } from "../dialog.ts";
 import { sentence } from "../faults.ts";
-import { ceremony, DELIVERING_STEPS } from "../perform.ts";
+import { ceremony, DELIVERING_STEPS, type Prepare } from "../perform.ts";
 import { pickStick } from "../pickers.ts";
 import type { Option } from "../screens/list.ts";
 
@@ -80,30 +80,35 @@ async function decide(ui: Dialog, { applicant, asked }: Undecided): Promise<Ruli
   return rule(ui, decision);
 }
 
-async function prepareAnswer(ui: Dialog, session: Session, path: string, ruling: Ruling): Promise<Prepared> {
-  const options: ProcessOptions = {
-    medium: await openMedium(path),
-    decide: (applicant, asked) => Promise.reject(new Undecided(applicant, asked)),
-    ...ruling,
+/** A decision is kept, so that preparing again after a correction of the clock does not ask for it twice. */
+function answering(ui: Dialog, path: string, given: Ruling): Prepare {
+  let ruling = given;
+  return async (session) => {
+    const options: ProcessOptions = {
+      medium: await openMedium(path),
+      decide: (applicant, asked) => Promise.reject(new Undecided(applicant, asked)),
+    };
+    try {
+      return await prepareProcess(session, { ...options, ...ruling });
+    } catch (error) {
+      if (error instanceof Undecided) {
+        ruling = await decide(ui, error);
+        return prepareProcess(session, { ...options, ...ruling });
+      }
+      if (!(error instanceof AslError) || error.code !== "request.replayed") throw error;
+      const again = await prepareProcess(session, { ...options, redeliver: true });
+      again.review.warnings.push(
+        `${sentence(error.message)}. It does not run again: the same answer is written.`,
+      );
+      return again;
+    }
   };
-  try {
-    return await prepareProcess(session, options);
-  } catch (error) {
-    if (error instanceof Undecided)
-      return prepareProcess(session, { ...options, ...(await decide(ui, error)) });
-    if (!(error instanceof AslError) || error.code !== "request.replayed") throw error;
-    const again = await prepareProcess(session, { ...options, redeliver: true });
-    again.review.warnings.push(
-      `${sentence(error.message)}. It does not run again: the same answer is written.`,
-    );
-    return again;
-  }
 }
 
 export async function answerRequest(desk: Desk): Promise<void> {
   const { ui } = desk;
   ui.begin("Answer a request", ["Stick", "Decide", ...DELIVERING_STEPS]);
-  const stick = await pickStick(desk, { prompt: "Which stick holds the request?" });
+  const stick = await pickStick(desk, { prompt: "Which stick holds the request?", requests: true });
   ui.step("Decide");
   const ruling = stick.needsConsent
     ? await rule(
@@ -122,5 +127,5 @@ export async function answerRequest(desk: Desk): Promise<void> {
         }),
       )
     : {};
-  await ceremony(desk, (session) => prepareAnswer(ui, session, stick.path, ruling));
+  await ceremony(desk, answering(ui, stick.path, ruling));
 }

@@ -1,12 +1,13 @@
 /** From a virgin home to an authority whose trust file is on a stick. */
-import { survivesPowerOff } from "../../../bundles/devices/power.ts";
+
 import { prepareGenesis } from "../../../ceremonies/genesis.ts";
 import { line } from "../../../core/codec/schema-scalars.ts";
 import type { Desk } from "../desk.ts";
 import { fitting } from "../dialog.ts";
 import { finish, perform } from "../perform.ts";
-import { approvalScreen } from "../screens/approval.ts";
+import { offerBackup } from "./backup.ts";
 import { checkClock } from "./clock.ts";
+import { acceptLoss } from "./in-ram.ts";
 import { saveTrustFile } from "./trust-file.ts";
 
 const CUSTODY = [
@@ -30,23 +31,10 @@ const CUSTODY = [
 export async function genesis(desk: Desk): Promise<void> {
   const { ui, rehearsal } = desk;
   ui.begin("Create the authority", ["Name", "Roots", "Clock", "Review", "Sign", "Trust file", "Done"]);
-  const willBeLost = !rehearsal && !survivesPowerOff(desk.home.path);
-  if (willBeLost) {
-    const blocks = [
-      {
-        warning:
-          "The store is in RAM. An authority made now is gone for good at power-off, with its keys and every file that it rescued.",
-      },
-      "",
-      "To keep it, press Escape and put the store on a disk first. To practise, press Escape and choose the rehearsal.",
-    ];
-    await ui.once("in RAM", () =>
-      ui.stage.ask(approvalScreen({ blocks, word: "lose", purpose: "go on all the same" })),
-    );
-  }
+  const willBeLost = await acceptLoss(desk);
   const name = await ui.text({
     about: [
-      "This makes the keys of a new authority. You will need paper and a pen for a passphrase, and a USB stick for the public trust file. Nothing is stored until you have approved a review.",
+      "This makes the keys of a new authority. You will need paper and a pen for a passphrase, and two USB sticks: one for the public trust file, and one for a backup. Nothing is stored until you have approved a review.",
       "",
       "The name appears on every receipt: yours, or your organisation's.",
     ],
@@ -63,13 +51,14 @@ export async function genesis(desk: Desk): Promise<void> {
   });
   ui.step("Clock");
   await ui.once("clock", () =>
-    checkClock(desk, ["The time goes into every receipt, and this machine has no network to set it by."]),
+    checkClock(desk, ["The time goes into every receipt, and an offline clock is often wrong."]),
   );
   const outcome = await perform(desk, (session) =>
     prepareGenesis(session, { name, ...custody, rehearsal, willBeLost }),
   );
   ui.step("Trust file");
   const delivered = await ui.optional(() => saveTrustFile(desk));
+  if (!delivered) ui.stage.heading.skipped = "Trust file";
   await finish(desk, { ...outcome, delivered: delivered ?? [] }, [
     delivered
       ? "Write down the authority words. They never change, and people check the trust file against them."
@@ -77,4 +66,5 @@ export async function genesis(desk: Desk): Promise<void> {
           warning: 'Nobody can make a request without the trust file. "This machine" in the menu writes it.',
         },
   ]);
+  await offerBackup(desk);
 }

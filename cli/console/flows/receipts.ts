@@ -2,9 +2,10 @@
 import { join } from "node:path";
 import { readTrustFile } from "../../../bundles/trust-file.ts";
 import { row } from "../../../ceremonies/ceremony.ts";
+import { describeAmount } from "../../../ceremonies/source.ts";
 import { verifyPath } from "../../../ceremonies/verify.ts";
 import { shortId } from "../../../core/authority/names.ts";
-import { readAttachment, TRANSCRIPT_INPUT } from "../../../core/authority/receipt.ts";
+import { readAttachment, TRANSCRIPT_INPUT, type Receipt } from "../../../core/authority/receipt.ts";
 import type { Anchor } from "../../../core/authority/signer-trust.ts";
 import { transcript } from "../../../core/authority/transcript.ts";
 import { checkReceiptFile, type VerifiedReceipt } from "../../../core/authority/verify-receipt.ts";
@@ -27,13 +28,29 @@ import { shortTime } from "./clock.ts";
 
 const AT_A_TIME = 200;
 
-/** Newest first. */
+interface ReceiptChoice {
+  only?(receipt: Receipt): boolean;
+  initial?: StoredReceipt;
+}
+
+const labelOf = ({ time, key }: StoredReceipt): string => `${shortTime(time)}  ${shortId(key)}`;
+
+function optionOf(value: StoredReceipt): Option<StoredReceipt> {
+  const { ceremony, outcome, inputs } = value.file.receipt;
+  const tree = inputs.find((input) => input.tree)?.tree;
+  return {
+    label: labelOf(value),
+    note: `${ceremony} ${outcome}${tree ? `, ${describeAmount(tree)}` : ""}`,
+    value,
+  };
+}
+
+/** Newest first, a stretch of the log at a time. */
 export async function pickReceipt(
   desk: Desk,
   prompt: string,
-  initial?: StoredReceipt,
+  { only, initial }: ReceiptChoice = {},
 ): Promise<StoredReceipt> {
-  const labelOf = ({ time, key }: StoredReceipt): string => `${shortTime(time)}  ${shortId(key)}`;
   for (let skipped = 0; ; skipped += AT_A_TIME) {
     const options = await fromHome(desk, (registry): Option<StoredReceipt | undefined>[] => {
       const entries = registry.signers().flatMap((signer) =>
@@ -47,15 +64,16 @@ export async function pickReceipt(
         .slice(skipped, skipped + AT_A_TIME)
         .map(({ signer, file }) => loadReceipt(signer, file));
       return [
-        ...shown.map((value) => ({
-          label: labelOf(value),
-          note: `${value.file.receipt.ceremony}, ${value.file.receipt.outcome}`,
-          value,
-        })),
+        ...shown.filter(({ file }) => only?.(file.receipt) ?? true).map(optionOf),
         ...(entries.length > skipped + AT_A_TIME ? [{ label: "Older receipts", value: undefined }] : []),
       ];
     });
-    const chosen = await desk.ui.choose({ prompt, options, initial: initial && labelOf(initial) });
+    const chosen = await desk.ui.choose({
+      prompt,
+      options,
+      initial: initial && labelOf(initial),
+      empty: "There is none yet.",
+    });
     if (chosen) return chosen;
   }
 }
@@ -64,7 +82,7 @@ export async function browseReceipts(desk: Desk): Promise<void> {
   const { ui } = desk;
   ui.begin("Browse receipts");
   for (let last: StoredReceipt | undefined; ;) {
-    last = await ui.flow(() => pickReceipt(desk, "Which receipt?", last));
+    last = await ui.flow(() => pickReceipt(desk, "Which receipt?", { initial: last }));
     const sound = checkReceiptFile(last.file);
     await ui.optional(() =>
       ui.show([

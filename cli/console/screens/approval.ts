@@ -1,8 +1,8 @@
 /** Text to read to its end, then a word to type. */
 import { count } from "../../../core/codec/quantities.ts";
-import { layOut, lineOf, type Block, type Line } from "../lines.ts";
+import { clip, layOut, lineOf, strong, type Block, type Line } from "../lines.ts";
 import type { Question } from "../stage.ts";
-import { edited, fieldLine } from "./field.ts";
+import { edited } from "./field.ts";
 import { Scroll } from "./scroll.ts";
 
 /** Keys that were typed ahead arrive in a burst. The word counts only after the keyboard has been still this long. */
@@ -38,7 +38,8 @@ export function approvalScreen({ blocks, word, purpose }: Approval): Question<vo
     };
 
     const lastLine = (width: number): Line => {
-      if (asking) return fieldLine(`Type "${word}" to ${purpose}: `, typed, width);
+      if (asking)
+        return [strong(`Type "${word}" to ${purpose}: `), { text: `${clip(typed, width / 4, "end")}█` }];
       return scroll.below > 0
         ? lineOf(`↓ ${count(scroll.below, "more line")} to read: press Space`, "strong")
         : [];

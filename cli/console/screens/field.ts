@@ -1,6 +1,6 @@
 /** One line of typing. */
 import { asAslError } from "../../../core/errors.ts";
-import { clip, layOut, strong, type Block, type Line } from "../lines.ts";
+import { layOut, lineOf, strong, wrap, type Block } from "../lines.ts";
 import type { Key, Question } from "../stage.ts";
 
 export function edited(text: string, key: Key): string {
@@ -9,11 +9,7 @@ export function edited(text: string, key: Key): string {
   return typeof key === "string" ? text : text + key.character;
 }
 
-export const fieldLine = (prompt: string, text: string, width: number): Line => [
-  { text: prompt, tone: "strong" },
-  { text: clip(text, width - prompt.length - 1, "end") },
-  { text: "█" },
-];
+const MOST_LINES = 5;
 
 export interface Field<T> {
   prompt: string;
@@ -34,7 +30,9 @@ export function fieldScreen<T>(field: Field<T>): Question<{ text: string; value:
       draw({ width, height }) {
         const entry = [
           ...layOut([strong(field.prompt)], width),
-          fieldLine("> ", field.hidden ? "*".repeat(Array.from(text).length) : text, width),
+          ...wrap(`${field.hidden ? "*".repeat(Array.from(text).length) : text}█`, width - 2)
+            .slice(-MOST_LINES)
+            .map((part, index) => lineOf((index === 0 ? "> " : "  ") + part)),
           ...layOut(problem ? ["", { warning: problem }] : [], width),
         ];
         const about = field.about ? [...layOut(field.about, width), []] : [];

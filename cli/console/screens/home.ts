@@ -4,6 +4,7 @@ import type { Status } from "../../../ceremonies/status.ts";
 import { count } from "../../../core/codec/quantities.ts";
 import { wordsOf } from "../../../core/crypto/words.ts";
 import type { Desk } from "../desk.ts";
+import { inMenuTerms } from "../faults.ts";
 import { shortTime } from "../flows/clock.ts";
 import { clip, layOut, lineOf, sideBySide, warnings, type Block, type Line } from "../lines.ts";
 import type { Action } from "../machine.ts";
@@ -20,6 +21,7 @@ export interface HomeView {
 }
 
 const MENU_WIDTH = 31;
+const MOST_CROWDING_NOTES = 7;
 
 function statusRows({ clock, machine, rehearsal }: Desk, status: Status, width: number): Row[] {
   const { state, fingerprint, persistent, interfaces, domains, receipts } = status;
@@ -71,6 +73,12 @@ function sidePanel(view: HomeView, width: number, height: number): Line[] {
   ].slice(0, height);
 }
 
+/** Notes take the room that the menu leaves, and at least some: the menu can scroll. */
+function fitted(notes: Line[], room: number): Line[] {
+  if (notes.length > 0 && notes.length < room) return [[], ...notes];
+  return notes.slice(0, Math.max(room, MOST_CROWDING_NOTES));
+}
+
 export function homeScreen(desk: Desk, view: HomeView): Question<Action> {
   const { status, actions } = view;
   return (controls) => {
@@ -79,25 +87,21 @@ export function homeScreen(desk: Desk, view: HomeView): Question<Action> {
     return {
       draw({ width, height }) {
         const top = layOut(status ? [statusRows(desk, status, width)] : view.fault, width).slice(0, 8);
-        const standing = desk.rehearsal ? [] : (status?.warnings ?? []);
-        const room = height - top.length - Math.min(options.length, 9) - 3;
-        const notes = layOut([...(desk.notice ?? []), ...warnings(standing)], width).slice(
-          0,
-          Math.max(0, room),
+        const standing = desk.rehearsal ? [] : (status?.warnings ?? []).map(inMenuTerms);
+        const notes = fitted(
+          layOut([...(desk.notice ?? []), ...warnings(standing)], width),
+          height - top.length - options.length - 3,
         );
-        const middle =
-          height - top.length - notes.length - 3 - (notes.length > 0 && notes.length < room ? 1 : 0);
+        const above = [...top, ...notes, []];
+        const room = height - above.length - 2;
         const columns = sideBySide(
-          list.draw(MENU_WIDTH - 1, middle),
+          list.draw(MENU_WIDTH - 1, room),
           MENU_WIDTH,
-          sidePanel(view, width - MENU_WIDTH, middle),
+          sidePanel(view, width - MENU_WIDTH, room),
         );
-        const gap = height - top.length - notes.length - columns.length - 2;
-        const help = lineOf(clip(list.current?.value.help ?? "", width));
-        const blank = (lines: number): Line[] => Array.from({ length: lines }, () => []);
-        const spacer = notes.length > 0 && notes.length < room ? 1 : 0;
+        const middle = Array.from({ length: room + 1 }, (_, index) => columns[index] ?? []);
         return {
-          lines: [...top, ...blank(spacer), ...notes, [], ...columns, ...blank(gap - spacer), help],
+          lines: [...above, ...middle, lineOf(clip(list.current?.value.help ?? "", width))],
           keys: list.keys,
         };
       },

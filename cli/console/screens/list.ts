@@ -9,6 +9,8 @@ export interface Option<T> {
   note?: string;
   /** Below the list, while the option is the current one. */
   help?: string;
+  /** The cursor leaves it, unasked, for a better option that appears. */
+  lastResort?: boolean;
 }
 
 const NUMBERED = 9;
@@ -36,6 +38,8 @@ export class List<T> {
   draw(width: number, height: number): Line[] {
     const options = this.#options();
     const at = this.#indexIn(options);
+    const current = options[at];
+    if (current && !current.lastResort) this.#cursor = { label: current.label, index: at };
     const room = (this.#height = Math.max(1, options.length > height ? height - 1 : height));
     const top = at - (at % room);
     const shown = options.slice(top, top + room);

@@ -1,0 +1,144 @@
+/** Makes a backup, proves one, and recovers from one. */
+import { backupNames } from "../../../bundles/backup/format.ts";
+import { openBackupMedium } from "../../../bundles/backup/read.ts";
+import { openMedium } from "../../../bundles/media/open-medium.ts";
+import { prepareBackup } from "../../../ceremonies/backup/backup.ts";
+import { drillBackup } from "../../../ceremonies/backup/drill.ts";
+import { prepareRecover } from "../../../ceremonies/backup/recover.ts";
+import { preparePassphraseReset } from "../../../ceremonies/backup/reset-passphrase.ts";
+import type { UnlockOptions } from "../../../ceremonies/backup/unlock.ts";
+import { parseSplit, type Split } from "../../../core/crypto/slip39.ts";
+import { backupStatus, describeShares, type ShareSet } from "../../../core/host/backup-state.ts";
+import { fromHome, withSession, type Desk } from "../desk.ts";
+import type { Dialog } from "../dialog.ts";
+import { good, warnings } from "../lines.ts";
+import { ceremony, DELIVERING_STEPS, finish, perform, SIGNING_STEPS } from "../perform.ts";
+import { pickStick } from "../pickers.ts";
+import { acceptLoss } from "./in-ram.ts";
+import { askShare, shareScreen } from "./shares.ts";
+
+async function askSplit(ui: Dialog, inForce: ShareSet | undefined): Promise<Split | undefined> {
+  const issue = {
+    label: "Hand out new shares",
+    value: true,
+    help: "Each holder writes 20 words on paper, and types them back.",
+  };
+  const keep = inForce
+    ? { label: "Keep the shares that people hold", value: false, help: `${describeShares(inForce)}.` }
+    : { label: "No shares", value: false, help: "If the passphrase is lost, so is the backup." };
+  const wanted = await ui.choose({
+    about: [
+      "A backup opens with the operator's passphrase. Paper shares open it too, when enough of their holders come together, even if the passphrase is lost.",
+    ],
+    prompt: "Paper shares",
+    options: inForce ? [keep, issue] : [issue, keep],
+  });
+  if (!wanted) return undefined;
+  return ui.text({ prompt: "How many are needed, of how many?", initial: "2-of-3", parse: parseSplit });
+}
+
+export async function backUp(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Back up", ["Stick", "Options", ...DELIVERING_STEPS]);
+  const state = await fromHome(desk, (registry) => backupStatus(registry, desk.clock.now()));
+  const stick = await pickStick(desk, {
+    about: [
+      "Use a stick that you will keep for yourself, away from this machine. The keys on it are encrypted, and nothing on it is erased.",
+    ],
+    prompt: "Which stick gets the backup?",
+  });
+  ui.step("Options");
+  const withData = await ui.choose({
+    prompt: "What goes into it?",
+    options: [
+      { label: "Everything", value: true, help: "Keys, records and rescued files." },
+      {
+        label: "Keys and records only",
+        value: false,
+        help: "Small and quick. It does not bring rescued files back.",
+      },
+    ],
+  });
+  const shares = await askSplit(ui, state.shares);
+  const outcome = await perform(desk, async (session) =>
+    prepareBackup(session, {
+      medium: await openMedium(stick.path),
+      withData,
+      shares,
+      screen: shareScreen(ui),
+    }),
+  );
+  await finish(desk, outcome, ['"Test a backup" in the menu proves that it can be recovered.']);
+}
+
+/** A disk can fail on its first day. */
+export async function offerBackup(desk: Desk): Promise<void> {
+  desk.ui.begin("Back up");
+  await desk.ui.optional(async () => {
+    const now = await desk.ui.choose({
+      about: [
+        { warning: "The new keys are in one place only. If this store fails, they are gone for good." },
+      ],
+      prompt: "Make a backup now?",
+      options: [
+        { label: "Yes", value: true, help: "You need a second stick, which you keep." },
+        { label: "Later", value: false, help: "The home screen will remind you." },
+      ],
+    });
+    if (now) await backUp(desk);
+  });
+}
+
+async function askBackup(desk: Desk, { sharesOnly = false } = {}): Promise<UnlockOptions> {
+  const { ui } = desk;
+  const medium = await openBackupMedium(
+    (await pickStick(desk, { prompt: "Which stick holds the backup?" })).path,
+  );
+  const names = await medium.read((contents) => backupNames(contents.names));
+  const options = names
+    .toReversed()
+    .map((label, index) => ({ label, value: label, note: index === 0 ? "the newest" : "older" }));
+  const from = names.length > 1 ? await ui.choose({ prompt: "Which backup?", options }) : undefined;
+  ui.step("Unlock");
+  const byShares =
+    sharesOnly ||
+    (await ui.choose({
+      prompt: "What will open it?",
+      options: [
+        {
+          label: "The passphrase",
+          value: false,
+          help: "The operator's, as it was on the day of the backup.",
+        },
+        { label: "Paper shares", value: true, help: "Their holders type them in, one after another." },
+      ],
+    }));
+  return { medium, from, askShare: byShares ? (question) => askShare(ui, question) : undefined };
+}
+
+export async function testBackup(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Test a backup", ["Stick", "Unlock", "Result"]);
+  const options = await askBackup(desk);
+  const drill = await withSession(desk, (session) =>
+    ui.working("Testing the backup", () => drillBackup(session, options)),
+  );
+  desk.notice = [good(drill.summary)];
+  ui.seal();
+  ui.step("Result");
+  const damaged = drill.problems.map(({ path, problem }) => `${path}: ${problem}`);
+  await ui.show([good(drill.summary), ...warnings([...drill.warnings, ...damaged]), "", drill.rows]);
+}
+
+export async function recover(desk: Desk): Promise<void> {
+  desk.ui.begin("Recover from a backup", ["Stick", "Unlock", ...SIGNING_STEPS]);
+  const willBeLost = await acceptLoss(desk);
+  const options = await askBackup(desk);
+  await ceremony(desk, (session) => prepareRecover(session, { ...options, willBeLost }));
+}
+
+export async function replaceLostPassphrase(desk: Desk): Promise<void> {
+  desk.ui.begin("Replace a lost passphrase", ["Stick", "Unlock", ...SIGNING_STEPS]);
+  const options = await askBackup(desk, { sharesOnly: true });
+  await ceremony(desk, (session) => preparePassphraseReset(session, options));
+}

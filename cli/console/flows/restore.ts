@@ -1,0 +1,55 @@
+/** Writes rescued files out again, into a new folder on a stick. */
+import { join } from "node:path";
+import { withStoredOutputs } from "../../../ceremonies/outputs.ts";
+import { isOperatorsOwn, restoreOutputs } from "../../../ceremonies/restore.ts";
+import { describeAmount } from "../../../ceremonies/source.ts";
+import { shortId } from "../../../core/authority/names.ts";
+import { count } from "../../../core/codec/quantities.ts";
+import { withSession, type Desk } from "../desk.ts";
+import { good, warnings } from "../lines.ts";
+import { mountable } from "../media.ts";
+import { pickStick } from "../pickers.ts";
+import { pickReceipt } from "./receipts.ts";
+
+export async function restoreFiles(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Restore rescued files", ["Rescue", "Stick", "Write", "Done"]);
+  const { key } = await pickReceipt(desk, "Which rescue?", {
+    only: ({ ceremony, outcome }) => ceremony === "rescue" && outcome.endsWith("COMPLETE"),
+  });
+  const name = `restored-${shortId(key)}`;
+  ui.step("Stick");
+  const stick = await pickStick(desk, {
+    about: [{ warning: `The files are written unencrypted, into a new folder ${name}.` }],
+    prompt: "Which stick gets them?",
+    looseFiles: true,
+  });
+  ui.step("Write");
+  const restored = await withSession(desk, (session) =>
+    ui.working("Restoring. Do not pull the stick", () =>
+      withStoredOutputs(session, key, (outputs, { receipt }) =>
+        mountable(stick).writing((root) => {
+          ui.seal();
+          return restoreOutputs(
+            outputs,
+            join(root, name),
+            { privileged: isOperatorsOwn(receipt) },
+            ui.progress,
+          );
+        }),
+      ),
+    ),
+  );
+  const { problems, problemCount } = restored;
+  desk.notice = [good(`Restored ${describeAmount(restored)} into ${name} on ${stick.label}.`)];
+  ui.step("Done");
+  await ui.show([
+    ...desk.notice,
+    "",
+    good("It is safe to pull the stick."),
+    ...(problemCount > 0
+      ? ["", `${count(problemCount, "entry", "entries")} could not be restored whole:`]
+      : []),
+    ...warnings(problems.map(({ path, problem }) => `${path}: ${problem}`)),
+  ]);
+}

@@ -1,0 +1,123 @@
+/** Runs the console in this process, on the files of a scene, and plays its operator. */
+import { render } from "ink-testing-library";
+import { createElement } from "react";
+import { expect, onTestFinished, vi } from "vitest";
+import { Dialog } from "../../cli/console/dialog.ts";
+import { Frame } from "../../cli/console/frame.ts";
+import { folderMachine } from "../../cli/console/machine.ts";
+import { runConsole } from "../../cli/console/run-console.ts";
+import { Stage } from "../../cli/console/stage.ts";
+import { Clock } from "../../core/host/clock.ts";
+import { DEFAULT_CONFIG } from "../../core/host/config.ts";
+import { Home } from "../../core/host/home.ts";
+import { PASSPHRASE } from "./cli.ts";
+
+export const KEYS = { down: "\x1b[B", end: "\x1b[F", escape: "\x1b", ctrlC: "\x03", enter: "\r" };
+
+/** Every character that the console may draw by itself is in the Linux console's font. */
+const FONT = /^[ -~─│▀▄█░►√↑↓·\n]*$/;
+
+export class Operator {
+  stage = new Stage();
+  ui = new Dialog(this.stage);
+  /** Set when a test puts other characters on the screen. */
+  foreignText = false;
+
+  constructor(size = { columns: 80, rows: 24 }) {
+    this.size = size;
+    this.ink = render(createElement(Frame, { stage: this.stage, colour: false, size }));
+    onTestFinished(() => {
+      this.stage.leave();
+      this.ink.unmount();
+    });
+  }
+
+  get screen() {
+    return this.ink.lastFrame() ?? "";
+  }
+
+  /** The screen as running text. */
+  get text() {
+    return this.screen.replace(/^ !|[▀▄█]/gm, "").replace(/\s+/g, " ");
+  }
+
+  /** Waits for the text, and checks that the screen that shows it fits the terminal. */
+  async sees(wanted) {
+    await vi.waitFor(() => expect(this.text, this.screen).toMatch(wanted), { timeout: 40_000, interval: 5 });
+    const lines = this.screen.split("\n");
+    expect(lines.length).toBeLessThanOrEqual(this.size.rows);
+    expect(lines.filter((line) => line.length >= this.size.columns || line.endsWith("…"))).toEqual([]);
+    if (!this.foreignText) expect(this.screen).toMatch(FONT);
+  }
+
+  async press(keys) {
+    const before = this.stage.version();
+    this.ink.stdin.write(keys);
+    await vi.waitFor(() => expect(this.stage.version()).toBeGreaterThan(before), {
+      timeout: 40_000,
+      interval: 2,
+    });
+    await new Promise((resolve) => setImmediate(resolve));
+  }
+
+  /** Chooses by label, whatever its number. */
+  async choose(label) {
+    const option = new RegExp(`(\\d) ${label}`);
+    await this.sees(option);
+    await this.press(option.exec(this.text)[1]);
+  }
+
+  async answer(question, text = "") {
+    await this.sees(question);
+    await this.press(`${text}\r`);
+  }
+
+  /** Reads to the end of a review, and gives all of it. */
+  async read() {
+    await this.sees(/more lines? to read|Type "\w+" to/);
+    let all = this.text;
+    while (/to read: press/.test(this.text)) {
+      await this.press(" ");
+      all += this.text;
+    }
+    await this.sees(/Type "\w+" to/);
+    return all;
+  }
+
+  async approve(word = "sign") {
+    const review = await this.read();
+    await this.answer(`Type "${word}"`, word);
+    return review;
+  }
+
+  unlock = (passphrase = PASSPHRASE) => this.answer("Passphrase for the operator vault", passphrase);
+
+  async newPassphrase(passphrase) {
+    await this.choose("I will type my own");
+    await this.answer("New passphrase for", passphrase);
+    await this.answer("The same again", passphrase);
+  }
+
+  /** Leaves the end screen. */
+  async done() {
+    await this.answer("[Done]");
+  }
+
+  async home() {
+    await this.sees(/Sticks.*↑↓/);
+  }
+}
+
+export function openConsole(scene, { home = "host", clock = new Clock(), config = {}, machine = {} } = {}) {
+  const operator = new Operator();
+  const desk = {
+    ui: operator.ui,
+    home: new Home(scene.path(home)),
+    config: { ...DEFAULT_CONFIG, scryptWorkFactor: 2, ...config },
+    clock,
+    machine: { ...folderMachine(scene.path("sticks")), ...machine },
+    rehearsal: false,
+    record: [],
+  };
+  return Object.assign(operator, { desk, closed: runConsole(desk) });
+}

@@ -1,9 +1,15 @@
 /** The trust file: an authority's public state as YAML. */
 import { dirname } from "node:path";
+import { chain } from "../core/authority/chain.ts";
+import { noteText } from "../core/authority/checkpoint.ts";
+import { fingerprint } from "../core/authority/names.ts";
+import { isEarlier, requireExtends, requireSameAuthority } from "../core/authority/trust-update.ts";
 import { checkTrust, trustDocument, type Trust, type TrustDocument } from "../core/authority/trust.ts";
+import { document, struct } from "../core/codec/schema-containers.ts";
 import { fromYaml, toYaml } from "../core/codec/yaml.ts";
+import { keyOf } from "../core/crypto/hash.ts";
 import { wordsOf } from "../core/crypto/words.ts";
-import { AslError, inFile } from "../core/errors.ts";
+import { AslError, inFile, refused, withAftermath } from "../core/errors.ts";
 import { readDocument } from "../core/host/documents.ts";
 import { exists, makeFolder, writeDurably } from "../core/store/disk.ts";
 import { requireNewFile } from "./media/room.ts";
@@ -29,6 +35,39 @@ export function writeTrustFile(path: string, trust: TrustDocument): void {
   if (!exists(path) || !isEarlierExport(path, trust)) requireNewFile(path);
   makeFolder(dirname(path));
   writeDurably(path, trustFileText(trust), { replace: true, mode: 0o644 });
+}
+
+const side = struct({ checkpoint: noteText, chain });
+const conflict = document("asl.conflict", 1, { fingerprint, held: side, offered: side });
+
+/** Replaces the file at `path` only by one that extends it. A conflict is written down beside it. */
+export function updateTrustFile(
+  path: string,
+  offeredPath: string,
+  acceptFork: boolean,
+): { held: Trust; offered: Trust } {
+  const [held, offered] = [readTrustFile(path), readTrustFile(offeredPath)];
+  inFile(offeredPath, () => requireSameAuthority(held, offered));
+  if (isEarlier(held, offered)) {
+    const problem = `${offeredPath} is older than ${path}: it has ${offered.leaves.length} receipts against ${held.leaves.length}`;
+    throw refused(
+      "trust.older",
+      problem,
+      "if it was exported today, the host has been restored from an old backup",
+    );
+  }
+  try {
+    inFile(offeredPath, () => requireExtends(held, offered, acceptFork));
+  } catch (error) {
+    if (!(error instanceof AslError)) throw error;
+    const heading = "Two signed states of one authority, of which neither continues the other.";
+    const evidence = toYaml(conflict, { fingerprint: held.fingerprint, held, offered }, heading);
+    const evidencePath = `${path}.conflict-${keyOf(evidence).slice(0, 8)}.yaml`;
+    writeDurably(evidencePath, evidence, { replace: true, mode: 0o644 });
+    throw withAftermath(error, `${path} is unchanged. Both checkpoints are kept in ${evidencePath}.`);
+  }
+  writeDurably(path, trustFileText(offered), { replace: true, mode: 0o644 });
+  return { held, offered };
 }
 
 function isEarlierExport(path: string, trust: TrustDocument): boolean {

@@ -49,11 +49,18 @@ const meta = struct({
   time: text(),
 });
 
+export interface Delivery {
+  withDam?: boolean;
+  /** The request's, which the answer is shown to continue. */
+  knownCheckpoint?: string;
+  stageMore?: (folder: string) => Promise<ListedFile[]>;
+}
+
 export async function deliverResponse(
   session: Session,
   stored: StoredReceipt,
   medium: Medium,
-  { withDam = true, knownCheckpoint }: { withDam?: boolean; knownCheckpoint?: string } = {},
+  { withDam = true, knownCheckpoint, stageMore }: Delivery = {},
 ): Promise<Row[]> {
   const { receipt } = stored.file;
   try {
@@ -78,6 +85,7 @@ export async function deliverResponse(
         stageFile(folder, "meta.yaml", toYaml(meta, about, "For reading. Check it with `asl verify`.")),
         ...stageDomain(session.home, stored, folder, withDam),
         ...(await stagePublished(session, registry, stored, folder)),
+        ...((await stageMore?.(folder)) ?? []),
       ];
       await signResponse(folder, stored.file, files, signer, signing.chain, since);
     });

@@ -8,22 +8,25 @@ import { DAM } from "../core/authority/dam.ts";
 import { members, SCOPES, type Member } from "../core/authority/members.ts";
 import { AUTHORITY_DOMAIN, PERSONAL_DOMAIN, ROLES } from "../core/authority/names.ts";
 import { DEFAULT_POLICY, policyHash, type Policy } from "../core/authority/policy.ts";
-import { MAX_ROOTS, ROOT_SET, type RootSet } from "../core/authority/root-set.ts";
+import { ROOT_SET, type RootSet } from "../core/authority/root-set.ts";
 import { toCbor } from "../core/codec/schema.ts";
-import { newSeed, signerFromSeed, type Signer } from "../core/crypto/ed25519.ts";
+import type { PublicKey, Signer } from "../core/crypto/ed25519.ts";
 import { hashOf } from "../core/crypto/hash.ts";
 import { wordsOf } from "../core/crypto/words.ts";
 import { refused, usage } from "../core/errors.ts";
 import { SAFE_WORK_FACTOR } from "../core/host/config.ts";
 import type { Home } from "../core/host/home.ts";
+import { custodyOf, refileRoots } from "../core/host/root-files.ts";
 import { DEFAULT_RULES, rules as rulesSchema, type Rules } from "../core/host/rules.ts";
 import { rootSigner } from "../core/host/secrets.ts";
-import { rootVault, sealVault, writeVault } from "../core/host/vault.ts";
+import { writeVault } from "../core/host/vault.ts";
 import { MiB } from "../core/limits.ts";
 import { makeFolder, moveDurably, removeTree, writeDurably } from "../core/store/disk.ts";
 import { act, type Act } from "./act.ts";
 import { row, type Committed, type Prepared } from "./ceremony.ts";
 import { issueReceipt, type Deed } from "./issue-receipt.ts";
+import { gather } from "./keys/gather.ts";
+import { planRoots, rootRows, sealRoots } from "./keys/new-roots.ts";
 import { rootCertificate } from "./membership.ts";
 import { newDomain, type DomainDetails, type NewDomain } from "./new-domain.ts";
 import { runRecordProgram, toSign } from "./record-program.ts";
@@ -34,6 +37,8 @@ export interface GenesisOptions extends DomainDetails {
   rules?: Rules;
   roots?: number;
   threshold?: number;
+  /** Those of the roots that `asl root new` has made. */
+  rootKeys?: PublicKey[];
   /** The operator knows that the home is in RAM. */
   willBeLost?: boolean;
 }
@@ -51,15 +56,21 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
   const {
     policy = DEFAULT_POLICY,
     rules = DEFAULT_RULES,
-    roots: count = 1,
+    rootKeys = [],
+    roots: count = Math.max(1, rootKeys.length),
     threshold = Math.min(count, 2),
     rehearsal = false,
   } = options;
   if (options.name.trim() === "") throw usage("genesis.no-name", "the authority needs a name");
-  if (count < 1 || count > MAX_ROOTS || threshold < 1 || threshold > count) {
+  const planned = planRoots(session, "genesis", count, threshold, rootKeys);
+  if (
+    count - rootKeys.filter((key) => custodyOf(session.home, key).kind === "elsewhere").length <
+    threshold
+  ) {
     throw usage(
-      "genesis.bad-threshold",
-      `there can be 1 to ${MAX_ROOTS} roots, and a threshold from 1 to their number`,
+      "genesis.roots-elsewhere",
+      `genesis needs ${threshold} of its roots on this machine or its tokens`,
+      "begin with roots that are here, and bring in the others with `asl rotate root --root-key`",
     );
   }
   requireVirgin(session);
@@ -75,15 +86,11 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
 
   const authority = await newDomain(options, policy, false);
   const personal = await newDomain({ name: PERSONAL_DOMAIN, rehearsal }, policy);
-  const seeds = Array.from({ length: count }, newSeed).sort((a, b) =>
-    signerFromSeed(a).publicKey < signerFromSeed(b).publicKey ? -1 : 1,
-  );
-  session.keyring.wipeLater([...seeds], [authority.secrets, personal.secrets]);
-  const roots = seeds.map(signerFromSeed);
+  session.keyring.wipeLater([], [authority.secrets, personal.secrets]);
   const rootSet = {
     serial: 1,
     domain: authority.dam.domain,
-    keys: roots.map((root) => root.publicKey),
+    keys: planned.keys,
     threshold,
     rehearsal,
   };
@@ -99,13 +106,7 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
     title: "Create the authority",
     sections: [
       { heading: "Authority", rows: identity },
-      {
-        heading: "Offline roots",
-        rows: [
-          row("Threshold", `${threshold} of ${count}`),
-          ...rootSet.keys.map((key, index) => row(`Root ${index + 1}`, key)),
-        ],
-      },
+      { heading: "Offline roots", rows: rootRows(session.home, rootSet, planned.fresh) },
       {
         heading: "Domains to certify",
         rows: [row(AUTHORITY_DOMAIN, authority.dam.domain), row(PERSONAL_DOMAIN, personal.dam.domain)],
@@ -136,15 +137,8 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
     review,
     async commit(approval): Promise<Committed> {
       await session.keyring.openOrStart({ afresh: true });
-      const vaults = new Map<string, Buffer>();
-      for (const [index, seed] of seeds.entries()) {
-        const { publicKey } = signerFromSeed(seed);
-        const passphrase = await session.passphrases.choose({ kind: "root", number: index + 1, of: count });
-        vaults.set(
-          session.home.rootVault(publicKey),
-          await sealVault(rootVault, { publicKey, seed }, passphrase, session.config.scryptWorkFactor),
-        );
-      }
+      const vaults = await sealRoots(session, planned, (vault) => session.passphrases.choose(vault));
+      const roots = await signersAtHand(session, rootSet, planned.fresh);
       const receipt = await act(session, async (doing) => {
         requireVirgin(session);
         setAsideUnfinishedGenesis(session.home);
@@ -159,6 +153,7 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
           { review, approval },
         );
       });
+      refileRoots(session.home, [], rootSet.keys);
       const facts = { name: authority.dam.name, fingerprint, words: wordsOf(fingerprint), state: "rooted" };
       return {
         receipt,
@@ -168,6 +163,18 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
       };
     },
   };
+}
+
+/** The roots that were just made, and as many of the others as the threshold needs. */
+async function signersAtHand(session: Session, rootSet: RootSet, fresh: Signer[]): Promise<Signer[]> {
+  const { signed } = await gather(session, ROOT_SET, await ROOT_SET.sign(rootSet, fresh), [rootSet], false);
+  const signers: Signer[] = [];
+  for (const { key } of signed.signatures) {
+    const signer =
+      fresh.find(({ publicKey }) => publicKey === key) ?? (await session.keyring.openRoot(key, rootSet));
+    if (signer) signers.push(signer);
+  }
+  return signers;
 }
 
 function requireVirgin(session: Session): void {

@@ -7,11 +7,13 @@ import { AUTHORITY_DOMAIN, type Role } from "../core/authority/names.ts";
 import { ROOT_SET, type RootSet } from "../core/authority/root-set.ts";
 import type { Signed } from "../core/authority/signed.ts";
 import { toCbor } from "../core/codec/schema.ts";
+import type { Signer } from "../core/crypto/ed25519.ts";
 import { refused } from "../core/errors.ts";
 import type { DomainWriter } from "../core/host/domain-writer.ts";
 import type { Authority } from "../core/host/registry.ts";
 import type { ProgramType } from "../core/pel/program.ts";
 import { row, type Section } from "./ceremony.ts";
+import { certificateSigners } from "./keys/gather.ts";
 import { runRecordProgram, toRecord, toSign, type Item, type RecordRun } from "./record-program.ts";
 import type { Session } from "./session.ts";
 
@@ -74,15 +76,19 @@ export interface MemberChange {
   items?: Item[];
 }
 
+/** The roots are asked before the home is locked, and a token is not asked twice. */
+const gathered = new WeakMap<Certificate, Signer[]>();
+
 /** Opens the roots only if there is a certificate to sign. */
 export async function certificateItems(
   session: Session,
   authority: Authority,
   certificate: Certificate | undefined,
 ): Promise<Item[]> {
-  return certificate
-    ? [toSign("certificate", certificate, await session.keyring.rootSigners(authority.roots.latest))]
-    : [];
+  if (!certificate) return [];
+  const signers = gathered.get(certificate) ?? (await certificateSigners(session, authority, certificate));
+  gathered.set(certificate, signers);
+  return [toSign("certificate", certificate, signers)];
 }
 
 export async function changeMember(

@@ -1,23 +1,19 @@
 /** Signs the next DAM of a domain whose keys are in this home. A change of policy is one too. */
 import { damFromDraft, draftAfter, type DamDraft } from "../bundles/dam-draft.ts";
-import { CERTIFICATE } from "../core/authority/certificate.ts";
-import { certificateFor } from "../core/authority/chain.ts";
 import { DAM, keysWithRole, requireSuccessor, type Dam } from "../core/authority/dam.ts";
-import { ROLES } from "../core/authority/names.ts";
-import { encodePolicy, looserSettings, policyHash, type Policy } from "../core/authority/policy.ts";
+import { looserSettings, policyHash, type Policy } from "../core/authority/policy.ts";
 import type { ArtifactKey } from "../core/crypto/hash.ts";
 import { refused } from "../core/errors.ts";
 import { requireAllowed } from "../core/host/gate.ts";
 import type { LocalDomain } from "../core/host/registry.ts";
-import { principalSigner, rootSigner, type DomainSecrets } from "../core/host/secrets.ts";
+import { principalSigner, type DomainSecrets } from "../core/host/secrets.ts";
 import { leavesOf } from "../core/host/trust-export.ts";
 import { act } from "./act.ts";
 import { row, type Committed, type Prepared } from "./ceremony.ts";
-import { damChanges, requireLastingTraits } from "./dam-changes.ts";
+import { requireLastingTraits } from "./dam-changes.ts";
 import { issueReceipt } from "./issue-receipt.ts";
-import { certificateItems, certificateSection, changeMember, rootCertificate } from "./membership.ts";
+import { Succession } from "./keys/succession.ts";
 import { requireCompatible } from "./process/application.ts";
-import { runRecordProgram, toSign, type Item } from "./record-program.ts";
 import type { Session } from "./session.ts";
 
 /** The authority's own receipts need no list: its trust file holds its whole log. */
@@ -65,23 +61,12 @@ export async function prepareDam(session: Session, draft: DamDraft, ceremony = "
   const { policy } = draft;
   const newPolicy = next.policyHash !== domain.dam.policyHash;
   if (authority && newPolicy && domain !== authority) requireCompatible(policy, authority);
-  const { certificates } = domain.chain;
-  const covered = certificateFor(
-    next,
-    certificates.map(({ body }) => body),
-  );
-  const certificate =
-    authority && !covered
-      ? rootCertificate(next, domain.name, ROLES, authority.roots.latest, certificates)
-      : undefined;
+  const succession = new Succession(session, authority, domain, { next, policy, secrets });
 
   const review = session.review(signer, {
     ceremony,
     title: `Sign DAM ${next.serial} of ${domain.name}`,
-    sections: [
-      damChanges(domain.dam, next, [domain.policy(), policy]),
-      ...(certificate ? [certificateSection(certificate)] : []),
-    ],
+    sections: succession.sections,
     warnings: [
       ...(domain === authority && newPolicy
         ? ["Requests made with an older trust file will be refused."]
@@ -89,7 +74,7 @@ export async function prepareDam(session: Session, draft: DamDraft, ceremony = "
       ...(domain === authority && looserSettings(domain.policy(), policy).length > 0
         ? ["Domains that are already admitted keep their policies, which may be looser than this one."]
         : []),
-      ...(!authority && domain.member && !covered
+      ...(domain.member && succession.uncertified
         ? ["Its receipts will not verify until the authority certifies the new policy: `asl request dam`."]
         : []),
     ],
@@ -97,35 +82,11 @@ export async function prepareDam(session: Session, draft: DamDraft, ceremony = "
   return {
     review,
     async commit(approval): Promise<Committed> {
-      const certifying = authority ? await certificateItems(session, authority, certificate) : [];
-      const rootKeys = [rootSigner(secrets, domain.dam)];
-      const policyItem: Item = { name: "policy", bytes: encodePolicy(policy), tag: "policy" };
+      await succession.certify();
       const receipt = await act(session, async (doing) => {
         const writer = await doing.writer(signer);
-        const deed = { review, approval, attach: true, target: domain.id };
-        if (authority && domain.member) {
-          const member = { ...domain.member, dams: [...domain.chain.dams, await DAM.sign(next, rootKeys)] };
-          return issueReceipt(session, writer, {
-            ...deed,
-            run: await changeMember(session, writer, authority, "authority-op", {
-              member,
-              certificate,
-              items: [policyItem],
-            }),
-          });
-        }
-        const run = await runRecordProgram(writer, "authority-op", [
-          toSign("dam", next, rootKeys),
-          ...certifying,
-          policyItem,
-        ]);
-        writer.chain = {
-          ...domain.chain,
-          certificates: [...certificates, ...(certificate ? [run.signed("certificate", CERTIFICATE)] : [])],
-          dams: [...domain.chain.dams, run.signed("dam", DAM)],
-        };
-        await writer.setPolicy(policy);
-        return issueReceipt(session, writer, { ...deed, run });
+        const run = await succession.apply(writer);
+        return issueReceipt(session, writer, { review, approval, run, attach: true, target: domain.id });
       });
       const facts = {
         id: domain.id,

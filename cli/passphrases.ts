@@ -1,4 +1,6 @@
 /** Passphrases for the flag commands: from files, or else from a prompt. */
+import { readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
 import { decodeText } from "../core/codec/text.ts";
 import { asAslError, usage, wrongSecret } from "../core/errors.ts";
 import { readDocument } from "../core/host/documents.ts";
@@ -10,6 +12,7 @@ import {
   type VaultName,
 } from "../core/host/passphrases.ts";
 import type { Output } from "./output/output.ts";
+import { safeText } from "./output/safe-text.ts";
 import { ask, hasTerminal } from "./prompt.ts";
 
 const TRIES = 3;
@@ -72,7 +75,19 @@ export class FlagPassphrases implements Passphrases {
         "passphrase.root-count",
         `give --root-passphrase-file once for each of the ${vault.of} roots, or not at all`,
       );
-    return vault.of > 1 && this.#file === undefined ? this.#askNew(vault) : this.choose(OPERATOR);
+    const asked = (vault.own && hasTerminal()) || (vault.of > 1 && this.#file === undefined);
+    return asked ? this.#askNew(vault) : this.choose(OPERATOR);
+  }
+
+  /** ASL_PIN_FILE is one file, or a folder with a file named for each token. No passphrase is ever tried as a PIN. */
+  async pin(label: string): Promise<string | undefined> {
+    const path = process.env.ASL_PIN_FILE;
+    if (!path)
+      return hasTerminal()
+        ? (await this.#ask(`PIN of token "${safeText(label)}" (Enter to skip): `)) || undefined
+        : undefined;
+    if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) return this.#fromFile(path);
+    return readdirSync(path).includes(label) ? this.#fromFile(join(path, label)) : undefined;
   }
 
   #fromFile(path: string): string {

@@ -7,6 +7,7 @@ import { shortId } from "../../core/authority/names.ts";
 import { inFile, invalid, refused } from "../../core/errors.ts";
 import type { Facts } from "../../core/host/conditions.ts";
 import { requireAllowed, type Action } from "../../core/host/gate.ts";
+import { requireNoFork } from "../../core/host/known-checkpoint.ts";
 import { CLOCK_HINT } from "../../core/host/lease-ledger.ts";
 import { answersTo, type StoredReceipt } from "../../core/host/receipt-log.ts";
 import { rulesOf, type Authority, type Registry } from "../../core/host/registry.ts";
@@ -36,7 +37,7 @@ export interface Examined {
 }
 
 const PROGRAM_TYPES: Record<RequestType, ProgramType[]> = {
-  rescue: ["rescue"],
+  rescue: ["rescue", "derive"],
   admission: ["domain-admission"],
   "authority-op": ["authority-op"],
 };
@@ -91,7 +92,7 @@ export async function requireAdmissible(
   rules = rulesOf(examined.authority),
 ): Promise<string | undefined> {
   const { authority, request, signers, earlier } = examined;
-  const { requestId, requestType, policyHash, validFrom, validUntil } = request.manifest;
+  const { requestId, requestType, policyHash, validFrom, validUntil, knownCheckpoint } = request.manifest;
   const undecided =
     earlier?.file.receipt.outcome === "DEFERRED" &&
     earlier.file.receipt.request?.manifestHash === request.manifestHash;
@@ -102,6 +103,8 @@ export async function requireAdmissible(
       "`asl process --redeliver` writes the same answer again",
     );
   }
+  if (knownCheckpoint !== undefined)
+    inFile(`REQUEST/${MANIFEST_FILE}`, () => requireNoFork(authority, knownCheckpoint));
   if (policyHash !== authority.dam.policyHash) {
     throw refused(
       "request.other-policy",

@@ -1,5 +1,5 @@
 /** What an admitted domain can ask of its authority. */
-import type { DamDraft } from "../../bundles/dam-draft.ts";
+import { draftAfter, type DamDraft } from "../../bundles/dam-draft.ts";
 import type { Medium } from "../../bundles/media/medium.ts";
 import { operation, OPERATION_FILE, type Operation } from "../../bundles/operation.ts";
 import type { Request } from "../../bundles/request/read.ts";
@@ -8,10 +8,11 @@ import { DAM } from "../../core/authority/dam.ts";
 import { SCOPES } from "../../core/authority/members.ts";
 import { shortId, type Role } from "../../core/authority/names.ts";
 import { toCbor } from "../../core/codec/schema.ts";
-import type { PublicKey } from "../../core/crypto/ed25519.ts";
+import { newSeed, signerFromSeed, type PublicKey } from "../../core/crypto/ed25519.ts";
 import { refused } from "../../core/errors.ts";
 import type { LocalDomain } from "../../core/host/registry.ts";
 import { rootSigner } from "../../core/host/secrets.ts";
+import { act } from "../act.ts";
 import type { Session } from "../session.ts";
 import { successorOf } from "../sign-dam.ts";
 import { applicationOf } from "./admission.ts";
@@ -40,6 +41,22 @@ export async function damOperation(
   const secrets = await session.keyring.secretsOf(domain.id);
   const signed = await DAM.sign(successorOf(domain, draft, secrets), [rootSigner(secrets, domain.dam)]);
   return { dam: { history: [...dams, signed], policy: draft.policy } };
+}
+
+/** The new root key goes into the vault now, and takes effect when the authority's answer is accepted. */
+export async function lostKeyOperation(
+  session: Session,
+  domain: LocalDomain,
+): Promise<{ asked: Operation; rootKey: PublicKey }> {
+  const secrets = await session.keyring.secretsOf(domain.id);
+  const seed = newSeed();
+  session.keyring.wipeLater([seed]);
+  const root = signerFromSeed(seed);
+  const policy = domain.policy();
+  const next = { ...successorOf(domain, draftAfter(domain.dam, policy), secrets), rootKey: root.publicKey };
+  await act(session, () => session.keyring.save([{ ...secrets, rootKeys: [...secrets.rootKeys, seed] }]));
+  const history = [...domain.chain.dams, await DAM.sign(next, [root])];
+  return { asked: { dam: { history, policy, lost: true } }, rootKey: root.publicKey };
 }
 
 export function certificateOperation(

@@ -3,7 +3,8 @@ import { prepareGenesis } from "../../ceremonies/genesis.ts";
 import { readRulesFile } from "../../ceremonies/update-rules.ts";
 import { integer, line } from "../../core/codec/schema-scalars.ts";
 import { readPolicyFile } from "../../bundles/dam-draft.ts";
-import { DRY_RUN_OPTION, example, parsed } from "../arguments.ts";
+import { readRootKey } from "../../bundles/root-key.ts";
+import { DRY_RUN_OPTION, example, parsed, repeated } from "../arguments.ts";
 import type { Cli } from "../context.ts";
 import { runCeremony } from "../run-ceremony.ts";
 
@@ -15,6 +16,7 @@ interface Options {
   rules?: string;
   roots?: number;
   threshold?: number;
+  rootKey?: string[];
   rehearsal?: boolean;
   willBeLost?: boolean;
   dryRun?: boolean;
@@ -29,13 +31,19 @@ export function define(command: Command, cli: Cli): void {
     .option("--rules <file>", "its rules for requests, as YAML")
     .option("--roots <n>", "how many offline roots, 1 to 3 (default: 1)", parsed(integer()))
     .option("--threshold <k>", "how many of them must sign (default: 1 of 1, otherwise 2)", parsed(integer()))
+    .option(
+      "--root-key <file>",
+      "a root on a token or another machine, from `asl root new`; repeatable",
+      repeated(String),
+    )
     .option("--rehearsal", "mark the keys as throwaway, in all that they sign")
     .option("--will-be-lost", "go on although the home is in RAM")
     .option(...DRY_RUN_OPTION)
-    .action(({ policy, rules, ...options }: Options) =>
+    .action(({ policy, rules, rootKey, ...options }: Options) =>
       runCeremony(cli, options, async (session) =>
         prepareGenesis(session, {
           ...options,
+          rootKeys: rootKey?.map(readRootKey),
           policy: policy === undefined ? undefined : readPolicyFile(policy),
           rules: rules === undefined ? undefined : await readRulesFile(rules),
         }),

@@ -1,15 +1,19 @@
 import type { Command } from "commander";
 import { readDraft } from "../../bundles/dam-draft.ts";
+import { row } from "../../ceremonies/ceremony.ts";
 import {
   certificateOperation,
   damOperation,
   delegationOperation,
+  lostKeyOperation,
   requestOperation,
 } from "../../ceremonies/requests/operation.ts";
 import { domainSigner } from "../../ceremonies/requests/signer.ts";
 import { ROLES, type Role } from "../../core/authority/names.ts";
 import { oneOf } from "../../core/codec/schema-scalars.ts";
 import { publicKey, type PublicKey } from "../../core/crypto/ed25519.ts";
+import { wordsOf } from "../../core/crypto/words.ts";
+import { usage } from "../../core/errors.ts";
 import { commaList, example, parsed } from "../arguments.ts";
 import type { Cli } from "../context.ts";
 import { beginRequest, reportRequest, withRequestOptions, type RequestOptions } from "../request-options.ts";
@@ -23,13 +27,21 @@ export function defineDam(command: Command, cli: Cli): void {
     ),
   )
     .argument("[file]", "a draft from `asl dam new` (default: the DAM that `asl dam sign` put in force)")
-    .action((file: string | undefined, options: RequestOptions) =>
+    .option("--lost", "the root key is lost: ask the authority to certify a new one")
+    .action((file: string | undefined, options: RequestOptions & { lost?: boolean }) =>
       cli.withSession(async (session) => {
+        if (options.lost && file !== undefined)
+          throw usage("dam.lost-with-draft", "--lost changes the root key alone, and takes no draft");
         const draft = file === undefined ? undefined : readDraft(file);
         const domain = session.read().domain(options.domain ?? draft?.domain);
         const [medium, terms] = await beginRequest(session, options, () => domainSigner(session, domain));
-        const asked = await damOperation(session, domain, draft);
-        reportRequest(cli, medium, terms.trust, await requestOperation(session, medium, terms, () => asked));
+        const lost = options.lost ? await lostKeyOperation(session, domain) : undefined;
+        const asked = lost?.asked ?? (await damOperation(session, domain, draft));
+        const request = await requestOperation(session, medium, terms, () => asked);
+        const rows = lost
+          ? [row("New root key", `${wordsOf(lost.rootKey)} (read this to the operator)`)]
+          : [];
+        reportRequest(cli, medium, terms.trust, request, rows, { root_key: lost?.rootKey });
       }),
     );
 }

@@ -1,7 +1,9 @@
 import type { Command } from "commander";
 import { row } from "../../ceremonies/ceremony.ts";
-import { writeTrustFile } from "../../bundles/trust-file.ts";
+import { updateTrustFile, writeTrustFile } from "../../bundles/trust-file.ts";
+import { describeFork } from "../../core/authority/forks.ts";
 import { wordsOf } from "../../core/crypto/words.ts";
+import { usage } from "../../core/errors.ts";
 import { trustOf } from "../../core/host/trust-export.ts";
 import { example } from "../arguments.ts";
 import type { Cli } from "../context.ts";
@@ -29,4 +31,37 @@ export function define(command: Command, cli: Cli): void {
         cli.output.result({ file, name, fingerprint, words, receipts: trust.leaves.length }, rowLines(rows));
       }),
     );
+  example(
+    command.command("update"),
+    "asl trust update usb/trust.yaml --trust trust.yaml",
+    "asl trust update trust.yaml usb/trust.yaml",
+  )
+    .description("Replace the trust file that you hold by a newer one, if that extends it.")
+    .usage("NEW --trust HELD | HELD NEW")
+    .argument("<files...>")
+    .option("--trust <file>", "the trust file that you hold")
+    .option("--accept-fork", "take it although its log leaves yours, if the authority has recorded that fork")
+    .action((files: string[], options: { trust?: string; acceptFork?: boolean }) => {
+      const [file, newer, ...others] = options.trust === undefined ? files : [options.trust, ...files];
+      if (file === undefined || newer === undefined || others.length > 0) {
+        throw usage(
+          "trust.two-files",
+          "this takes the trust file that you hold, and a newer one",
+          "asl trust update NEW --trust HELD",
+        );
+      }
+      const { held, offered } = updateTrustFile(file, newer, options.acceptFork === true);
+      const warnings = offered.forks.map(describeFork);
+      cli.output.warn(warnings);
+      const rows = [
+        row("Trust file", file),
+        row("Receipts", `${held.leaves.length} -> ${offered.leaves.length}`),
+        row("DAM", `${held.dam.serial} -> ${offered.dam.serial}`),
+        row("Root set", `${held.roots.latest.serial} -> ${offered.roots.latest.serial}`),
+      ];
+      cli.output.result(
+        { file, fingerprint: offered.fingerprint, receipts: offered.leaves.length, warnings },
+        rowLines(rows),
+      );
+    });
 }

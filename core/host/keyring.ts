@@ -2,15 +2,17 @@
 import { existsSync } from "node:fs";
 import { shortId, type DomainId } from "../authority/names.ts";
 import type { RootSet } from "../authority/root-set.ts";
-import type { Schema } from "../codec/schema.ts";
-import { signerFromSeed, type Signer } from "../crypto/ed25519.ts";
+import { signerFromSeed, type PublicKey, type Signer } from "../crypto/ed25519.ts";
 import { failed, invalid, wrongSecret } from "../errors.ts";
+import { moveDurably } from "../store/disk.ts";
 import { readDocument } from "./documents.ts";
 import { homeChanged } from "./domain-writer.ts";
 import type { Home } from "./home.ts";
 import { OPERATOR, type Passphrases, type VaultName } from "./passphrases.ts";
+import { custodyOf, nextFile, openRootFile, type OpenRoot } from "./root-files.ts";
 import { secretBytes, type DomainSecrets } from "./secrets.ts";
-import { openVault, operatorVault, rootVault, sealVault, writeVault } from "./vault.ts";
+import { isPresent, openTokenKey } from "./token.ts";
+import { openVault, operatorVault, sealVault, writeVault } from "./vault.ts";
 
 interface OpenOperatorVault {
   domains: DomainSecrets[];
@@ -23,9 +25,12 @@ export class Keyring {
   readonly #home: Home;
   readonly #passphrases: Passphrases;
   readonly #workFactor: number;
-  readonly #roots = new Map<string, Buffer>();
+  readonly #roots = new Map<PublicKey, Signer | undefined>();
+  readonly #freshDomains = new Set<DomainId>();
   readonly #fresh: Buffer[] = [];
   #operator: OpenOperatorVault | undefined;
+  /** A root has opened with a passphrase that is not the operator's. */
+  metCustodian = false;
 
   constructor(home: Home, passphrases: Passphrases, workFactor: number) {
     this.#home = home;
@@ -50,48 +55,68 @@ export class Keyring {
   }
 
   /** Adds these domains' keys to the operator vault, or replaces them. The caller holds the home's lock. */
-  async save(changed: DomainSecrets[]): Promise<void> {
+  async save(changed: DomainSecrets[], newPassphrase?: string): Promise<void> {
     const vault = await this.#open();
     const path = this.#home.operatorVault;
     // Writing over a vault that another command has added to would lose its keys.
     if (existsSync(path) && !vault.sealed?.equals(readDocument(path))) throw homeChanged();
     const domains = [...vault.domains.filter(({ id }) => !changed.some((one) => one.id === id)), ...changed];
-    const sealed = await sealVault(operatorVault, { domains }, vault.passphrase, this.#workFactor);
+    const passphrase = newPassphrase ?? vault.passphrase;
+    const sealed = await sealVault(operatorVault, { domains }, passphrase, this.#workFactor);
     writeVault(path, sealed, vault.sealed !== undefined);
-    this.#operator = { ...vault, domains, sealed };
+    this.#operator = { domains, passphrase, sealed };
   }
 
-  /** Opens roots, one custodian after another, until there are enough. */
-  async rootSigners({ keys, threshold }: RootSet): Promise<Signer[]> {
-    const signers: Signer[] = [];
-    for (const [index, key] of keys.entries()) {
-      const path = this.#home.rootVault(key);
-      if (!this.#roots.has(key) && existsSync(path)) {
-        const name: VaultName = { kind: "root", number: index + 1, of: keys.length };
-        const opened = await this.#unlock(rootVault, path, name);
-        if (opened) this.#roots.set(key, opened.value.seed);
-      }
-      const seed = this.#roots.get(key);
-      const signer = seed && signerFromSeed(seed);
-      if (signer && signer.publicKey !== key) throw invalid("vault.wrong-key", `${path} holds another key`);
-      if (signer && signers.push(signer) === threshold) return signers;
+  /** Gives nothing for a root that is elsewhere, or whose custodian or token is not at hand. Asks once. */
+  async openRoot(key: PublicKey, { keys }: RootSet): Promise<Signer | undefined> {
+    if (this.#roots.has(key)) return this.#roots.get(key);
+    const custody = custodyOf(this.#home, key);
+    let signer: Signer | undefined;
+    if (custody.kind === "vault") {
+      const opened = await this.unlockRoot(custody.path, {
+        kind: "root",
+        number: keys.indexOf(key) + 1,
+        of: keys.length,
+      });
+      signer = opened && signerFromSeed(opened.seed);
+    } else if (custody.kind === "token" && (await isPresent(custody.token))) {
+      const pin = await this.#passphrases.pin?.(custody.token.label);
+      signer = pin === undefined ? undefined : await openTokenKey(custody.token, pin);
     }
-    throw wrongSecret(
-      "passphrase.wrong-root",
-      `this needs ${threshold} of the offline roots, and ${signers.length} opened`,
-      "give each custodian's passphrase, at the prompt or with --root-passphrase-file",
-    );
+    if (signer && signer.publicKey !== key)
+      throw invalid("vault.wrong-key", `the file of root ${shortId(key)} holds another key`);
+    this.#roots.set(key, signer);
+    return signer;
+  }
+
+  async unlockRoot(path: string, name: VaultName): Promise<OpenRoot | undefined> {
+    for await (const passphrase of this.#passphrases.candidates(name)) {
+      const opened = await openRootFile(path, passphrase);
+      if (!opened) continue;
+      this.#fresh.push(opened.seed);
+      if (passphrase !== this.#operator?.passphrase) this.metCustodian = true;
+      // The operator vault has the new passphrase, so the change is finished, and the old one must stop working.
+      else if (opened.unsettled) moveDurably(nextFile(path), path);
+      return opened;
+    }
+    return undefined;
   }
 
   /** Takes charge of keys that a ceremony has just made, so that they go when it ends, approved or not. */
   wipeLater(seeds: Buffer[], domains: DomainSecrets[] = []): void {
     this.#fresh.push(...seeds, ...domains.flatMap(secretBytes));
+    for (const { id } of domains) this.#freshDomains.add(id);
+  }
+
+  /** Whether the domain was made in this very run. */
+  isFresh(id: DomainId): boolean {
+    return this.#freshDomains.has(id);
   }
 
   /** Overwrites the keys. Passphrases and age identities are strings, which can only be let go. */
   wipe(): void {
     const unlocked = this.#operator?.domains.flatMap(secretBytes) ?? [];
-    for (const key of [...unlocked, ...this.#roots.values(), ...this.#fresh.splice(0)]) key.fill(0);
+    for (const key of [...unlocked, ...this.#fresh.splice(0)]) key.fill(0);
     this.#operator = undefined;
     this.#roots.clear();
   }
@@ -99,25 +124,11 @@ export class Keyring {
   async #open(): Promise<OpenOperatorVault> {
     if (this.#operator) return this.#operator;
     const path = this.#home.operatorVault;
-    const opened = await this.#unlock(operatorVault, path, OPERATOR);
-    if (!opened) throw wrongSecret("passphrase.wrong", `the passphrase does not open ${path}`);
-    return (this.#operator = {
-      domains: opened.value.domains,
-      passphrase: opened.passphrase,
-      sealed: opened.sealed,
-    });
-  }
-
-  async #unlock<T>(
-    schema: Schema<T>,
-    path: string,
-    name: VaultName,
-  ): Promise<{ value: T; passphrase: string; sealed: Buffer } | undefined> {
     const sealed = readDocument(path);
-    for await (const passphrase of this.#passphrases.candidates(name)) {
-      const value = await openVault(schema, sealed, passphrase, path);
-      if (value) return { value, passphrase, sealed };
+    for await (const passphrase of this.#passphrases.candidates(OPERATOR)) {
+      const vault = await openVault(operatorVault, sealed, passphrase, path);
+      if (vault) return (this.#operator = { domains: vault.domains, passphrase, sealed });
     }
-    return undefined;
+    throw wrongSecret("passphrase.wrong", `the passphrase does not open ${path}`);
   }
 }

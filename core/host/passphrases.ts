@@ -1,6 +1,7 @@
 /** How the ceremonies get passphrases, whether from files, a prompt or the console. */
 
-export type VaultName = { kind: "operator" } | { kind: "root"; number: number; of: number };
+/** A new root that is `own` has a custodian, so the operator's passphrase is not its default. */
+export type VaultName = { kind: "operator" } | { kind: "root"; number: number; of: number; own?: boolean };
 
 export const OPERATOR: VaultName = { kind: "operator" };
 
@@ -17,6 +18,8 @@ export interface Passphrases {
   candidates(vault: VaultName): AsyncIterable<string>;
   /** The passphrase for a new vault. */
   choose(vault: VaultName): Promise<string>;
+  /** The PIN of a token, which is tried once. Nothing leaves the token out. */
+  pin?(label: string): Promise<string | undefined>;
 }
 
 /** One passphrase has one spelling, whichever keyboard or editor it came from. */

@@ -1,0 +1,22 @@
+/** The public file by which a custodian offers a key as an offline root. */
+import { signedKind } from "../core/authority/signed.ts";
+import { document } from "../core/codec/schema-containers.ts";
+import { fromYaml, toYaml } from "../core/codec/yaml.ts";
+import { publicKey, type PublicKey, type Signer } from "../core/crypto/ed25519.ts";
+import { wordsOf } from "../core/crypto/words.ts";
+import { inFile, invalid } from "../core/errors.ts";
+import { readDocument } from "../core/host/documents.ts";
+
+const ROOT_KEY = signedKind("root-key", document("asl.root-key", 1, { key: publicKey }));
+
+export async function rootKeyText(signer: Signer): Promise<string> {
+  const heading = `A public key for \`asl genesis --root-key\` or \`asl rotate root --root-key\`. Its words:\n${wordsOf(signer.publicKey)}`;
+  return toYaml(ROOT_KEY.schema, await ROOT_KEY.sign({ key: signer.publicKey }, [signer]), heading);
+}
+
+/** The signature shows that somebody holds the key, so no root set counts on a mistyped one. */
+export function readRootKey(path: string): PublicKey {
+  const signed = fromYaml(ROOT_KEY.schema, readDocument(path), path);
+  if (inFile(path, () => ROOT_KEY.signers(signed)).includes(signed.body.key)) return signed.body.key;
+  throw invalid("root-key.unsigned", `${path} is not signed by the key that it offers`);
+}

@@ -1,0 +1,191 @@
+/** Lets a host that was cloned or rolled back go on, and says so in its log and in every later trust file. */
+import type { Medium } from "../../bundles/media/medium.ts";
+import { headOf } from "../../core/authority/checkpoint.ts";
+import { keysWithRole } from "../../core/authority/dam.ts";
+import {
+  fork as forkSchema,
+  forkHolding,
+  forksDocument,
+  logHolds,
+  sharedLength,
+  type Fork,
+} from "../../core/authority/forks.ts";
+import { members } from "../../core/authority/members.ts";
+import { requireCurrentKeys, requireSameAuthority } from "../../core/authority/trust-update.ts";
+import type { Trust } from "../../core/authority/trust.ts";
+import { line } from "../../core/codec/schema-scalars.ts";
+import { fromPlain, toCbor } from "../../core/codec/schema.ts";
+import { AslError, inFile, refused } from "../../core/errors.ts";
+import { standingOf } from "../../core/host/known-checkpoint.ts";
+import type { Authority } from "../../core/host/registry.ts";
+import { custodyOf } from "../../core/host/root-files.ts";
+import { heldSigner } from "../../core/host/secrets.ts";
+import { forksOf, leavesOf } from "../../core/host/trust-export.ts";
+import { act } from "../act.ts";
+import { row, type Committed, type Prepared, type Row } from "../ceremony.ts";
+import { issueReceipt } from "../issue-receipt.ts";
+import { examine } from "../process/examine.ts";
+import { runRecordProgram, toRecord } from "../record-program.ts";
+import type { Session } from "../session.ts";
+import { mergeMembers } from "./merge-members.ts";
+import { rotated } from "./rotate.ts";
+import { Succession } from "./succession.ts";
+
+export interface ForkOptions {
+  /** A trust file from the other branch says most. A medium's request gives just its checkpoint. */
+  evidence: { trust: Trust } | { medium: Medium };
+  reason?: string;
+}
+
+interface Branch extends Pick<Fork, "checkpoint" | "from" | "leaves"> {
+  /** The authority with what it takes over from the branch. */
+  ahead?: Authority;
+  rows: Row[];
+  warnings: string[];
+}
+
+const noFork = (): Error =>
+  refused("fork.none", "this host's log contains that checkpoint, or has recorded leaving it");
+
+const UNSEEN =
+  "Receipts of the other branch will not verify under new trust files, and its admissions and revocations are not known here.";
+
+async function branchOnMedium(session: Session, authority: Authority, medium: Medium): Promise<Branch> {
+  const checkpoint = (await examine(session, medium)).request.manifest.knownCheckpoint;
+  if (checkpoint === undefined)
+    throw refused("fork.none", `the request on ${medium.label} carries no checkpoint`);
+  if (inFile(medium.label, () => standingOf(authority, checkpoint)) !== "forked") throw noFork();
+  return {
+    checkpoint,
+    from: 0,
+    leaves: [],
+    rows: [],
+    warnings: [`${UNSEEN} Its newest trust file would bring both.`],
+  };
+}
+
+function branchOfTrust(authority: Authority, trust: Trust): Branch {
+  inFile("the trust file", () => requireSameAuthority(authority, trust));
+  const { checkpoint, chain, dam, roots } = trust;
+  const [head, ours, forks] = [headOf(checkpoint), leavesOf(authority), forksOf(authority)];
+  const listed = forks.filter(({ leaves }) => leaves.length > 0);
+  if (logHolds(ours, head) || forkHolding(listed, ours, head)) throw noFork();
+  try {
+    requireCurrentKeys(authority, trust);
+  } catch (error) {
+    if (!(error instanceof AslError)) throw error;
+    if (forkHolding(forks, ours, head)) throw noFork();
+    // Whoever holds a retired key can write such a file, so nothing in it is taken over.
+    return {
+      checkpoint,
+      from: 0,
+      leaves: [],
+      rows: [],
+      warnings: [`Only its checkpoint is recorded: ${error.message}.`, UNSEEN],
+    };
+  }
+  const from = sharedLength(ours, trust.leaves);
+  const merged = mergeMembers(authority.members, trust.members);
+  return {
+    checkpoint,
+    from,
+    leaves: trust.leaves.slice(from),
+    ahead: { ...authority, chain, dam, roots, members: merged.members, policy: () => trust.policy },
+    rows: [
+      row("Shared", `the first ${from}`),
+      ...(dam.serial > authority.dam.serial ? [row("Takes over", `DAM ${dam.serial} of ${dam.name}`)] : []),
+      ...(roots.latest.serial > authority.roots.latest.serial
+        ? [row("Takes over", `root set ${roots.latest.serial}`)]
+        : []),
+      ...merged.changes.map((change) => row("Takes over", change)),
+    ],
+    warnings: [
+      "What the other branch stored is not on this host, and its requests can run here again.",
+      ...merged.warnings,
+    ],
+  };
+}
+
+/** The other branch may have rotated to keys that were lost with it. Its successor then gives this host keys again. */
+async function renewal(session: Session, ahead: Authority): Promise<Succession | undefined> {
+  const { principals, rootKeys } = await session.keyring.secretsOf(ahead.id);
+  if (
+    (["execute", "publish"] as const).every((role) => heldSigner(principals, keysWithRole(ahead.dam, role)))
+  )
+    return undefined;
+  const lost = !heldSigner(rootKeys, [ahead.dam.rootKey]);
+  const successor = await rotated(session, ahead, ahead, { key: lost ? "domain" : "principal", lost });
+  return new Succession(session, ahead, ahead, successor);
+}
+
+export async function prepareFork(
+  session: Session,
+  { evidence, reason = "" }: ForkOptions,
+): Promise<Prepared> {
+  const authority = session.read().requireAuthority();
+  inFile("the reason", () => fromPlain(line(1000), reason));
+  const { ahead, rows, warnings, ...left } =
+    "trust" in evidence
+      ? branchOfTrust(authority, evidence.trust)
+      : await branchOnMedium(session, authority, evidence.medium);
+  const fork = { ...left, recordedAt: leavesOf(authority).length, reason };
+  const succession = ahead && (await renewal(session, ahead));
+  const head = headOf(fork.checkpoint);
+  const newRoots = ahead?.roots.latest.keys.filter((key) => !authority.roots.latest.keys.includes(key)) ?? [];
+  const review = session.review(authority, {
+    ceremony: "fork",
+    title: "Record a fork of the receipt log, and go on from this copy",
+    sections: [
+      {
+        heading: "Receipts",
+        rows: [
+          row("This host", fork.recordedAt),
+          row("Other branch", `${head.size}, with root ${head.root.toString("hex")}`),
+          ...rows,
+          ...(reason ? [row("Reason", reason)] : []),
+        ],
+      },
+      ...(succession?.sections ?? []),
+    ],
+    warnings: [
+      "The other copy must never sign again. Every verifier will see this fork.",
+      ...warnings,
+      ...(newRoots.some((key) => custodyOf(session.home, key).kind === "elsewhere")
+        ? [
+            "The other branch changed the roots, and this host does not hold them all. Without a threshold it can certify nothing.",
+          ]
+        : []),
+    ],
+  });
+  return {
+    review,
+    async commit(approval): Promise<Committed> {
+      await session.keyring.secretsOf(authority.id);
+      await succession?.certify();
+      const receipt = await act(session, async (doing) => {
+        const writer = await doing.writer(authority);
+        if (ahead) {
+          writer.chain = ahead.chain;
+          await writer.setPolicy(ahead.policy());
+          await writer.setRecord("members", toCbor(members, { domains: ahead.members }), "members");
+        }
+        const items = [toRecord("fork", forkSchema, fork)];
+        const run = await (succession?.apply(writer, items) ??
+          runRecordProgram(writer, "authority-op", items));
+        await writer.setRecord(
+          "forks",
+          toCbor(forksDocument, { forks: [...forksOf(authority), fork] }),
+          "record",
+        );
+        return issueReceipt(session, writer, { review, approval, run, attach: true });
+      });
+      return {
+        receipt,
+        summary:
+          "The fork is on record. Export a new trust file: its holders take it with `asl trust update --accept-fork`.",
+        rows: [],
+        facts: { abandoned_size: head.size, abandoned_receipts: fork.leaves.length },
+      };
+    },
+  };
+}

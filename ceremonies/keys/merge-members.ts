@@ -1,0 +1,42 @@
+/** What a rolled-back host learns of its members from a trust file of the branch that it lost. */
+import { DAM } from "../../core/authority/dam.ts";
+import { withMember, type Member } from "../../core/authority/members.ts";
+
+const STRICTNESS = { full: 0, courtesy: 0, suspended: 1, revoked: 2 };
+
+function isAhead(ours: Member, theirs: Member): boolean {
+  const hashes = theirs.dams.map(({ body }) => DAM.hash(body));
+  const continues = ours.dams.every(({ body }, index) => DAM.hash(body) === hashes[index]);
+  const more = theirs.certificates.length - ours.certificates.length;
+  return continues && more >= 0 && more + theirs.dams.length > ours.dams.length;
+}
+
+/** A rollback must not undo a revocation or bring back a retired key, so the stricter state and the longer history win. */
+export function mergeMembers(
+  ours: Member[],
+  theirs: Member[],
+): { members: Member[]; changes: string[]; warnings: string[] } {
+  let members = ours;
+  const changes: string[] = [];
+  const warnings: string[] = [];
+  for (const other of theirs) {
+    const known = ours.find(({ id }) => id === other.id);
+    const taken = !known && ours.some(({ name }) => name.toLowerCase() === other.name.toLowerCase());
+    const later = !known || isAhead(known, other);
+    const usable = other.relation === "admitted" && !taken;
+    if (later && !usable) {
+      const why = taken ? "its name is taken here" : "its newest keys were in the other copy's vault";
+      warnings.push(`The other branch's record of ${other.name} is not taken over: ${why}.`);
+    }
+    const base = later && usable ? other : known;
+    if (!base) continue;
+    const state = [known?.state ?? base.state, other.state].reduce(
+      (a, b) => (STRICTNESS[b] > STRICTNESS[a] ? b : a),
+      base.state,
+    );
+    if (base === known && state === known.state) continue;
+    members = withMember(members, { ...base, state });
+    changes.push(`${base.name}: ${state}, at DAM ${base.dams.length}`);
+  }
+  return { members, changes, warnings };
+}

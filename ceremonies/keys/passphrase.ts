@@ -1,0 +1,175 @@
+/** Changes the passphrase of the operator vault, or of one offline root. The keys stay the same. */
+import { basename } from "node:path";
+import { document, list } from "../../core/codec/schema-containers.ts";
+import { line } from "../../core/codec/schema-scalars.ts";
+import { refused, usage, withAftermath, wrongSecret } from "../../core/errors.ts";
+import { describeVault, OPERATOR, type Passphrases, type VaultName } from "../../core/host/passphrases.ts";
+import type { LocalDomain, Registry } from "../../core/host/registry.ts";
+import {
+  custodyOf,
+  describeCustody,
+  filesInCustody,
+  nextFile,
+  openRootFile,
+  type OpenRoot,
+} from "../../core/host/root-files.ts";
+import { rootVault, sealVault, writeVault } from "../../core/host/vault.ts";
+import { moveDurably, removeTree } from "../../core/store/disk.ts";
+import { act } from "../act.ts";
+import { row, type Approval, type Committed, type Prepared, type Review } from "../ceremony.ts";
+import { issueReceipt } from "../issue-receipt.ts";
+import { runRecordProgram, toRecord } from "../record-program.ts";
+import type { Session } from "../session.ts";
+import { findRoot } from "./rotate-roots.ts";
+
+export interface PassphraseChange {
+  /** A root by number, or by the start of its key. Left out, the operator vault. */
+  root?: string;
+  /** Gives the new passphrase. */
+  chooser: Pick<Passphrases, "choose">;
+}
+
+interface Change {
+  /** The names of the files that get the new passphrase. */
+  files: string[];
+  /** Asks and seals, and gives the step that writes. */
+  seal(): Promise<() => void | Promise<void>>;
+}
+
+const changed = document("asl.passphrase-change", 1, { vaults: list(line()) });
+
+export async function preparePassphrase(
+  session: Session,
+  { root, chooser }: PassphraseChange,
+): Promise<Prepared> {
+  const registry = session.read();
+  const keeper = registry.state === "virgin" && filesInCustody(session.home).length > 0;
+  const signer = keeper ? undefined : registry.signers()[0];
+  const change =
+    root === undefined && !keeper
+      ? await operatorChange(session, registry, chooser)
+      : await rootChange(session, ...chosenRoot(registry, root), chooser);
+  const draft = {
+    ceremony: "passphrase",
+    title: "Change a passphrase",
+    sections: [{ heading: "Vaults", rows: change.files.map((file) => row("File", file)) }],
+    warnings: [
+      "Copies and backups made earlier still open with the old passphrase. If it leaked, rotate the keys too.",
+    ],
+  };
+  const review = signer ? session.review(signer, draft) : draft;
+  return {
+    review,
+    async commit(approval): Promise<Committed> {
+      if (signer) await session.keyring.secretsOf(signer.id);
+      const write = await change.seal();
+      const done = { summary: "The new passphrase is in force.", rows: [], facts: { vaults: change.files } };
+      if (signer)
+        return { ...done, receipt: await recorded(session, signer, change, write, { review, approval }) };
+      await write();
+      return done;
+    },
+  };
+}
+
+function recorded(
+  session: Session,
+  signer: LocalDomain,
+  { files }: Change,
+  write: () => void | Promise<void>,
+  deed: { review: Review; approval: Approval },
+): Promise<Committed["receipt"]> {
+  return act(session, async (doing) => {
+    const writer = await doing.writer(signer);
+    const run = await runRecordProgram(writer, "authority-op", [
+      toRecord("change", changed, { vaults: files }),
+    ]);
+    await session.progress.stopIfAsked();
+    await write();
+    try {
+      return await issueReceipt(session, writer, { ...deed, run, attach: true });
+    } catch (error) {
+      throw withAftermath(error, "The new passphrase is in force, but no receipt records it.");
+    }
+  });
+}
+
+const reseal = ({ config }: Session, { publicKey, seed }: OpenRoot, passphrase: string): Promise<Buffer> =>
+  sealVault(rootVault, { publicKey, seed }, passphrase, config.scryptWorkFactor);
+
+/** Roots that share the operator's passphrase change with it, or the old one would still open them. */
+async function operatorChange(
+  session: Session,
+  registry: Registry,
+  chooser: PassphraseChange["chooser"],
+): Promise<Change> {
+  const { home, keyring } = session;
+  const old = await keyring.operatorPassphrase();
+  const sharing: (OpenRoot & { path: string })[] = [];
+  for (const key of registry.authority?.roots.latest.keys ?? []) {
+    const custody = custodyOf(home, key);
+    const opened = custody.kind === "vault" && (await openRootFile(custody.path, old));
+    if (opened) sharing.push({ ...opened, path: custody.path });
+  }
+  keyring.wipeLater(sharing.map(({ seed }) => seed));
+  return {
+    files: [home.operatorVault, ...sharing.map(({ path }) => path)].map((path) => basename(path)),
+    async seal() {
+      const passphrase = await chooser.choose(OPERATOR);
+      const sealed = new Map<string, Buffer>();
+      for (const root of sharing) sealed.set(root.path, await reseal(session, root, passphrase));
+      return async () => {
+        for (const { path, unsettled } of sharing) if (unsettled) moveDurably(nextFile(path), path);
+        // Each root opens with both passphrases while the operator vault changes, so one of them always opens all.
+        for (const [path, bytes] of sealed) writeVault(nextFile(path), bytes, true);
+        await keyring.save([], passphrase);
+        for (const path of sealed.keys()) moveDurably(nextFile(path), path);
+      };
+    },
+  };
+}
+
+function chosenRoot({ home, authority }: Registry, wanted: string | undefined): [string, VaultName] {
+  if (!authority) {
+    const matching = filesInCustody(home).filter((path) =>
+      basename(path).startsWith(`root-${(wanted ?? "").slice(0, 16)}`),
+    );
+    if (matching[0] && matching.length === 1) return [matching[0], { kind: "root", number: 1, of: 1 }];
+    throw usage(
+      "roots.unknown",
+      `${home.path} does not keep exactly one such root`,
+      "give --root with the start of its key",
+    );
+  }
+  const { keys } = authority.roots.latest;
+  const key = findRoot(authority.roots.latest, wanted ?? "");
+  const custody = custodyOf(home, key);
+  if (custody.kind === "vault")
+    return [custody.path, { kind: "root", number: keys.indexOf(key) + 1, of: keys.length }];
+  throw refused("roots.not-here", `that root is ${describeCustody(custody)}, and has no passphrase here`);
+}
+
+async function rootChange(
+  session: Session,
+  path: string,
+  name: VaultName,
+  chooser: PassphraseChange["chooser"],
+): Promise<Change> {
+  const root = await session.keyring.unlockRoot(path, name);
+  if (!root)
+    throw wrongSecret("passphrase.wrong-root", `the passphrase does not open ${describeVault(name)}`);
+  return {
+    files: [basename(path)],
+    async seal() {
+      const sealed = await reseal(
+        session,
+        root,
+        await chooser.choose({ kind: "root", number: 1, of: 1, own: true }),
+      );
+      return () => {
+        writeVault(path, sealed, true);
+        removeTree(nextFile(path));
+      };
+    },
+  };
+}

@@ -1,0 +1,133 @@
+/** Replaces a domain's principal, or its root key and all below it. Retired keys stay in the vault, to decrypt. */
+import { randomBytes } from "node:crypto";
+import { draftAfter } from "../../bundles/dam-draft.ts";
+import { DAM, principalOf, type Dam } from "../../core/authority/dam.ts";
+import { newIdentity, recipientOf } from "../../core/crypto/age.ts";
+import { newSeed, signerFromSeed } from "../../core/crypto/ed25519.ts";
+import { usage } from "../../core/errors.ts";
+import { requireAllowed } from "../../core/host/gate.ts";
+import { readPending } from "../../core/host/pending.ts";
+import type { Authority, LocalDomain } from "../../core/host/registry.ts";
+import { heldSigner, type DomainSecrets } from "../../core/host/secrets.ts";
+import { act } from "../act.ts";
+import { row, type Committed, type Prepared } from "../ceremony.ts";
+import { issueReceipt } from "../issue-receipt.ts";
+import type { Session } from "../session.ts";
+import { successorOf } from "../sign-dam.ts";
+import { Succession, type Successor } from "./succession.ts";
+
+export interface Rotation {
+  key: "principal" | "domain";
+  /** Left out, the domain that signs this home's receipts. */
+  domain?: string;
+  /** The old root key is lost, or must not be relied on to sign. */
+  lost?: boolean;
+}
+
+/** The principals that this vault speaks for. If it has lost them all, those that sign receipts. */
+function retiring(dam: Dam, secrets: DomainSecrets): Dam["principals"] {
+  const held = dam.principals.filter(({ key }) => heldSigner(secrets.principals, [key]));
+  const signsHere = held.some(({ roles }) => roles.includes("execute"));
+  return dam.principals.filter((one) => held.includes(one) || (!signsHere && one.roles.includes("execute")));
+}
+
+/** A key that a waiting certificate names is taken up again. Any other unused key may have leaked since. */
+function nextRootKey(
+  session: Session,
+  authority: Authority | undefined,
+  domain: LocalDomain,
+  held: Buffer[],
+): Buffer {
+  const proposed = (authority ? readPending(session.home, authority).certificates : [])
+    .filter(({ body }) => body.domain === domain.id && body.subjectKey !== domain.dam.rootKey)
+    .map(({ body }) => body.subjectKey);
+  return held.find((seed) => heldSigner([seed], proposed)) ?? newSeed();
+}
+
+/** The age identity goes with the principal, since they share a vault and so leak together. */
+export async function rotated(
+  session: Session,
+  authority: Authority | undefined,
+  domain: LocalDomain,
+  { key, lost }: Rotation,
+): Promise<Successor> {
+  const old = await session.keyring.secretsOf(domain.id);
+  const [principal, identity] = [newSeed(), await newIdentity()];
+  const rootKeys = key === "domain" ? [nextRootKey(session, authority, domain, old.rootKeys)] : [];
+  const dataKeys = key === "domain" && old.dataKeys.length > 0 ? [randomBytes(32)] : [];
+  session.keyring.wipeLater([principal, ...rootKeys, ...dataKeys]);
+  const secrets = {
+    id: old.id,
+    rootKeys: [...new Set([...old.rootKeys, ...rootKeys])],
+    principals: [...old.principals, principal],
+    identities: [...old.identities, identity],
+    dataKeys: [...old.dataKeys, ...dataKeys],
+  };
+  const leaving = retiring(domain.dam, old);
+  const roles = [...new Set(leaving.flatMap((one) => one.roles))];
+  const principals = [
+    ...domain.dam.principals.filter((one) => !leaving.includes(one)),
+    principalOf(signerFromSeed(principal).publicKey, roles),
+  ];
+  const policy = domain.policy();
+  const next = {
+    ...successorOf(domain, { ...draftAfter(domain.dam, policy), principals }, secrets),
+    rootKey: rootKeys[0] ? signerFromSeed(rootKeys[0]).publicKey : domain.dam.rootKey,
+    ageRecipient: await recipientOf(identity),
+  };
+  return { next, policy, secrets, renewed: true, lost };
+}
+
+export async function prepareRotation(session: Session, options: Rotation): Promise<Prepared> {
+  const registry = session.read();
+  const { authority } = registry;
+  const domain = registry.domain(options.domain ?? authority?.id);
+  const signer = registry.signerFor(domain);
+  if (domain.state === "revoked") requireAllowed(domain, "write");
+  if (options.lost && !authority) {
+    throw usage(
+      "rotate.needs-authority",
+      "only the authority's roots can declare a root key lost",
+      "ask them with `asl request dam --lost`",
+    );
+  }
+  const successor = await rotated(session, authority, domain, options);
+  const succession = new Succession(session, authority, domain, successor);
+  const { next } = successor;
+  const untold = succession.uncertified ? "Its new receipts do not verify" : "The old key is still accepted";
+  const review = session.review(signer, {
+    ceremony: `rotate-${options.key}`,
+    title: `Replace the ${options.key === "domain" ? "root key and principal" : "principal"} of ${domain.name}`,
+    sections: succession.sections,
+    warnings: [
+      ...(!authority && domain.member
+        ? [`${untold} until the authority has this DAM: \`asl request dam\`.`]
+        : []),
+      "Earlier backups do not hold the new keys. Make a new one.",
+    ],
+  });
+  return {
+    review,
+    async commit(approval): Promise<Committed> {
+      await succession.certify();
+      const receipt = await act(session, async (doing) => {
+        const writer = await doing.writer(signer);
+        const run = await succession.apply(writer);
+        return issueReceipt(session, writer, { review, approval, run, attach: true, target: domain.id });
+      });
+      const advice = authority ? " Export a new trust file, so that verifiers refuse the old keys." : "";
+      return {
+        receipt,
+        summary: `DAM ${next.serial} of ${domain.name} is in force.${advice}`,
+        rows: [row("DAM", DAM.hash(next)), row("Root key", next.rootKey)],
+        facts: {
+          id: domain.id,
+          name: domain.name,
+          version: next.serial,
+          dam: DAM.hash(next),
+          root_key: next.rootKey,
+        },
+      };
+    },
+  };
+}

@@ -1,0 +1,57 @@
+/** Certificates and a root set that wait for signatures from roots on other machines. Nothing here is in force. */
+import { existsSync } from "node:fs";
+import { CERTIFICATE } from "../authority/certificate.ts";
+import { ROOT_SET } from "../authority/root-set.ts";
+import type { KeySignature, Signed, SignedKind } from "../authority/signed.ts";
+import { document, list } from "../codec/schema-containers.ts";
+import { fromCbor, toCbor, type Infer } from "../codec/schema.ts";
+import { inFile } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
+import { removeTree, writeDurably } from "../store/disk.ts";
+import { readDocument } from "./documents.ts";
+import type { Home } from "./home.ts";
+import type { Authority } from "./registry.ts";
+
+export const pendingFields = {
+  rootSets: list(ROOT_SET.schema, { max: LIMITS.signatures }),
+  certificates: list(CERTIFICATE.schema, { max: LIMITS.chainLength }),
+};
+const pending = document("asl.pending", 1, pendingFields);
+export type Pending = Infer<typeof pending>;
+
+const pendingFile = (home: Home): string => home.at("host/pending.cbor");
+
+export const countOf = ({ rootSets, certificates }: Pending): number => rootSets.length + certificates.length;
+
+/** Leaves out what has been put in force since, or overtaken. */
+export function readPending(home: Home, authority: Authority): Pending {
+  const path = pendingFile(home);
+  if (!existsSync(path)) return { rootSets: [], certificates: [] };
+  const stored = inFile(path, () => fromCbor(pending, readDocument(path)));
+  const current = ROOT_SET.hash(authority.roots.latest);
+  const issued = (id: string): number =>
+    (id === authority.id ? authority.chain : authority.members.find((one) => one.id === id))?.certificates
+      .length ?? 0;
+  return {
+    rootSets: stored.rootSets.filter(({ body }) => body.previous === current),
+    certificates: stored.certificates.filter(
+      ({ body }) => body.issuers === current && body.serial > issued(body.domain),
+    ),
+  };
+}
+
+export function writePending(home: Home, waiting: Pending): void {
+  if (countOf(waiting) === 0) removeTree(pendingFile(home));
+  else writeDurably(pendingFile(home), toCbor(pending, waiting), { replace: true });
+}
+
+export function signaturesFor<T>(kind: SignedKind<T>, body: T, among: Signed<T>[]): KeySignature[] {
+  const hash = kind.hash(body);
+  return among.filter((one) => kind.hash(one.body) === hash).flatMap((one) => one.signatures);
+}
+
+/** A key that signed twice counts once. */
+export function withSignatures<T>({ body, signatures }: Signed<T>, more: KeySignature[]): Signed<T> {
+  const byKey = new Map([...more, ...signatures].map((one) => [one.key, one]));
+  return { body, signatures: [...byKey.values()].sort((a, b) => (a.key < b.key ? -1 : 1)) };
+}

@@ -110,7 +110,10 @@ export class FlagPassphrases implements Passphrases {
   async #askNew(vault: VaultName): Promise<string> {
     for (let tried = 0; tried < TRIES; tried++) {
       const first = await this.#ask(`New passphrase for ${describeVault(vault)}: `);
-      if (first !== "" && first === (await this.#ask("The same again: "))) return first;
+      if (first !== "" && first === (await this.#ask("The same again: "))) {
+        this.#output.warn((await import("./console/passphrase-advice.ts")).doubtsAbout(first));
+        return first;
+      }
       this.#output.aside([first === "" ? "It cannot be empty." : "The two differ."]);
     }
     throw wrongSecret("passphrase.not-chosen", "no passphrase was chosen");

@@ -6,6 +6,7 @@ import { readPolicyFile } from "../../bundles/dam-draft.ts";
 import { readRootKey } from "../../bundles/root-key.ts";
 import { DRY_RUN_OPTION, example, parsed, repeated } from "../arguments.ts";
 import type { Cli } from "../context.ts";
+import { offerBackup } from "../offer-backup.ts";
 import { runCeremony } from "../run-ceremony.ts";
 
 interface Options {
@@ -39,14 +40,15 @@ export function define(command: Command, cli: Cli): void {
     .option("--rehearsal", "mark the keys as throwaway, in all that they sign")
     .option("--will-be-lost", "go on although the home is in RAM")
     .option(...DRY_RUN_OPTION)
-    .action(({ policy, rules, rootKey, ...options }: Options) =>
-      runCeremony(cli, options, async (session) =>
+    .action(async ({ policy, rules, rootKey, ...options }: Options) => {
+      await runCeremony(cli, options, async (session) =>
         prepareGenesis(session, {
           ...options,
           rootKeys: rootKey?.map(readRootKey),
           policy: policy === undefined ? undefined : readPolicyFile(policy),
           rules: rules === undefined ? undefined : await readRulesFile(rules),
         }),
-      ),
-    );
+      );
+      if (!options.dryRun) await offerBackup(cli);
+    });
 }

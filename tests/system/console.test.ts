@@ -16,7 +16,7 @@ function open(scene, args, env = {}, size = {}) {
 /** Draws the half blocks as light on a dark screen, and has zbar read the picture. */
 function scanned(scene, screen) {
   const rows = screen.split("\n").flatMap((line) => {
-    const cells = [...line.padEnd(40).slice(0, 35)];
+    const cells = line.padEnd(40).slice(0, 35).split("");
     return ["█▀", "█▄"].map((lit) =>
       cells.map((cell) => (lit.includes(cell) ? "0 " : "1 ").repeat(4)).join(""),
     );

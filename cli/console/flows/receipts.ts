@@ -29,7 +29,7 @@ import { shortTime } from "./clock.ts";
 const AT_A_TIME = 200;
 
 interface ReceiptChoice {
-  only?(receipt: Receipt): boolean;
+  only?: (receipt: Receipt) => boolean;
   initial?: StoredReceipt;
 }
 

@@ -1,11 +1,12 @@
 /** The part of a ceremony that writes: it holds the home's lock, and leaves nothing half done. */
-import { systemCode } from "../core/errors.ts";
+import { systemCode, withAftermath } from "../core/errors.ts";
 import { DomainWriter } from "../core/host/domain-writer.ts";
 import type { LocalDomain } from "../core/host/registry.ts";
 import type { DomainSecrets } from "../core/host/secrets.ts";
 import { refreshViews } from "../core/host/views.ts";
 import { makeFolder, removeTree } from "../core/store/disk.ts";
 import { takeLock } from "../core/store/lock.ts";
+import { lastSnapshotNumber } from "../core/store/snapshot-file.ts";
 import type { Session } from "./session.ts";
 
 export interface Act {
@@ -13,6 +14,10 @@ export interface Act {
   writer(domain: LocalDomain): Promise<DomainWriter>;
   newDomain(secrets: DomainSecrets): Promise<DomainWriter>;
 }
+
+const COMMITTED =
+  "A commit reached the disk before this fault. `asl receipts` shows whether the ceremony is done; " +
+  "if it is, `asl process --redeliver` writes its answer.";
 
 export async function act<T>(session: Session, body: (act: Act) => Promise<T>): Promise<T> {
   const { home, keyring } = session;
@@ -22,8 +27,11 @@ export async function act<T>(session: Session, body: (act: Act) => Promise<T>): 
   makeFolder(home.path);
   const lock = takeLock(home.path);
   const writers = new Map<string, DomainWriter>();
+  const startedAt = new Map<string, number>();
   const open = async (secrets: DomainSecrets, seen?: LocalDomain): Promise<DomainWriter> => {
     const writer = writers.get(secrets.id) ?? (await DomainWriter.open(home, secrets, seen));
+    if (!writers.has(secrets.id))
+      startedAt.set(home.domainFolder(secrets.id), writer.lastSnapshot?.number ?? 0);
     writers.set(secrets.id, writer);
     return writer;
   };
@@ -32,24 +40,34 @@ export async function act<T>(session: Session, body: (act: Act) => Promise<T>): 
       writer: async (domain) => open(await keyring.secretsOf(domain.id), domain),
       newDomain: open,
     });
-    tidy(session);
+    await tidying(() => tidy(session));
     return result;
+  } catch (error) {
+    const advanced = [...startedAt].some(([folder, number]) => lastSnapshotNumber(folder) > number);
+    throw advanced ? withAftermath(error, COMMITTED) : error;
   } finally {
     try {
-      for (const writer of writers.values()) await writer.transaction.close();
+      for (const writer of writers.values()) await tidying(() => writer.transaction.close());
     } finally {
-      lock.release();
+      await tidying(() => lock.release());
     }
   }
 }
 
-/** The ceremony is committed by now. A view that cannot be written must not make it look as if it had failed. */
-function tidy(session: Session): void {
+/**
+ * The outcome is settled by now, and a disk error must not make it look like another. What is left undone
+ * mends itself: the next writer clears staged files and writes the views, and a dead process holds no lock.
+ */
+async function tidying(step: () => void | Promise<void>): Promise<void> {
   try {
-    const registry = session.read();
-    if (registry.authority) removeTree(session.home.genesisMarker);
-    refreshViews(registry);
+    await step();
   } catch (error) {
     if (systemCode(error) === undefined) throw error;
   }
+}
+
+function tidy(session: Session): void {
+  const registry = session.read();
+  if (registry.authority) removeTree(session.home.genesisMarker);
+  refreshViews(registry);
 }

@@ -12,6 +12,13 @@ function stopSignal(): AbortSignal {
   return controller.signal;
 }
 
+/** Left alone, V8 lets garbage grow to several times the live heap. Set at launch, this flag would slow every start. */
+function limitHeapGrowthOnceBusy(): void {
+  const limit = (): void =>
+    process.getBuiltinModule("node:v8").setFlagsFromString("--heap-growing-percent=30");
+  setTimeout(limit, 1000).unref();
+}
+
 async function main(given: string[]): Promise<void> {
   const args = given[0] === "help" ? [...given.slice(1), "--help"] : given;
   let output = new Output(args.includes("--json"));
@@ -40,4 +47,5 @@ async function main(given: string[]): Promise<void> {
   output.progress.clear();
 }
 
+limitHeapGrowthOnceBusy();
 await main(process.argv.slice(2));

@@ -11,6 +11,10 @@ export const BLOCK_ROOM = 16 * MiB;
 /** One more than the workers, so that none waits for the next block to fill. This bounds memory. */
 const MOST_IN_FLIGHT = WORKER_COUNT + 1;
 
+/** Memory for blocks. A few outlast their pipeline, because each new one drives the collector to a full run. */
+const spare: SharedArrayBuffer[] = [];
+const KEPT_SPARE = 3;
+
 /** A block from its first byte until a segment names it. */
 export class NewBlock implements BlockImage {
   readonly memory: SharedArrayBuffer;
@@ -30,7 +34,6 @@ export class NewBlock implements BlockImage {
 export class BlockPipeline {
   readonly #staging: Staging;
   readonly #workers = new WorkerPool();
-  readonly #spare: SharedArrayBuffer[] = [];
   readonly #inFlight = new Set<Promise<void>>();
   #fault: AslError | undefined;
 
@@ -44,12 +47,12 @@ export class BlockPipeline {
   }
 
   newBlock(): NewBlock {
-    return new NewBlock(this.#spare.pop() ?? new SharedArrayBuffer(BLOCK_ROOM));
+    return new NewBlock(spare.pop() ?? new SharedArrayBuffer(BLOCK_ROOM));
   }
 
   /** Takes back the memory of a block that will not be written. */
   recycle(block: NewBlock): void {
-    this.#spare.push(block.memory);
+    spare.push(block.memory);
   }
 
   /** Starts writing the block, and returns when there is room to fill another. */
@@ -69,7 +72,7 @@ export class BlockPipeline {
   async stop(): Promise<void> {
     await Promise.all(this.#inFlight);
     await this.#workers.stop();
-    this.#spare.length = 0;
+    spare.splice(KEPT_SPARE);
   }
 
   async #write(block: NewBlock, origin: Origin, dataKey: Buffer | undefined): Promise<void> {

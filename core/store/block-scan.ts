@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import type { ArtifactKey } from "../crypto/hash.ts";
 import { asAslError, inFile, type ErrorCode, type ErrorKind } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
 import type { ReadableFile } from "./artifacts.ts";
 import { decodeContents, FRAME_BYTES, type BlockImage } from "./block.ts";
 import { Container, keysFor, notItsName } from "./container.ts";
@@ -15,6 +16,7 @@ export interface ScanOrder {
   id: ArtifactKey;
   /** With none, an encrypted block has only its hash checked. */
   keys: Uint8Array[] | undefined;
+  /** Used if the block fits in it. */
   memory: SharedArrayBuffer;
 }
 
@@ -54,14 +56,21 @@ function hashingReader(file: ReadableFile): ReadableFile & { digest(): string } 
 
 function expand(block: Container, scan: BlockScan, note: (error: unknown) => void): void {
   const { image } = scan;
-  const room = Buffer.from(image.memory);
   const last = block.frameCount - 1;
+  const isHoleAt = (index: number): boolean =>
+    block.isZeros(index) && block.plainLength(index) === FRAME_BYTES;
+  let needed = 0;
+  for (let index = 0; index < last; index++) needed += isHoleAt(index) ? 0 : block.plainLength(index);
+  if (needed > LIMITS.blockBytes) throw block.damaged("it holds more than a block may");
+  // A power of two, so that the next block will most likely fit as well.
+  if (needed > image.memory.byteLength)
+    image.memory = new SharedArrayBuffer(2 ** Math.ceil(Math.log2(needed)));
+  const room = Buffer.from(image.memory);
   for (let index = 0, used = 0; index < last; index++) {
     const length = block.plainLength(index);
-    const isHole = block.isZeros(index) && length === FRAME_BYTES;
+    const isHole = isHoleAt(index);
     const whole = length === FRAME_BYTES || (length < FRAME_BYTES && index === last - 1);
-    if (!whole || (!isHole && used + length > room.length))
-      throw block.damaged(`frame ${index} has a wrong length`);
+    if (!whole) throw block.damaged(`frame ${index} has a wrong length`);
     try {
       block.frame(index, isHole ? undefined : room.subarray(used));
     } catch (error) {

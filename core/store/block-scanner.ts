@@ -1,6 +1,5 @@
 /** Scans many blocks in a given order, with the workers running a few blocks ahead. */
 import type { ArtifactKey } from "../crypto/hash.ts";
-import { LIMITS } from "../limits.ts";
 import type { BlockScan } from "./block-scan.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import { sizeIfThere } from "./disk.ts";
@@ -28,8 +27,7 @@ export async function* scanBlocks(
 
   try {
     for (const id of ids) {
-      // Pages that are never written to cost nothing, so each has room for the largest block there may be.
-      const memory = spare.pop() ?? new SharedArrayBuffer(LIMITS.blockBytes);
+      const memory = spare.pop() ?? new SharedArrayBuffer(0);
       const path = shelf.name("block", id);
       const scan = workers.run("scanBlock", { path, id, keys, memory }, sizeIfThere(path));
       // Its fault is thrown when its turn comes, and must not count as unhandled until then.

@@ -37,7 +37,7 @@ await sea(LOADER, {
     assets,
     disableExperimentalSEAWarning: true,
     // By default V8 lets garbage grow to several times the live heap, which a long rescue must not.
-    execArgv: ["--max-semi-space-size=4", "--heap-growing-percent=30"],
+    execArgv: ["--max-semi-space-size=4"],
     execArgvExtension: "none",
   },
 });

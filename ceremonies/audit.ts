@@ -11,6 +11,7 @@ import { fromCbor } from "../core/codec/schema.ts";
 import { NO_KEY, type ArtifactKey } from "../core/crypto/hash.ts";
 import { growingRoots } from "../core/crypto/merkle.ts";
 import { asAslError, invalid, type ErrorCode } from "../core/errors.ts";
+import { absentData, absentFiles, type AbsentData } from "../core/host/absent-data.ts";
 import { LIMITS } from "../core/limits.ts";
 import { auditStore } from "../core/store/audit.ts";
 import { DomainStore } from "../core/store/domain-store.ts";
@@ -26,11 +27,13 @@ export interface Finding {
 export interface Audit {
   counts: Record<string, number>;
   findings: Finding[];
+  /** What a recovered home is known to be without. That is no fault. */
+  lacks: AbsentData[];
 }
 
 /** With `locked`, no vault is opened, and encrypted files are checked against their hashes only. */
 export async function auditHome(session: Session, { locked = false } = {}): Promise<Audit> {
-  const audit: Audit = { counts: { domains: 0, receipts: 0 }, findings: [] };
+  const audit: Audit = { counts: { domains: 0, receipts: 0 }, findings: [], lacks: [] };
   const { home } = session;
   const virgin = await noting(audit, home.path, () => {
     const registry = session.read();
@@ -44,6 +47,12 @@ export async function auditHome(session: Session, { locked = false } = {}): Prom
       : await noting(audit, home.operatorVault, async () => (await session.keyring.secretsOf(id)).dataKeys);
     await noting(audit, home.domainFolder(id), () => auditDomain(session, audit, id, keys));
   }
+  await noting(audit, home.path, () => {
+    const registry = session.read();
+    const absent = absentFiles(registry);
+    audit.findings = audit.findings.filter(({ code, file }) => code !== "block.missing" || !absent.has(file));
+    audit.lacks = absentData(registry);
+  });
   return audit;
 }
 

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { auditHome } from "../../ceremonies/audit.ts";
+import { absenceRows } from "../../ceremonies/backup/absence-rows.ts";
 import { row } from "../../ceremonies/ceremony.ts";
 import { count } from "../../core/codec/quantities.ts";
 import { invalid } from "../../core/errors.ts";
@@ -13,13 +14,14 @@ export function define(command: Command, cli: Cli): void {
     .option("--locked", "open no vault, and check encrypted files by their hashes only")
     .action((options: { locked?: boolean }) =>
       cli.withSession(async (session) => {
-        const { counts, findings } = await auditHome(session, options);
+        const { counts, findings, lacks } = await auditHome(session, options);
         const checked = rowLines(Object.entries(counts).map(([name, amount]) => row(name, amount)));
         const [first] = findings;
         if (!first)
-          return cli.output.result({ counts, findings }, [
+          return cli.output.result({ counts, findings, lacks }, [
             "The audit found nothing wrong. It checked:",
             ...checked,
+            ...rowLines(absenceRows(lacks)),
           ]);
         cli.output.say(
           findings.map(({ file, problem, code }) =>
@@ -31,7 +33,7 @@ export function define(command: Command, cli: Cli): void {
           `the audit found ${count(findings.length, "fault")}, the first in ${first.file}`,
         );
         fault.aftermath = "Nothing was changed. What the audit did not name is intact.";
-        fault.facts = { counts, findings };
+        fault.facts = { counts, findings, lacks };
         throw fault;
       }),
     );

@@ -3,6 +3,7 @@ import { SNAPSHOT, type SignedSnapshot } from "../authority/snapshot.ts";
 import { keyOf, type ArtifactKey } from "../crypto/hash.ts";
 import { invalid } from "../errors.ts";
 import type { Progress } from "../progress.ts";
+import type { Absence } from "./absent-blocks.ts";
 import { auditBlocks, Claims } from "./audit-blocks.ts";
 import { auditHistory } from "./audit-history.ts";
 import { decodeContents } from "./block.ts";
@@ -10,7 +11,7 @@ import { hashFile, keysFor, notItsName } from "./container.ts";
 import type { DomainStore } from "./domain-store.ts";
 import { Findings, isDamage, type Finding } from "./findings.ts";
 import type { DataKeys } from "./frame-cipher.ts";
-import { COMPARTMENTS, type CompartmentName } from "./layout.ts";
+import { COMPARTMENTS } from "./layout.ts";
 import { mergeEntries } from "./segment-merge.ts";
 import { Segment } from "./segment.ts";
 import { domainShelf, idsIn, type Shelf } from "./shelf.ts";
@@ -28,6 +29,9 @@ export interface StoreAudit {
     bytes: number;
     /** Encrypted files of which only the hash was checked, because no keys were given. */
     unopened: number;
+    /** Blocks that the domain gave up on purpose. */
+    freed: number;
+    evicted: number;
   };
   findings: Finding[];
 }
@@ -59,16 +63,12 @@ function checkSegment(shelf: Shelf, id: ArtifactKey, keys: DataKeys | undefined)
   }
 }
 
-function canFind(
-  store: DomainStore,
-  compartment: CompartmentName,
-  keys: DataKeys,
-  key: ArtifactKey,
-): boolean {
+/** Undefined if damage is in the way. The check of the damaged file reports that. */
+function readableOr<T>(read: () => T): T | undefined {
   try {
-    return (compartment === "data" ? store.data(keys) : store.records).find(key) !== undefined;
+    return read();
   } catch (error) {
-    if (isDamage(error)) return false;
+    if (isDamage(error)) return undefined;
     throw error;
   }
 }
@@ -93,6 +93,8 @@ export async function auditStore(
     artifacts: 0,
     bytes: 0,
     unopened: 0,
+    freed: 0,
+    evicted: 0,
   };
 
   progress.begin("checking the index", { files: segmentIds.size, bytes: 0 });
@@ -105,6 +107,12 @@ export async function auditStore(
     await progress.breathe();
   }
 
+  const present = idsIn(store.folder, "block");
+  counts.blocks = present.length;
+  const absent = readableOr(() => store.absentBlocks()) ?? new Map<ArtifactKey, Absence>();
+  for (const id of present) absent.delete(id);
+  for (const absence of absent.values()) counts[absence]++;
+
   const claims = new Claims();
   const inForce = store.snapshot.body.segments;
   for (const compartment of COMPARTMENTS) {
@@ -113,7 +121,9 @@ export async function auditStore(
       .map((id) => new Segment(shelf, id, sound.get(id) ?? []));
     try {
       for (const [encoded, segment] of mergeEntries(segments)) {
-        claims.add(segment.decode(encoded));
+        const entry = segment.decode(encoded);
+        if (entry.slices.some(({ block }) => absent.has(block))) continue;
+        claims.add(entry);
         if (++counts.artifacts % 4096 === 0) await progress.breathe();
       }
     } finally {
@@ -125,9 +135,10 @@ export async function auditStore(
   const nameUnindexed = (contents: Uint8Array): void => {
     const { origin, pieces = [] } = decodeContents(Buffer.from(contents)) ?? {};
     if (!origin) return;
+    const index = origin.compartment === "data" ? store.data(keys ?? []) : store.records;
     const damaged = inForce[origin.compartment].flatMap((id) => findings.of(shelf.name("segment", id)) ?? []);
     for (const { key } of pieces) {
-      if (!key || damaged.length === 0 || canFind(store, origin.compartment, keys ?? [], key)) continue;
+      if (!key || damaged.length === 0 || readableOr(() => index.find(key))) continue;
       for (const finding of damaged) finding.artifacts.push(key);
     }
   };
@@ -135,8 +146,6 @@ export async function auditStore(
     findings.of(shelf.name("segment", id)),
   );
 
-  const present = idsIn(store.folder, "block");
-  counts.blocks = present.length;
   await auditBlocks({
     shelf,
     present,

@@ -1,6 +1,8 @@
+import { onBootableImage } from "../../bundles/devices/power.ts";
+import { imageMachine } from "./image-machine/image-machine.ts";
 import { folderMachine, type Machine } from "./machine.ts";
 
 /** `media` is the folder that `--media` names. */
 export function machineHere(media: string | undefined): Machine {
-  return folderMachine(media);
+  return media === undefined && onBootableImage() ? imageMachine() : folderMachine(media);
 }

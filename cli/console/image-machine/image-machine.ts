@@ -1,0 +1,89 @@
+/** The console's machine on the bootable image: real sticks, a store volume, old disks and the power switch. */
+import { basename } from "node:path";
+import { attachedDevices, listDisks, type Volume } from "../../../bundles/devices/block-devices.ts";
+import { stickVolumes } from "../../../bundles/devices/device-mount.ts";
+import { bootedAsNode, powerOff, survivesPowerOff } from "../../../bundles/devices/power.ts";
+import { isEmptyHome, mountedStore } from "../../../bundles/devices/store-volume.ts";
+import { formatSize } from "../../../core/codec/quantities.ts";
+import type { Desk } from "../desk.ts";
+import type { Action, Machine, Stick } from "../machine.ts";
+import { Leave } from "../stage.ts";
+import { OLD_DISKS } from "./old-disk-flow.ts";
+import { chooseStore } from "./store-flow.ts";
+
+const POWER_OFF: Action = {
+  label: "Power off",
+  help: "Closes the store and every disk, then switches the machine off.",
+  async run({ ui, home }) {
+    ui.begin("Power off");
+    if (!survivesPowerOff(home.path) && !isEmptyHome(home.path)) {
+      const warning = "The store is in RAM. Its keys, receipts and rescued files will be lost for good.";
+      await ui.confirm({ blocks: [{ warning }], word: "lose", purpose: "power off all the same" });
+    } else {
+      const options = [
+        { label: "Power off", value: true },
+        { label: "Go back", value: false },
+      ];
+      if (!(await ui.choose({ prompt: "Switch the machine off?", options }))) return;
+    }
+    await ui.working("Closing the store", () => powerOff(home.path), { finishes: true });
+    throw new Leave();
+  },
+};
+
+function stickOf({ device, disk }: Volume, stamp: string): Stick {
+  const name = device.label || disk.model || device.format;
+  return {
+    path: device.path,
+    label: `${name} (${basename(device.path)}, ${formatSize(device.size)})`,
+    stamp,
+  };
+}
+
+export function imageMachine(): Machine {
+  let store: Volume | undefined;
+  let storeLabel = "";
+  let listed: { attached: string; sticks: Stick[] } | undefined;
+
+  async function findStore(desk: Desk): Promise<void> {
+    try {
+      await chooseStore(desk);
+    } finally {
+      store = await mountedStore(desk.home.path);
+      listed = undefined;
+    }
+  }
+
+  const openStore: Action = {
+    label: "Open or prepare a store",
+    help: "For a machine that was started without one.",
+    menu: "This machine",
+    run: findStore,
+  };
+
+  return {
+    async start(desk) {
+      storeLabel = desk.config.store.label;
+      // The console may be starting for a second time in this boot.
+      if (survivesPowerOff(desk.home.path) || !isEmptyHome(desk.home.path))
+        store = await mountedStore(desk.home.path);
+      else await findStore(desk);
+    },
+    async sticks() {
+      const attached = attachedDevices();
+      if (listed?.attached !== attached) {
+        const volumes = stickVolumes(await listDisks()).filter(({ device }) => device.label !== storeLabel);
+        listed = { attached, sticks: volumes.map((volume) => stickOf(volume, attached)) };
+      }
+      return listed.sticks;
+    },
+    get actions() {
+      return [...(store ? [] : [openStore]), ...(bootedAsNode() ? [POWER_OFF] : [])];
+    },
+    // Behind the authority's console there is nothing to quit to.
+    quit: bootedAsNode() ? undefined : POWER_OFF,
+    rescuePlaces: OLD_DISKS,
+    describeStore: () =>
+      store && `${store.disk.path}, ${store.device.type === "crypt" ? "LUKS2" : "not encrypted"}`,
+  };
+}

@@ -1,0 +1,26 @@
+import { asAslError } from "../../../core/errors.ts";
+import type { Dialog } from "../dialog.ts";
+
+/** Asks for a LUKS passphrase until `unlock` takes it. It goes to cryptsetup exactly as it was typed. */
+export async function unlocking(
+  ui: Dialog,
+  path: string,
+  unlock: (typed: string) => Promise<void>,
+): Promise<void> {
+  for (
+    let problem: string | undefined;
+    ;
+    problem = "That does not open it. Check Caps Lock and the keyboard layout."
+  ) {
+    const typed = await ui.secret({
+      prompt: `Passphrase for the disk ${path}`,
+      problem,
+      parse: (text) => text,
+    });
+    try {
+      return await ui.working(`Unlocking ${path}`, () => unlock(typed), { finishes: true });
+    } catch (error) {
+      if (asAslError(error).code !== "device.passphrase") throw error;
+    }
+  }
+}

@@ -67,13 +67,13 @@ step() {
   if [ -z "$capture" ]; then
     "image/steps/$1.sh"
   else
-    dist/asl capture --home "$capture" --yes "${@:2}" -- "image/steps/$1.sh"
+    dist/asl capture --home "$capture" "${@:2}" -- "image/steps/$1.sh"
   fi
 }
 
 step fetch --input image/packages.lock
 step unpack
-step root --input dist/asl --output "$ASL_BUILD_WORK/root-image.sha256"
+step root --input dist/asl --input overlay --output "$ASL_BUILD_WORK/root-image.sha256"
 step initrd --input image/boot/init --output "$ASL_BUILD_WORK/disc/live/initrd.img"
 step iso --input image/boot/grub.cfg
 step describe --output "$iso" --output "${iso%.iso}.manifest" --output "${iso%.iso}.cdx.json"

@@ -10,5 +10,5 @@ const project = (name: string, seconds: number) => ({
 });
 
 export default defineConfig({
-  test: { maxWorkers: 2, projects: [project("unit", 120), project("cli", 180), project("system", 900)] },
+  test: { maxWorkers: 2, projects: [project("unit", 120), project("cli", 180), project("system", 1500)] },
 });

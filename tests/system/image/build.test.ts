@@ -3,6 +3,7 @@ import { spawnSync } from "node:child_process";
 import { cpSync, mkdirSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { describe, expect, test } from "vitest";
+import { hostScene } from "../../support/cli.ts";
 import { fileHash, scratchFolder } from "./disk-images.ts";
 import { ISO } from "./guest.ts";
 
@@ -31,6 +32,25 @@ test("the ISO is at most 200 MB, and its checksum, manifest and SBOM describe it
 
 test("the binary does not record where it was built", () => {
   expect(readFileSync("dist/asl").includes(`${process.cwd()}/`)).toBe(false);
+});
+
+test("a second build, recorded by --capture, gives the same bytes and a receipt for them", () => {
+  const scene = hostScene();
+  const env = {
+    ...process.env,
+    ASL_CONFIG: scene.env.ASL_CONFIG,
+    ASL_PASSPHRASE_FILE: scene.env.ASL_PASSPHRASE_FILE,
+  };
+  const args = ["--out", scene.path("out"), "--capture", scene.path("host")];
+  const { status, stderr } = spawnSync("./build-iso.sh", args, { env, encoding: "utf8" });
+  expect(status, stderr).toBe(0);
+  expect(fileHash(scene.path("out/asl-auth-host.iso"))).toBe(fileHash(ISO));
+  const captures = scene.ok("--home host receipts").receipts.filter(({ ceremony }) => ceremony === "capture");
+  expect(captures).toHaveLength(6);
+  expect(scene.run(`--home host trace ${fileHash(ISO)}`)).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining("capture"),
+  });
 });
 
 describe("fetching", () => {

@@ -11,7 +11,7 @@ import { run } from "./disk-images.ts";
 export const ISO = resolve("dist/asl-auth-host.iso");
 
 /** Emulation on a busy machine is slow. This bounds only how long a failure takes to show. */
-const PATIENCE_SECONDS = 240;
+const PATIENCE_SECONDS = 480;
 
 export const BIOS = ["-machine", "q35"];
 export const SECURE_BOOT = [

@@ -1,6 +1,15 @@
 /** The mount discipline on loop devices. FAT, exFAT and LUKS need the image's kernel: see the boot tests. */
 import { spawnSync } from "node:child_process";
-import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { randomBytes } from "node:crypto";
+import {
+  copyFileSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { requireVolume } from "../../../bundles/devices/block-devices.ts";
@@ -8,6 +17,7 @@ import { deviceMount } from "../../../bundles/devices/device-mount.ts";
 import { readingOldDisk } from "../../../bundles/devices/old-disk.ts";
 import { survivesPowerOff } from "../../../bundles/devices/power.ts";
 import { closeStore, openStore, prepareStore, storeVolumes } from "../../../bundles/devices/store-volume.ts";
+import { hostScene } from "../../support/cli.ts";
 import { faultOfAsync } from "../../support/faults.ts";
 import { blankImage, fileHash, partitioned, run, scratchFolder } from "./disk-images.ts";
 
@@ -151,6 +161,31 @@ describe.runIf(process.getuid() === 0 || process.env.CI)("on loop devices", () =
       expect(await faultOfAsync(readingOldDisk(path, readNote))).toBe("device.in-use");
       expect(run("blockdev", "--getro", path)).toBe("0");
     });
+  });
+
+  test.each(["ntfs", "ext4"])("asl answers on %s, and again on a copy of the request", async (format) => {
+    const scene = hostScene();
+    const [first, second] = [plug(formatted(format)).path, plug(formatted(format)).path];
+    scene.ok(`request rescue papers --trust trust.yaml --to ${first} --recipient ${scene.recipient}`);
+    await deviceMount(first).reading((from) =>
+      deviceMount(second).writing(async (to) =>
+        cpSync(join(from, "REQUEST"), join(to, "REQUEST"), { recursive: true }),
+      ),
+    );
+    const { receipt } = scene.ok(`--home host process ${first} --yes`);
+    scene.refuses(`--home host process ${second} --yes`, 5, "request.replayed");
+    scene.ok(`--home host process ${second} --redeliver --yes`);
+    for (const stick of [first, second]) {
+      expect(scene.ok(`verify ${stick} --trust trust.yaml --against papers`).receipt).toBe(receipt);
+    }
+  });
+
+  test("a stick with no room for the answer is found before anything is signed", async () => {
+    const scene = hostScene();
+    scene.write({ "papers/film": randomBytes(7 * 2 ** 20) });
+    const { path } = plug(formatted("ext4"));
+    scene.ok(`request rescue papers --trust trust.yaml --to ${path} --recipient ${scene.recipient}`);
+    expect(scene.refuses(`--home host process ${path} --yes`, 1, "io.no-room").message).toContain(path);
   });
 
   test("a store is prepared, closed, found by its label and opened with its files", async () => {

@@ -1,9 +1,10 @@
 /** The rescue node's shell, started by BIOS from a stick. The root is the authority's too, so this looks it over. */
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { hostScene } from "../../support/cli.ts";
-import { blankImage, partitioned, run, scratchFolder } from "./disk-images.ts";
+import { hostScene, PASSPHRASE } from "../../support/cli.ts";
+import { blankImage, fileHash, partitioned, run, scratchFolder } from "./disk-images.ts";
 import { BIOS, bootStick, disk, Guest, NETWORK_CARDS } from "./guest.ts";
+import { operatorOf } from "./operator.ts";
 
 const at = scratchFolder();
 const ASL = "asl --config config.yaml --passphrase-file passphrase --home host --yes";
@@ -29,7 +30,13 @@ beforeAll(async () => {
   scene = hostScene();
   scene.ok(`request rescue papers --trust trust.yaml --to usb --recipient ${scene.recipient}`);
   run("mkfs.ext4", "-q", "-d", scene.dir, blankImage(at("work.img"), 1024));
-  guest = new Guest(BIOS, bootStick(), disk(at("work.img")), NETWORK_CARDS);
+  guest = new Guest(
+    BIOS,
+    bootStick(),
+    disk(at("work.img")),
+    disk(blankImage(at("old.img"), 64)),
+    NETWORK_CARDS,
+  );
   await guest.chooseAtBootMenu("t");
   await guest.sees("Type a number");
   guest.type("3\r");
@@ -89,9 +96,58 @@ test("asl process answers on an exFAT partition, but not while the stick is writ
 
   await plug(stick);
   expect(await output(`${ASL} process /dev/sdb1`)).toContain("RESPONSE on /dev/sdb1, written and read back");
-  await output(
-    "mount -r /dev/sdb1 /media && cp -r /media answered && umount /media && mount -o remount,ro /mnt",
-  );
+  await output("mount -r /dev/sdb1 /media && cp -r /media answered && umount /media && sync");
   run("debugfs", "-R", `rdump answered ${scene.dir}`, at("work.img"));
   scene.ok("verify answered --trust trust.yaml --against papers");
+});
+
+test("the console rescues files from LVM inside LUKS, and the disk does not change", async () => {
+  const luks = "printf older | cryptsetup --key-file=-";
+  await output(
+    `${luks} luksFormat -q --pbkdf=pbkdf2 --pbkdf-force-iterations=1000 /dev/vdb; ${luks} open /dev/vdb old`,
+  );
+  await output("vgcreate family /dev/mapper/old && lvcreate -L 16M -n home family");
+  await output("mkfs.ext4 -q -d papers /dev/family/home && vgchange -an family && cryptsetup close old");
+  const before = fileHash(at("old.img"));
+
+  const operator = operatorOf(guest);
+  guest.type("asl --config config.yaml --home host console\r");
+  await operator.menu("Rescue a disk");
+  await operator.choose("Where are the files?", "Files on an old disk");
+  await operator.choose("Which volume holds the files?", "/dev/vdb");
+  await operator.answer("Passphrase for the disk", "older");
+  await operator.choose("LVM2_member", "/dev/mapper/asl-vdb");
+  await operator.choose("Which volume holds the files?", "/dev/mapper/family-home");
+  await operator.choose("What is to be rescued?", "[All of this folder]");
+  await operator.approve();
+  await operator.answer("Passphrase for the operator vault", PASSPHRASE);
+  expect(await guest.sees("Receipt words")).toContain("Stored 2 files");
+  guest.press("Enter");
+  await guest.sees("Network");
+  guest.press("C-c");
+  await guest.sees("rescue#");
+
+  expect(await output("lsblk -nro NAME,RO /dev/vdb")).toBe("vdb 1");
+  expect(fileHash(at("old.img"))).toBe(before);
+});
+
+test("where the node has a domain, its shell runs under asl capture", async () => {
+  await output("mkdir -p /var/lib/asl/home && mount --bind host /var/lib/asl/home");
+  guest.type("clear; exit\r");
+  const operator = operatorOf(guest);
+  await operator.answer("Type a number", "1");
+  await operator.answer(/passphrase/i, PASSPHRASE);
+  await guest.sees("rescue#");
+  await output("echo seen by the $((6 * 7))nd");
+  guest.type("clear; exit\r");
+  await guest.sees("Type a number");
+  guest.type("3\r");
+  await guest.sees("rescue#");
+  await output("sync");
+
+  run("debugfs", "-R", `rdump host ${at()}`, at("work.img"));
+  const home = ["--home", at("host")];
+  const { key } = scene.ok([...home, "receipts"]).receipts.find(({ ceremony }) => ceremony === "capture");
+  scene.ok([...home, "restore", key, "record"]);
+  expect(scene.read("record/stdout")).toContain("seen by the 42nd");
 });

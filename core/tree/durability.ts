@@ -4,17 +4,34 @@ import { dirname, resolve } from "node:path";
 import { systemCode } from "../errors.ts";
 import { syncFolder } from "../store/disk.ts";
 import { native, type Native } from "./native.ts";
-import type { OpenFolder } from "./open-folder.ts";
+import { OpenFolder } from "./open-folder.ts";
 
 /** Syncing a whole file system also waits for what other programs have written, so a few files go one by one. */
 const FEW_FILES = 100;
+const SYNC_EVERY_MS = 500;
 
 export class Durability {
   /** Set if one call at the end does it all. */
   readonly #atOnce: Native | undefined;
 
+  #nextSync = performance.now() + SYNC_EVERY_MS;
+
   constructor(files: number) {
     this.#atOnce = files > FEW_FILES ? native() : undefined;
+  }
+
+  /**
+   * Keeps the disk busy while files are made, since the kernel would leave it idle until the end. A sync reports an
+   * error once to each open file, so this one has its own, and the last sync still hears of it.
+   */
+  meanwhile(top: OpenFolder): void {
+    if (!this.#atOnce || performance.now() < this.#nextSync) return;
+    const own = OpenFolder.child(top.pathOf("."));
+    this.#nextSync = Infinity;
+    this.#atOnce.beginSyncOfFileSystem(own.descriptor, () => {
+      own.close();
+      this.#nextSync = performance.now() + SYNC_EVERY_MS;
+    });
   }
 
   /** For each file and folder, once it is complete. */

@@ -1,9 +1,10 @@
 /** Holds the listings that a walk has open, within a bound however deep and wide the tree is. */
+import { decodeAnyOrder } from "../codec/cbor.ts";
 import type { ArtifactKey } from "../crypto/hash.ts";
 import { AslError } from "../errors.ts";
 import { MiB } from "../limits.ts";
 import type { ArtifactSource } from "../store/artifacts.ts";
-import { documentBytes, parseListing, type Listing } from "./documents.ts";
+import { documentBytes, listingDocument, parseListing, type Listing } from "./documents.ts";
 
 const HELD_BYTES = 96 * MiB;
 /** About what one parsed entry or key takes on the heap. */
@@ -15,6 +16,7 @@ export class ListingReader {
   readonly lost = new Map<ArtifactKey, AslError>();
   readonly #salvage: boolean;
   readonly #held = new Map<ArtifactKey, { listing: Listing; weight: number }>();
+  readonly #checked = new Set<ArtifactKey>();
   #weight = 0;
 
   constructor(source: ArtifactSource, { salvage = false } = {}) {
@@ -27,7 +29,11 @@ export class ListingReader {
     if (held) return held.listing;
     const encoded = this.#bytes(key);
     if (!encoded) return { entries: [] };
-    const listing = parseListing(key, encoded);
+    // The bytes are those of their key, so a listing that has passed its checks once need not again.
+    const listing = this.#checked.has(key)
+      ? listingDocument.read(decodeAnyOrder(encoded), "cbor")
+      : parseListing(key, encoded);
+    this.#checked.add(key);
     const weight = encoded.length + ITEM_BYTES * (listing.entries ?? listing.pages ?? []).length;
     this.#weight += weight;
     // The outermost go first, and are read again when the walk comes back to them.

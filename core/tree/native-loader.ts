@@ -4,8 +4,14 @@ import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { getRawAsset, isSea } from "node:sea";
 
+export interface CFunction {
+  (...values: unknown[]): number | bigint;
+  /** Runs on the thread pool. The last value is a callback. */
+  async(...values: unknown[]): void;
+}
+
 export interface Koffi {
-  load(library: null): { func(signature: string): (...values: unknown[]) => number | bigint };
+  load(library: null): { func(signature: string): CFunction };
   errno(): number;
 }
 

@@ -14,6 +14,7 @@ const AT_FDCWD = -100;
 const AT_SYMLINK_NOFOLLOW = 0x100;
 const UTIME_OMIT = (1n << 30n) - 2n;
 const SEEK_END = 2;
+const SYNC_FILE_RANGE_WRITE = 2;
 const [RECORD_LENGTH_AT, NAME_AT] = [16, 19];
 
 const cString = (bytes: Buffer): Buffer => Buffer.concat([bytes], bytes.length + 1);
@@ -106,6 +107,21 @@ export class Native {
   /** Makes durable all that was written to the file system that holds `file`. */
   syncFileSystem(file: number): void {
     this.#call("int syncfs(int)")(file);
+  }
+
+  /** The same in the background. Its outcome is not reported, so it stands in for no other sync. */
+  beginSyncOfFileSystem(file: number, done: () => void): void {
+    this.#library.func("int syncfs(int)").async(file, done);
+  }
+
+  /** Has the disk start on a file's bytes. It waits for nothing, and leaves any error for a later sync to report. */
+  beginWriteback(file: number): void {
+    this.#library.func("int sync_file_range(int, int64_t, int64_t, unsigned int)")(
+      file,
+      0,
+      0,
+      SYNC_FILE_RANGE_WRITE,
+    );
   }
 
   #xattrCall(file: Handle, result: string, name: string, types: string, ...values: unknown[]): number {

@@ -6,7 +6,7 @@ import type { Destination, Made } from "./destination.ts";
 import { joinDevice } from "./device-number.ts";
 import type { Durability } from "./durability.ts";
 import type { Entry, FileEntry } from "./entry.ts";
-import { requireNative } from "./native.ts";
+import { native, requireNative } from "./native.ts";
 import type { MetadataWriter } from "./restore-metadata.ts";
 import type { RestorePlan } from "./restore-plan.ts";
 import { writeSparse } from "./sparse-write.ts";
@@ -19,6 +19,8 @@ export interface Restore {
   durability: Durability;
   progress: Progress;
 }
+
+const WRITEBACK_BYTES = 16 * MiB;
 
 const NODE_TYPES = {
   fifo: constants.S_IFIFO,
@@ -89,6 +91,7 @@ async function makeLargeFile(restore: Restore, path: Buffer, entry: FileEntry): 
       let [position, endsInHole] = [0, false];
       for await (const piece of plan.source.read(entry.key)) {
         if (piece.length > 0) endsInHole = writeSparse(file, piece, position);
+        if ((position % WRITEBACK_BYTES) + piece.length >= WRITEBACK_BYTES) native()?.beginWriteback(file);
         position += piece.length;
         progress.add(0, piece.length);
         await progress.breathe();

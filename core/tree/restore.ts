@@ -112,7 +112,9 @@ class FolderRestore {
         this.#fail(path, entry, error);
       }
       const breath = progress.breathe();
-      if (breath) await breath;
+      if (!breath) continue;
+      await breath;
+      this.#restore.durability.meanwhile(destination.top);
     }
     for (const { trail, path, entry } of this.#closedFolders) {
       destination.inFolder(trail, (folder) => this.#finishFolder(folder, path, entry));

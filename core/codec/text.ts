@@ -1,6 +1,6 @@
 /** The one place where the bytes of a file that a person saved become text. */
 import { invalid } from "../errors.ts";
-import { LIMITS } from "../limits.ts";
+import { LIMITS, MiB } from "../limits.ts";
 
 function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
   const [first, second] = bytes;
@@ -19,7 +19,12 @@ export function decodeText(bytes: Uint8Array, file: string): string {
     // Reported below, with UTF-32 and binary files.
   }
   if (text === undefined || text.includes("\0")) {
-    throw invalid("text.encoding", `${file} is not UTF-8 or UTF-16 text`, "save it as UTF-8");
+    const line = new TextDecoder(encodingOf(bytes))
+      .decode(bytes.subarray(0, MiB))
+      .split(/[\0\ufffd]/, 1)[0]
+      ?.split("\n").length;
+    const where = bytes.length <= MiB ? ` (see line ${line})` : "";
+    throw invalid("text.encoding", `${file} is not UTF-8 or UTF-16 text${where}`, "save it as UTF-8");
   }
   const lineEnd = /\r\n?|\n/g;
   for (let lines = 0; text.length > LIMITS.textLines && lineEnd.test(text);) {

@@ -28,6 +28,7 @@ export function parseYaml(bytes: Uint8Array, file: string): ParsedYaml {
   const faultAt: FaultAt = (code, offset, problem) =>
     invalid(code, `${file}, line ${Math.max(1, lines.linePos(offset).line)}: ${problem}`);
   const text = decodeText(bytes, file);
+  requireNoPasteMarks(text, file);
   const document = inFile(file, () => compose(text, lines, faultAt));
   const value = isBlank(document) ? new Map() : inFile(file, () => valueOf(document, faultAt));
   return {
@@ -41,6 +42,23 @@ export function parseYaml(bytes: Uint8Array, file: string): ParsedYaml {
       }
     },
   };
+}
+
+const PASTE_MARKS: [RegExp, string][] = [
+  [
+    /^ *(?:-|\w{1,64}:)?\u00a0/m,
+    "a no-break space stands where a space should, as in text copied from a web page",
+  ],
+  [/^```/m, "a ``` code fence was copied with the text"],
+];
+
+/** The parser would blame another line for these, or read a key and its value as one word. */
+function requireNoPasteMarks(text: string, file: string): void {
+  for (const [mark, problem] of PASTE_MARKS) {
+    const at = text.search(mark);
+    if (at >= 0)
+      throw invalid("yaml.malformed", `${file}, line ${text.slice(0, at).split("\n").length}: ${problem}`);
+  }
 }
 
 /** Nothing but comments, or a lone `---`. */

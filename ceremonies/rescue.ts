@@ -28,6 +28,8 @@ export interface RescueOptions {
   capture?: CaptureOptions;
   /** Do not read files whose size, times and inode are as at the last rescue of this source. */
   skipUnchanged?: boolean;
+  /** Approval and the passphrase are given already, so the vault can open while the source is counted. */
+  unattended?: boolean;
   domain?: string;
   /** Where to write the receipt. */
   receiptFile?: string;
@@ -61,6 +63,10 @@ export async function prepareRescue(session: Session, options: RescueOptions): P
     ...options.capture,
     skip: [session.home.path, ...(to?.folder && existsSync(to.folder) ? [to.folder] : [])],
   };
+  const unlocking = options.unattended ? session.keyring.secretsOf(target.id) : undefined;
+  unlocking?.catch(() => {
+    // The commit waits for the same promise, and fails there.
+  });
   const amount = await source.survey(capture, session.progress);
   const free = freeBytes(session.home.path);
   const review = session.review(signer, {
@@ -89,7 +95,7 @@ export async function prepareRescue(session: Session, options: RescueOptions): P
   return {
     review,
     async commit(approval): Promise<Committed> {
-      await session.keyring.secretsOf(target.id);
+      await (unlocking ?? session.keyring.secretsOf(target.id));
       const { tree, receipt } = await act(session, async (doing) => {
         const signing = await doing.writer(signer);
         const writer = await doing.writer(target);

@@ -38,6 +38,10 @@ export function define(command: Command, cli: Cli): void {
         prepareRescue(session, {
           ...sourceFrom(path, options),
           skipUnchanged: options.skipUnchanged,
+          unattended:
+            cli.options.yes &&
+            !options.dryRun &&
+            Boolean(cli.options.passphraseFile ?? process.env.ASL_PASSPHRASE_FILE),
           domain: options.domain,
           receiptFile: options.receipt,
           to: options.to === undefined ? undefined : await openMedium(options.to, { create: true }),

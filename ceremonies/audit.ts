@@ -4,56 +4,98 @@ import { openCheckpoint, receiptLeaf } from "../core/authority/checkpoint.ts";
 import { keysWithRole, type Dam } from "../core/authority/dam.ts";
 import type { DomainId } from "../core/authority/names.ts";
 import { receiptFile } from "../core/authority/receipt.ts";
-import type { SignedSnapshot } from "../core/authority/snapshot.ts";
+import { SNAPSHOT, type SignedSnapshot } from "../core/authority/snapshot.ts";
 import { requireSnapshotSigner } from "../core/authority/trust.ts";
 import { checkReceiptFile } from "../core/authority/verify-receipt.ts";
 import { fromCbor } from "../core/codec/schema.ts";
 import { NO_KEY, type ArtifactKey } from "../core/crypto/hash.ts";
 import { growingRoots } from "../core/crypto/merkle.ts";
-import { asAslError, invalid, type ErrorCode } from "../core/errors.ts";
+import { asAslError, invalid } from "../core/errors.ts";
 import { absentData, absentFiles, type AbsentData } from "../core/host/absent-data.ts";
+import { readDocument } from "../core/host/documents.ts";
+import { isUnknownVault } from "../core/host/vault-sums.ts";
 import { LIMITS } from "../core/limits.ts";
-import { auditStore } from "../core/store/audit.ts";
-import { DomainStore } from "../core/store/domain-store.ts";
+import { auditHistory } from "../core/store/audit-history.ts";
+import { auditStore, type Finding } from "../core/store/audit.ts";
+import { DomainStore, type DataKeys } from "../core/store/domain-store.ts";
+import { Findings, readableOr } from "../core/store/findings.ts";
+import { affectedFiles, type Affected } from "./audit-affected.ts";
 import type { Session } from "./session.ts";
 
-export interface Finding {
-  file: string;
-  code: ErrorCode;
-  problem: string;
-  artifacts: ArtifactKey[];
-}
+export type { Finding };
 
 export interface Audit {
   counts: Record<string, number>;
   findings: Finding[];
+  /** The rescued files that the findings cost, as far as the keys at hand show. */
+  affected: Affected[];
   /** What a recovered home is known to be without. That is no fault. */
   lacks: AbsentData[];
 }
 
 /** With `locked`, no vault is opened, and encrypted files are checked against their hashes only. */
 export async function auditHome(session: Session, { locked = false } = {}): Promise<Audit> {
-  const audit: Audit = { counts: { domains: 0, receipts: 0 }, findings: [], lacks: [] };
+  const audit: Audit = { counts: { domains: 0, receipts: 0 }, findings: [], affected: [], lacks: [] };
   const { home } = session;
-  const virgin = await noting(audit, home.path, () => {
-    const registry = session.read();
-    for (const domain of registry.domains) domain.store();
-    return registry.state === "virgin";
-  });
-  if (virgin) session.read().signers();
-  for (const id of home.domainIds().filter((one) => DomainStore.exists(home.domainFolder(one)))) {
-    const keys = locked
-      ? undefined
-      : await noting(audit, home.operatorVault, async () => (await session.keyring.secretsOf(id)).dataKeys);
-    await noting(audit, home.domainFolder(id), () => auditDomain(session, audit, id, keys));
-  }
-  await noting(audit, home.path, () => {
-    const registry = session.read();
-    const absent = absentFiles(registry);
+  const registry = await noting({ ...audit, findings: [] }, home.path, () => session.read());
+  if (registry?.state === "virgin") registry.signers();
+  const ids = home.domainIds().filter((one) => DomainStore.exists(home.domainFolder(one)));
+  const keys = await auditVaults(session, audit, locked ? [] : ids);
+  for (const id of ids)
+    await noting(audit, home.domainFolder(id), () => auditDomain(session, audit, id, keys.get(id)));
+
+  // Damage that keeps the home from opening has its own finding by now, under the file at fault.
+  const explained = audit.findings.length > 0;
+  await noting(explained ? { ...audit, findings: [] } : audit, home.path, async () => {
+    const opened = registry ?? session.read();
+    const absent = absentFiles(opened);
     audit.findings = audit.findings.filter(({ code, file }) => code !== "block.missing" || !absent.has(file));
-    audit.lacks = absentData(registry);
+    audit.lacks = absentData(opened);
   });
+  for (const domain of registry?.domains ?? []) {
+    const [folder, dataKeys] = [home.domainFolder(domain.id), keys.get(domain.id)];
+    const own = audit.findings.filter(({ file }) => file.startsWith(folder));
+    const lost = new Set(own.flatMap(({ artifacts }) => artifacts));
+    await noting(own.length > 0 ? { ...audit, findings: [] } : audit, folder, async () => {
+      domain.store();
+      if (!registry || !dataKeys || lost.size === 0) return;
+      audit.affected = [
+        ...audit.affected,
+        ...(await affectedFiles(registry, domain, dataKeys, lost, session.progress)),
+      ];
+    });
+  }
   return audit;
+}
+
+/** Checks each vault against the hashes that the home noted, and gives the data keys of `ids` if it can. */
+async function auditVaults(
+  session: Session,
+  audit: Audit,
+  ids: DomainId[],
+): Promise<Map<DomainId, DataKeys>> {
+  const { home, keyring } = session;
+  const requireKnown = (path: string): void => {
+    if (!isUnknownVault(path, readDocument(path))) return;
+    throw invalid("vault.damaged", `${path}: this is not a vault that this home wrote`);
+  };
+  const keys = new Map<DomainId, DataKeys>();
+  for (const path of new Set([home.operatorVault, ...home.vaultFiles()])) {
+    audit.counts.vaults = (audit.counts.vaults ?? 0) + 1;
+    await noting(audit, path, async () => {
+      if (path !== home.operatorVault || ids.length === 0) return requireKnown(path);
+      // A vault that opens is whole, whoever wrote it. One that does not is damaged or has another passphrase.
+      for (const id of ids) {
+        try {
+          keys.set(id, (await keyring.secretsOf(id)).dataKeys);
+        } catch (error) {
+          if (asAslError(error).kind === "secret") requireKnown(path);
+          throw error;
+        }
+      }
+    });
+  }
+  return keys;
 }
 
 /** A wrong passphrase or a request to stop ends the audit. Any other fault is a finding. */
@@ -75,11 +117,28 @@ async function auditDomain(
   id: DomainId,
   keys: Buffer[] | undefined,
 ): Promise<void> {
-  const store = DomainStore.openNewestReadable(session.home.domainFolder(id), id);
+  const folder = session.home.domainFolder(id);
+  const store = readableOr(() => DomainStore.openNewestReadable(folder, id));
+  if (!store) {
+    // With no snapshot to go by, all that can be said is what is wrong with each.
+    const findings = new Findings();
+    await auditHistory(
+      { folder, id },
+      (snapshot) => void SNAPSHOT.signers(snapshot),
+      findings,
+      session.progress,
+    );
+    audit.findings.push(...findings.list());
+    return;
+  }
   try {
     const dams = new Map<ArtifactKey, Dam>();
     const checkSigners = (snapshot: SignedSnapshot): void => {
       const key = snapshot.body.records.get("chain") ?? NO_KEY;
+      // Without the chain, which has a finding of its own, all that can be checked is that someone signed.
+      if (!dams.has(key) && !readableOr(() => store.records.readWhole(key, LIMITS.documentBytes))) {
+        return void SNAPSHOT.signers(snapshot);
+      }
       const dam =
         dams.get(key) ?? checkChain(fromCbor(chain, store.records.readWhole(key, LIMITS.documentBytes))).dam;
       dams.set(key, dam);
@@ -87,7 +146,12 @@ async function auditDomain(
     };
     const { counts, findings } = await auditStore(store, keys, session.progress, checkSigners);
     audit.findings.push(...findings);
-    const receipts = await auditReceipts(session, audit, store);
+    const receipts = await auditReceipts(
+      session,
+      audit,
+      store,
+      new Set(findings.flatMap(({ artifacts }) => artifacts)),
+    );
     for (const [name, amount] of Object.entries({ ...counts, receipts, domains: 1 }))
       audit.counts[name] = (audit.counts[name] ?? 0) + amount;
   } finally {
@@ -96,11 +160,17 @@ async function auditDomain(
 }
 
 /** Each receipt must be sound, and its checkpoint must be this log's head at that time. */
-async function auditReceipts(session: Session, audit: Audit, store: DomainStore): Promise<number> {
+async function auditReceipts(
+  session: Session,
+  audit: Audit,
+  store: DomainStore,
+  lost: Set<ArtifactKey>,
+): Promise<number> {
   const entries = store.receipts();
   const roots = [...growingRoots(entries.map(({ receipt }) => receiptLeaf(receipt)))];
   session.progress.begin("Checking receipts", { files: entries.length, bytes: 0 });
   for (const [index, entry] of entries.entries()) {
+    if (lost.has(entry.file)) continue;
     await noting(audit, `receipt ${entry.receipt}`, () => {
       const { file, key, dam } = checkReceiptFile(
         fromCbor(receiptFile, store.records.readWhole(entry.file, LIMITS.documentBytes)),

@@ -1,4 +1,4 @@
-/** Files that show a person what the signed records say. Nothing reads them back, so they can be deleted. */
+/** Files that show a person what the signed records say. They can be deleted, and are written again. */
 import { existsSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { DAM } from "../authority/dam.ts";
@@ -8,13 +8,24 @@ import { lease } from "../authority/members.ts";
 import { ROOT_SET } from "../authority/root-set.ts";
 import { toPlain } from "../codec/schema.ts";
 import { makeFolder, writeDurably } from "../store/disk.ts";
+import { readableOr } from "../store/findings.ts";
+import { snapshotPath } from "../store/layout.ts";
 import { latestReceipts } from "./receipt-log.ts";
 import type { Registry } from "./registry.ts";
 
+/** A domain opens by its last snapshot alone, and that is seldom in a backup yet, so a repair can take it from here. */
+export const SPARE_SNAPSHOT = "meta/last-snapshot.copy";
+
 const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
 
-function viewsOf({ home, authority, domains }: Registry): Map<string, string> {
-  const views = new Map<string, string>();
+function viewsOf({ home, authority, domains }: Registry): Map<string, string | Buffer> {
+  const views = new Map<string, string | Buffer>();
+  for (const domain of domains) {
+    // The store opens only if its last snapshot is sound, so rot never overwrites the spare.
+    const store = readableOr(() => domain.store());
+    const last = store && join(store.folder, snapshotPath(store.snapshot.body.number));
+    if (last) views.set(join(store.folder, SPARE_SNAPSHOT), readFileSync(last));
+  }
   for (const { id, name, state, dam, member } of domains) {
     views.set(join(home.domainFolder(id), "domain.json"), json({ id, name, state }));
     views.set(join(home.domainFolder(id), "meta/dam.json"), json(toPlain(DAM.body, dam)));
@@ -46,7 +57,7 @@ function viewsOf({ home, authority, domains }: Registry): Map<string, string> {
 /** Writes the views that are missing or out of date, and says which. */
 export function refreshViews(registry: Registry): string[] {
   const stale = [...viewsOf(registry)].filter(
-    ([path, text]) => !existsSync(path) || readFileSync(path, "utf8") !== text,
+    ([path, text]) => !existsSync(path) || !readFileSync(path).equals(Buffer.from(text)),
   );
   for (const [path, text] of stale) {
     makeFolder(dirname(path));

@@ -9,9 +9,10 @@ import { auditHistory } from "./audit-history.ts";
 import { decodeContents } from "./block.ts";
 import { hashFile, keysFor, notItsName } from "./container.ts";
 import type { DomainStore } from "./domain-store.ts";
-import { Findings, isDamage, type Finding } from "./findings.ts";
+import { Findings, readableOr, type Finding } from "./findings.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import { COMPARTMENTS } from "./layout.ts";
+import { replacedSegments } from "./replaced-segments.ts";
 import { mergeEntries } from "./segment-merge.ts";
 import { Segment } from "./segment.ts";
 import { domainShelf, idsIn, type Shelf } from "./shelf.ts";
@@ -63,16 +64,6 @@ function checkSegment(shelf: Shelf, id: ArtifactKey, keys: DataKeys | undefined)
   }
 }
 
-/** Undefined if damage is in the way. The check of the damaged file reports that. */
-function readableOr<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (isDamage(error)) return undefined;
-    throw error;
-  }
-}
-
 /** `checkSigners` throws for a snapshot that is not signed as it should be. By default any key will do. */
 export async function auditStore(
   store: DomainStore,
@@ -83,7 +74,9 @@ export async function auditStore(
   const findings = new Findings();
   const shelf = domainShelf(store.folder);
   const history = await auditHistory(store, checkSigners, findings, progress);
-  const segmentIds = new Set([...history.segments, ...idsIn(store.folder, "segment")]);
+  const replaced = new Set(readableOr(() => replacedSegments(store.snapshot.body, store.records)));
+  const named = [...history.segments].filter((id) => !replaced.has(id));
+  const segmentIds = new Set([...named, ...idsIn(store.folder, "segment")]);
   const { records, snapshots } = history;
   const counts = {
     blocks: 0,

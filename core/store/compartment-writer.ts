@@ -6,7 +6,7 @@ import { frameOf, frameSpans, type Origin } from "./block.ts";
 import { CompartmentReader, type Located } from "./compartment.ts";
 import type { WrittenFile } from "./container.ts";
 import type { DataKeys } from "./frame-cipher.ts";
-import { encodeEntry } from "./index-entry.ts";
+import { encodeEntry, type IndexEntry } from "./index-entry.ts";
 import { fillFrom, Packer, type NewSlice, type Packed } from "./packer.ts";
 import { dueForMerge, entryCount, mergeEntries } from "./segment-merge.ts";
 import { Segment, writeSegment } from "./segment.ts";
@@ -40,8 +40,10 @@ export class CompartmentWriter extends CompartmentReader implements ArtifactSink
   readonly #pending = new Map<ArtifactKey, Packed>();
   readonly #newBlocks = new Set<NewBlock>();
   readonly #blocksSeen = new Set<ArtifactKey>();
-  /** Keys that are indexed but whose blocks are gone, with the snapshot that first held each. */
-  readonly #lost = new Map<ArtifactKey, number>();
+  /** Keys that are indexed but whose blocks are gone. Stored again, each keeps what its entry said of it. */
+  readonly #lost = new Map<ArtifactKey, IndexEntry>();
+  /** Entries for artifacts that are in the blocks already. */
+  readonly #adopted = new Map<ArtifactKey, IndexEntry>();
 
   constructor({ staging, pipeline, segments, keys, origin }: WriterOptions) {
     super(staging.shelf, segments, keys);
@@ -76,7 +78,7 @@ export class CompartmentWriter extends CompartmentReader implements ArtifactSink
     const entry = this.find(key);
     if (!entry) return false;
     if (entry.slices.every(({ block }) => this.#isThere(block))) return true;
-    this.#lost.set(key, entry.since);
+    this.#lost.set(key, entry);
     return false;
   }
 
@@ -94,6 +96,7 @@ export class CompartmentWriter extends CompartmentReader implements ArtifactSink
   async flush(): Promise<void> {
     await this.#packer.closeLanes();
     await this.#pipeline.drain();
+    this.#stageAdopted();
     if (this.#pending.size === 0) return;
     this.segments.push(this.#stageSegment(this.#pendingEntries(), this.#pending.size));
     for (const key of this.#pending.keys()) if (!this.#lost.delete(key)) this.added.artifacts++;
@@ -103,6 +106,22 @@ export class CompartmentWriter extends CompartmentReader implements ArtifactSink
     this.#newBlocks.clear();
     this.forgetLookups();
     for (let run; (run = dueForMerge(this.segments));) this.#merge(run);
+  }
+
+  /** Goes on without these segments, and says whether any was in force. */
+  dropSegments(ids: ArtifactKey[]): boolean {
+    const dropped = this.segments.filter(({ id }) => ids.includes(id));
+    for (const segment of dropped) this.segments.splice(this.segments.indexOf(segment), 1)[0]?.close();
+    this.forgetLookups();
+    return dropped.length > 0;
+  }
+
+  /** Indexes an artifact that lies in this store's blocks, unless it is indexed. It can be read after `flush`. */
+  adopt(entry: IndexEntry): boolean {
+    if (this.#adopted.has(entry.key) || this.has(entry.key)) return false;
+    this.#lost.delete(entry.key);
+    if (this.#adopted.set(entry.key, entry).size >= SPILL_AT) this.#stageAdopted();
+    return true;
   }
 
   protected override locate(key: ArtifactKey): Located | undefined {
@@ -139,11 +158,20 @@ export class CompartmentWriter extends CompartmentReader implements ArtifactSink
         size,
         tag,
         visibility: "internal",
-        since: this.#lost.get(key) ?? since,
+        since,
         source,
+        ...this.#lost.get(key),
         slices: slices.map(({ block, offset, length }) => ({ block: fileOf(block).id, offset, length })),
       });
     }
+  }
+
+  #stageAdopted(): void {
+    if (this.#adopted.size === 0) return;
+    const entries = [...this.#adopted.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
+    this.segments.push(this.#stageSegment(entries.map(encodeEntry), entries.length));
+    this.#adopted.clear();
+    this.forgetLookups();
   }
 
   #merge(run: Segment[]): void {

@@ -16,6 +16,16 @@ export function isDamage(error: unknown): boolean {
   return kind === "invalid" || kind === "secret" || code.startsWith("io.");
 }
 
+/** Undefined if damage is in the way. It is for the check of the damaged file to report that. */
+export function readableOr<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (isDamage(error)) return undefined;
+    throw error;
+  }
+}
+
 export class Findings {
   readonly #byFile = new Map<string, Finding>();
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { ArtifactKey } from "../crypto/hash.ts";
 import { invalid, systemCode } from "../errors.ts";
 import type { ReadableFile } from "./artifacts.ts";
-import { namesIn, openReadable } from "./disk.ts";
+import { exists, namesIn, openReadable } from "./disk.ts";
 import { domainPath, INDEX_FOLDER, SEALED_FOLDER, type FileKind, type PathOf } from "./layout.ts";
 
 export interface Shelf {
@@ -22,11 +22,13 @@ export function openOrMissing(kind: FileKind, name: string, open: () => Readable
   }
 }
 
+/** Where a repair leaves a damaged block. Older snapshots still read their artifacts out of its sound frames. */
+export const setAsidePath = (path: string): string => `${path}.damaged`;
+
 export function shelfAt(name: PathOf): Shelf {
-  return {
-    name,
-    open: (kind, id) => openOrMissing(kind, name(kind, id), () => openReadable(name(kind, id))),
-  };
+  const open = (path: string): ReadableFile =>
+    openReadable(exists(setAsidePath(path)) && !exists(path) ? setAsidePath(path) : path);
+  return { name, open: (kind, id) => openOrMissing(kind, name(kind, id), () => open(name(kind, id))) };
 }
 
 export const domainShelf = (folder: string): Shelf =>

@@ -1,0 +1,80 @@
+/** Says what damage costs in the terms that a person knows: which rescue, and which path in it. */
+import { receipt as receiptSchema, type ReceiptInput } from "../core/authority/receipt.ts";
+import { fromCbor } from "../core/codec/schema.ts";
+import type { ArtifactKey } from "../core/crypto/hash.ts";
+import type { LocalDomain, Registry } from "../core/host/registry.ts";
+import { LIMITS } from "../core/limits.ts";
+import type { Progress } from "../core/progress.ts";
+import type { ArtifactSource } from "../core/store/artifacts.ts";
+import { readableOr } from "../core/store/findings.ts";
+import type { DataKeys } from "../core/store/frame-cipher.ts";
+import { readRoot } from "../core/tree/documents.ts";
+import { ListingReader } from "../core/tree/listing-reader.ts";
+import { displayPath } from "../core/tree/problems.ts";
+import { stepsOf } from "../core/tree/steps.ts";
+
+export interface Affected {
+  receipt: ArtifactKey;
+  /** The name of the receipt's output. */
+  output: string;
+  /** Within the output. A folder that cannot be listed ends in a slash; the whole output is "". */
+  path: string;
+}
+
+async function pathsIn(
+  { key, tree }: ReceiptInput,
+  source: ArtifactSource,
+  lost: ReadonlySet<ArtifactKey>,
+  progress: Progress,
+): Promise<string[]> {
+  if (lost.has(key)) return [""];
+  const root = tree && readableOr(() => readRoot(source, key));
+  if (!root) return [];
+  const paths: string[] = [];
+  const onLost = (path: Buffer): void => void paths.push(path.length > 0 ? `${displayPath(path)}/` : "");
+  for (const { path, entry, leaving } of stepsOf(new ListingReader(source, { salvage: true }), root, {
+    onLost,
+  })) {
+    const needs = [entry.details, entry.kind === "file" ? entry.key : undefined];
+    if (!leaving && needs.some((one) => one && lost.has(one))) paths.push(displayPath(path));
+    await progress.breathe();
+  }
+  return [...new Set(paths)];
+}
+
+export async function affectedFiles(
+  registry: Registry,
+  domain: LocalDomain,
+  keys: DataKeys,
+  lost: ReadonlySet<ArtifactKey>,
+  progress: Progress,
+): Promise<Affected[]> {
+  const signer = registry.signerFor(domain).store();
+  const data = domain.store().data(keys);
+  const byOutput = new Map<ArtifactKey, string[]>();
+  const affected: Affected[] = [];
+  progress.begin("Finding the files affected");
+  for (const { receipt } of signer.receipts()) {
+    const body = readableOr(() =>
+      fromCbor(receiptSchema, signer.records.readWhole(receipt, LIMITS.documentBytes)),
+    );
+    for (const output of body?.target === domain.id ? body.outputs : []) {
+      const paths = byOutput.get(output.key) ?? (await pathsIn(output, data, lost, progress));
+      byOutput.set(output.key, paths);
+      for (const path of paths) affected.push({ receipt, output: output.name, path });
+    }
+  }
+  return affected;
+}
+
+/** Lines for a person: the first few paths under each receipt. */
+export function describeAffected(affected: Affected[], most = 50): string[] {
+  return [...Map.groupBy(affected, ({ receipt }) => receipt)].flatMap(([receipt, all]) => {
+    const paths = [...new Set(all.map(({ output, path }) => path || `all of ${output}`))];
+    return [
+      `Affected in receipt ${receipt.slice(0, 12)}:`,
+      ...paths.slice(0, most).map((path) => `  ${path}`),
+      ...(paths.length > most ? [`  and ${paths.length - most} more, which --json lists`] : []),
+    ];
+  });
+}

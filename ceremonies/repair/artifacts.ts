@@ -1,0 +1,192 @@
+/** The repairs that take a new snapshot: a rebuilt index, and artifacts stored again out of damaged blocks or from a copy. */
+import { basename } from "node:path";
+import { chain, checkChain } from "../../core/authority/chain.ts";
+import { SNAPSHOT, type SignedSnapshot, type Snapshot } from "../../core/authority/snapshot.ts";
+import { count } from "../../core/codec/quantities.ts";
+import { fromCbor, toCbor } from "../../core/codec/schema.ts";
+import { NO_KEY, type ArtifactKey } from "../../core/crypto/hash.ts";
+import type { Home } from "../../core/host/home.ts";
+import { principalSigner, type DomainSecrets } from "../../core/host/secrets.ts";
+import { LIMITS } from "../../core/limits.ts";
+import type { Progress } from "../../core/progress.ts";
+import { listedAs } from "../../core/store/absent-blocks.ts";
+import type { ArtifactSource } from "../../core/store/artifacts.ts";
+import { CompartmentWriter } from "../../core/store/compartment-writer.ts";
+import { exists, moveDurably } from "../../core/store/disk.ts";
+import { isDamage } from "../../core/store/findings.ts";
+import type { IndexEntry } from "../../core/store/index-entry.ts";
+import { COMPARTMENTS, type CompartmentName } from "../../core/store/layout.ts";
+import { isRotten, quarantineFile } from "../../core/store/mend-files.ts";
+import { entriesInBlocks } from "../../core/store/reindex.ts";
+import { REPLACED_RECORD, replacedSegments, segmentList } from "../../core/store/replaced-segments.ts";
+import { domainShelf, idsIn, setAsidePath } from "../../core/store/shelf.ts";
+import { Transaction } from "../../core/store/transaction.ts";
+import { copyFile } from "../../core/tree/copy.ts";
+import type { Copies } from "./copies.ts";
+import type { Mend } from "./files.ts";
+
+export interface DomainRepair {
+  home: Home;
+  secrets: DomainSecrets;
+  /** This domain's files that the audit named. */
+  suspects: string[];
+  copies: Copies;
+  progress: Progress;
+}
+
+const idOf = (path: string): ArtifactKey => basename(path).slice(0, 64) as ArtifactKey;
+const placeOf = ({ slices: [first] }: IndexEntry): string =>
+  `${first?.block}${first?.offset.toString().padStart(10)}`;
+
+class Mender {
+  readonly mends: Mend[] = [];
+  readonly #repair: DomainRepair;
+  readonly #transaction: Transaction;
+  readonly #base: Snapshot;
+  readonly #folder: string;
+  #changed = false;
+
+  constructor(repair: DomainRepair, transaction: Transaction, base: Snapshot) {
+    this.#repair = repair;
+    this.#transaction = transaction;
+    this.#base = base;
+    this.#folder = repair.home.domainFolder(base.domain);
+  }
+
+  async run(): Promise<void> {
+    const transaction = this.#transaction;
+    const rotten = (ending: string): string[] =>
+      this.#repair.suspects.filter((file) => file.endsWith(ending) && isRotten(file));
+    // Under this name its sound frames still read, but a later rescue does not count on it.
+    for (const file of rotten(".blk").filter(exists)) {
+      quarantineFile(setAsidePath(file), this.#repair.home.quarantine);
+      moveDurably(file, setAsidePath(file));
+      this.mends.push({ file, action: `set aside as ${basename(setAsidePath(file))}` });
+    }
+    const segments = rotten(".seg");
+    for (const compartment of COMPARTMENTS) {
+      await this.#reindex(compartment, segments.map(idOf));
+      await this.#storeAgain(compartment);
+    }
+    if (segments.length > 0) {
+      const all = new Set([...replacedSegments(this.#base, transaction.records), ...segments.map(idOf)]);
+      const record = await transaction.records.put(toCbor(segmentList, { segments: [...all] }), "record");
+      transaction.setRecord(REPLACED_RECORD, record.key);
+    }
+    if (this.#changed || segments.length > 0) await transaction.commit((snapshot) => this.#sign(snapshot));
+    for (const file of segments) {
+      quarantineFile(file, this.#repair.home.quarantine);
+      this.mends.push({ file, action: "given up; snapshots that name it need a backup to read whole" });
+    }
+  }
+
+  #writer(compartment: CompartmentName): CompartmentWriter {
+    const writer = this.#transaction[compartment];
+    if (writer instanceof CompartmentWriter) return writer;
+    throw new Error("a transaction's compartment cannot be reindexed");
+  }
+
+  /** After an earlier repair too, since blocks that were away then may have come back. */
+  async #reindex(compartment: CompartmentName, rotten: ArtifactKey[]): Promise<void> {
+    const writer = this.#writer(compartment);
+    if (!writer.dropSegments(rotten) && !this.#base.records.has(REPLACED_RECORD)) return;
+    const keys = compartment === "data" ? this.#repair.secrets.dataKeys : [];
+    let found = 0;
+    for (const entry of entriesInBlocks(this.#folder, compartment, keys)) {
+      // A later snapshot's blocks are what a crash left, and were never committed.
+      if (entry.since <= this.#base.number && writer.adopt(entry)) found++;
+      await this.#repair.progress.breathe();
+    }
+    await writer.flush();
+    this.#note(found, `found again in the blocks, for the ${compartment} index`);
+  }
+
+  async #storeAgain(compartment: CompartmentName): Promise<void> {
+    const { copies, progress } = this.#repair;
+    const writer = this.#writer(compartment);
+    const shelf = domainShelf(this.#folder);
+    const givenUp = compartment === "data" ? (["freed", "evicted"] as const) : [];
+    const settled = new Set([
+      ...idsIn(this.#folder, "block"),
+      ...givenUp.flatMap((absence) => listedAs(absence, this.#base, this.#transaction.records)),
+    ]);
+    const isSetAside = (block: ArtifactKey): boolean => exists(setAsidePath(shelf.name("block", block)));
+    const wanted: [IndexEntry, ArtifactSource[]][] = [];
+    for (const entry of writer.entries()) {
+      const gone = entry.slices.filter(({ block }) => !settled.has(block));
+      if (gone.length === 0) continue;
+      const others = copies.artifacts.filter((source) => source.sizeOf(entry.key) === entry.size);
+      const sources = gone.every(({ block }) => isSetAside(block)) ? [writer, ...others] : others;
+      if (sources.length > 0) wanted.push([entry, sources]);
+    }
+
+    progress.begin("Storing again", {
+      files: wanted.length,
+      bytes: wanted.reduce((sum, [{ size }]) => sum + size, 0),
+    });
+    let [salvaged, copied] = [0, 0];
+    for (const [entry, sources] of wanted.sort(([a], [b]) => (placeOf(a) < placeOf(b) ? -1 : 1))) {
+      const source = await this.#copyFromAny(entry, sources, writer);
+      if (source === writer) salvaged++;
+      else if (source) copied++;
+      progress.add(1, 0);
+      await progress.breathe();
+    }
+    await writer.flush();
+    this.#note(salvaged, "stored again from the sound frames of damaged blocks");
+    this.#note(copied, `stored again from ${copies.label}`);
+  }
+
+  async #copyFromAny(
+    entry: IndexEntry,
+    sources: ArtifactSource[],
+    writer: CompartmentWriter,
+  ): Promise<ArtifactSource | undefined> {
+    for (const source of sources) {
+      try {
+        await copyFile(source, writer, entry, this.#repair.progress);
+        return source;
+      } catch (error) {
+        // A fault in writing is not lost here: the writer throws it again when it is flushed.
+        if (!isDamage(error)) throw error;
+      }
+    }
+    return undefined;
+  }
+
+  #note(artifacts: number, what: string): void {
+    if (artifacts === 0) return;
+    this.#changed = true;
+    this.mends.push({ file: this.#folder, action: `${count(artifacts, "artifact")} ${what}` });
+  }
+
+  /** The chain is read through the transaction, as the damage may have been what kept the home from opening. */
+  #sign(snapshot: Snapshot): Promise<SignedSnapshot> {
+    const bytes = this.#transaction.records.readWhole(
+      snapshot.records.get("chain") ?? NO_KEY,
+      LIMITS.documentBytes,
+    );
+    const { dam } = checkChain(fromCbor(chain, bytes));
+    return SNAPSHOT.sign(snapshot, [principalSigner(this.#repair.secrets, dam, "publish")]);
+  }
+}
+
+/** The caller holds the home's lock. */
+export async function mendArtifacts(repair: DomainRepair): Promise<Mend[]> {
+  const { home, secrets } = repair;
+  const { id, dataKeys: keys } = secrets;
+  const transaction = Transaction.begin({
+    folder: home.domainFolder(id),
+    id,
+    keys,
+    quarantine: home.quarantine,
+  });
+  try {
+    if (!transaction.base) return [];
+    const mender = new Mender(repair, transaction, transaction.base.body);
+    await mender.run();
+    return mender.mends;
+  } finally {
+    await transaction.close();
+  }
+}

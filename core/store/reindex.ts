@@ -1,0 +1,69 @@
+/** Works out index entries from the blocks alone, by the list of contents in each. */
+import type { ArtifactKey } from "../crypto/hash.ts";
+import { decodeContents, type Origin, type Piece } from "./block.ts";
+import { Container } from "./container.ts";
+import { readableOr } from "./findings.ts";
+import type { DataKeys } from "./frame-cipher.ts";
+import type { IndexEntry } from "./index-entry.ts";
+import type { CompartmentName } from "./layout.ts";
+import { domainShelf, idsIn, type Shelf } from "./shelf.ts";
+
+type Part = Piece & Origin & { block: ArtifactKey };
+
+function contentsOf(shelf: Shelf, id: ArtifactKey, keys: DataKeys): ReturnType<typeof decodeContents> {
+  const block = new Container("block", shelf.open("block", id), shelf.name("block", id), keys);
+  try {
+    return decodeContents(block.frame(block.frameCount - 1));
+  } finally {
+    block.close();
+  }
+}
+
+/** Undefined unless the parts are a whole artifact. */
+function entryOf(parts: Part[]): IndexEntry | undefined {
+  let size = 0;
+  for (const { artifactOffset, length } of parts.sort((a, b) => a.artifactOffset - b.artifactOffset)) {
+    if (artifactOffset !== size) return undefined;
+    size += length;
+  }
+  const last = parts.at(-1);
+  if (!last?.key) return undefined;
+  const slices = parts.flatMap(({ block, offset, length }) =>
+    length > 0 ? [{ block, offset, length }] : [],
+  );
+  return {
+    key: last.key,
+    size,
+    tag: last.tag,
+    visibility: "internal",
+    since: last.since,
+    source: last.source,
+    slices,
+  };
+}
+
+/** In no order. Blocks that do not open with `keys` are passed over, being damaged or of the other compartment. */
+export function* entriesInBlocks(
+  folder: string,
+  compartment: CompartmentName,
+  keys: DataKeys,
+): Generator<IndexEntry> {
+  const shelf = domainShelf(folder);
+  const streams = new Map<string, Part[]>();
+  function* artifacts(): Generator<Part[]> {
+    for (const block of idsIn(folder, "block")) {
+      const contents = readableOr(() => contentsOf(shelf, block, keys));
+      if (contents?.origin.compartment !== compartment) continue;
+      for (const piece of contents.pieces) {
+        const part = { ...piece, ...contents.origin, block };
+        if (piece.stream === undefined) yield [part];
+        else if (!streams.get(piece.stream)?.push(part)) streams.set(piece.stream, [part]);
+      }
+    }
+    yield* streams.values();
+  }
+  for (const parts of artifacts()) {
+    const entry = entryOf(parts);
+    if (entry) yield entry;
+  }
+}

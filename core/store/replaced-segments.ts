@@ -1,0 +1,15 @@
+/** Segments that a repair gave up. A signed record lists them, so that no later audit takes their absence for new damage. */
+import type { Snapshot } from "../authority/snapshot.ts";
+import { document, set } from "../codec/schema-containers.ts";
+import { fromCbor } from "../codec/schema.ts";
+import { artifactKey, type ArtifactKey } from "../crypto/hash.ts";
+import { LIMITS } from "../limits.ts";
+import type { ArtifactSource } from "./artifacts.ts";
+
+export const REPLACED_RECORD = "replaced-segments";
+export const segmentList = document("asl.segment-list", 1, { segments: set(artifactKey) });
+
+export function replacedSegments(snapshot: Snapshot, records: ArtifactSource): ArtifactKey[] {
+  const key = snapshot.records.get(REPLACED_RECORD);
+  return key ? fromCbor(segmentList, records.readWhole(key, LIMITS.documentBytes)).segments : [];
+}

@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import type { HomeFile } from "../../bundles/backup/format.ts";
 import { wasDamaged } from "../../bundles/backup/home-files.ts";
 import { count } from "../../core/codec/quantities.ts";
 import { Home } from "../../core/host/home.ts";
@@ -32,8 +33,9 @@ export async function drillBackup(session: Session, options: UnlockOptions): Pro
   try {
     const files = await unlocked.withArchive(async (archive) => {
       await archive.backup.bundle.requireHashes(listing.files, session.progress);
-      // Rescued data may be far larger than the scratch disk. It is decrypted and hashed, and not written.
-      await archive.extract(scratch.path, ({ data }) => !data, session.progress);
+      // Data, ours or a guest's, may be far larger than the scratch disk. It is decrypted and hashed, and not written.
+      const isRecord = ({ data, path }: HomeFile): boolean => !data && !path.startsWith("courtesy/");
+      await archive.extract(scratch.path, isRecord, session.progress);
       return [...archive.files.values()];
     });
     if (shares.length > 0) await resealVaults(scratch, key.vaults, passphrase, 1);

@@ -19,7 +19,8 @@ export interface Selection {
   leftOutBytes: number;
 }
 
-const PASSING = /^domains\/[^/]+\/(?:tmp|blocks\/open)$|^host\/genesis\.unfinished$/;
+/** Unfinished writes, and retired roots, which are to be destroyed rather than multiplied. */
+const UNWANTED = /^domains\/[^/]+\/(?:tmp|blocks\/open)$|^host\/(?:genesis\.unfinished|retired-roots)$/;
 const BLOCK = /^domains\/([0-9a-f]{64})\/blocks\/sealed\/[0-9a-f]{2}\/([0-9a-f]{64})\.blk$/;
 
 /** A block or segment is named by its SHA-256, so one with another hash had rotted before it was copied. */
@@ -42,7 +43,7 @@ function holdsData(path: string): boolean {
 function* filesBelow(home: Home, folder: string): Generator<{ path: string; size: number }> {
   for (const name of namesIn(home.at(folder)).sort()) {
     const path = `${folder}/${name}`;
-    if (!HOME_PATH.test(path) || PASSING.test(path) || path === NOTE_FILE || isLitter(name)) continue;
+    if (!HOME_PATH.test(path) || UNWANTED.test(path) || path === NOTE_FILE || isLitter(name)) continue;
     // A link is followed: a person may have moved a domain to a larger disk, and expects it in the backup.
     const stats = statSync(home.at(path));
     if (stats.isDirectory()) yield* filesBelow(home, path);

@@ -218,6 +218,6 @@ export function vaultRows(home: Home, { key }: Unlocked): Row[] {
     .map((file) =>
       key.vaults.some(({ name }) => name === file)
         ? row("New passphrase", file)
-        : row("Custodian's", `${file} keeps its own passphrase`),
+        : row("Unchanged", `${file} keeps the passphrase that it has`),
     );
 }

@@ -42,11 +42,11 @@ export async function preparePassphraseReset(session: Session, options: UnlockOp
   const vaults = unlocked.key.vaults.filter(
     ({ name }) => before.has(name) || name === basename(home.operatorVault),
   );
-  const changed = await unlocked.withArchive(({ files }) =>
-    vaults
-      .map(({ name }) => name)
-      .filter((name) => files.get(`host/vault/${name}`)?.key !== keyOf(before.get(name) ?? "")),
-  );
+  const backedUp = await unlocked.withArchive(({ files }) => files);
+  const changed = vaults
+    .map(({ name }) => name)
+    .filter((name) => backedUp.get(`host/vault/${name}`)?.key !== keyOf(before.get(name) ?? ""));
+  const newer = [...before.keys()].filter((name) => !backedUp.has(`host/vault/${name}`));
   const review = session.review(signer, {
     ceremony: "recover",
     title: `Replace the lost passphrase of ${signer.dam.name}`,
@@ -54,7 +54,10 @@ export async function preparePassphraseReset(session: Session, options: UnlockOp
       { heading: "Backup", rows: backupRows(unlocked, options.medium) },
       { heading: "Vaults", rows: vaultRows(home, unlocked) },
     ],
-    warnings: changed.map((name) => `${name} has changed since the backup, and will be replaced.`),
+    warnings: [
+...changed.map((name) => `${name} has changed since the backup, and will be replaced.`),
+...newer.map((name) => `${name} is newer than the backup. If it had the lost passphrase, it stays shut.`),
+],
   });
   return {
     review,

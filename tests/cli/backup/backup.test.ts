@@ -109,6 +109,7 @@ describe("recovery", () => {
     const [lack] = scene.ok("--home again recover usb --yes").lacks;
     expect(lack).toMatchObject({ name: "personal", outputs: [{ tree: { files: 2 } }] });
     expect(scene.run("--home again status").stdout).toContain(lack.outputs[0].receipt.slice(0, 12));
+    scene.refuses("--home again restore papers.per back", 5, "data.not-recovered");
 
     scene.ok("--home again backup second --with-data --yes");
     expect(scene.ok("--home third recover second --yes").lacks).toEqual([lack]);
@@ -168,7 +169,7 @@ test("status says when there is no backup, when it is stale, and when data is in
     const { backup, warnings } = scene.ok(`--home host status ${flags}`.trim());
     return `${backup.state}: ${warnings.filter((warning) => warning.includes("backup")).join(" ")}`;
   };
-  expect(scene.run("--home host genesis --name Example --yes").status).toBe(0);
+  expect(scene.run("--home host genesis --name Example --yes").stdout).toContain("asl backup");
   expect(status()).toMatch(/^none: There is no backup/);
   scene.ok("--home host backup usb --yes");
   expect(status()).toBe("current: ");
@@ -181,4 +182,21 @@ test("status says when there is no backup, when it is stale, and when data is in
   expect(status()).toBe("current: ");
   scene.ok("--home host domain create annex --yes");
   expect(status()).toMatch(/^stale: .*keys or passphrases have changed/);
+});
+
+test("a host recovered from its newest backup is on no fork, and one from an older backup is", () => {
+  const scene = backedUpScene();
+  scene.ok("--home host rotate principal --yes");
+  scene.ok("--home host backup newest --yes");
+  scene.ok("--home host trust export newest.yaml");
+  scene.ok("request rescue papers --trust newest.yaml --to stick");
+  scene.ok("--home behind recover usb --yes");
+  scene.refuses("--home behind process stick --yes", 5, "checkpoint.unknown-key");
+
+  const again = "--home again --passphrase-file new";
+  scene.ok(`${again} recover newest ${given(1, 2, 3)} --yes`);
+  scene.ok(`${again} process stick --yes`);
+  scene.ok("verify stick --trust newest.yaml");
+  scene.ok(`${again} trust export recovered.yaml`);
+  scene.ok("trust update recovered.yaml --trust newest.yaml");
 });

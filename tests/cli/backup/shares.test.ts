@@ -72,3 +72,10 @@ test("--passphrase-only keeps the data and the receipts that came after the back
   scene.ok("--home other genesis --name Other --yes");
   scene.refuses(reset.replace("host", "other"), 5, "recover.other-home");
 });
+
+test("--passphrase-only warns of a root that the backup does not hold", () => {
+  const scene = backedUpScene();
+  scene.ok("--home host rotate root --yes");
+  const { review } = scene.ok(`--home host recover usb --passphrase-only ${given(1, 2, 3)} --dry-run`);
+  expect(review.warnings.join()).toMatch(/root-\w+\.age is newer than the backup/);
+});

@@ -105,7 +105,9 @@ export async function prepareRecover(session: Session, options: RecoverOptions):
 
 function requireEmpty(session: Session): void {
   const { home } = session;
-  const unused = home.vaultFiles().length === 0 && home.domainIds().length === 0;
+  // A custodian's home has no domain, and yet holds a root.
+  const holdsKeys = ["host/vault", "host/custody"].some((folder) => home.names(folder, /^[a-z]/).length > 0);
+  const unused = !holdsKeys && home.domainIds().length === 0;
   try {
     if (unused || (existsSync(home.genesisMarker) && session.read().state === "virgin")) return;
   } catch (error) {

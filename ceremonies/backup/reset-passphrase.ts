@@ -55,9 +55,11 @@ export async function preparePassphraseReset(session: Session, options: UnlockOp
       { heading: "Vaults", rows: vaultRows(home, unlocked) },
     ],
     warnings: [
-...changed.map((name) => `${name} has changed since the backup, and will be replaced.`),
-...newer.map((name) => `${name} is newer than the backup. If it had the lost passphrase, it stays shut.`),
-],
+      ...changed.map((name) => `${name} has changed since the backup, and will be replaced.`),
+      ...newer.map(
+        (name) => `${name} is newer than the backup. If it had the lost passphrase, it stays shut.`,
+      ),
+    ],
   });
   return {
     review,

@@ -109,6 +109,7 @@ describe("recovery", () => {
     const [lack] = scene.ok("--home again recover usb --yes").lacks;
     expect(lack).toMatchObject({ name: "personal", outputs: [{ tree: { files: 2 } }] });
     expect(scene.run("--home again status").stdout).toContain(lack.outputs[0].receipt.slice(0, 12));
+    expect(scene.ok("--home again audit").lacks).toEqual([lack]);
     scene.refuses("--home again restore papers.per back", 5, "data.not-recovered");
 
     scene.ok("--home again backup second --with-data --yes");
@@ -125,6 +126,8 @@ describe("recovery", () => {
     scene.refuses("--home again --passphrase-file wrong recover usb --yes", 6, "passphrase.wrong");
     scene.refuses("--passphrase-file wrong recover usb --drill", 6, "passphrase.wrong");
     scene.refuses("--home host recover usb --yes", 5, "recover.home-not-empty");
+    scene.ok("--home custodian root new custodian.yaml --yes");
+    scene.refuses("--home custodian recover usb --yes", 5, "recover.home-not-empty");
     scene.refuses("--home again recover papers --yes", 4, "backup.absent");
     scene.write({ "tmp/keep": "" });
     const before = scene.state();

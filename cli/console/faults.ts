@@ -4,10 +4,16 @@ import { spaced, type Block } from "./lines.ts";
 
 const CLOCK = 'if the clock is wrong, choose "This machine", then "Correct the clock"';
 
+const ROOTS = 'under "Keys and backups", "Offline roots"';
+
 /** In place of hints that name a flag. */
 const HINTS: Record<ErrorCode, string> = {
   "request.expired": CLOCK,
   "request.not-yet-valid": CLOCK,
+  "host.forked":
+    'use the other copy if it still exists; otherwise choose "Keys and backups", then "Record a fork"',
+  "roots.waiting": `${ROOTS}, send what waits to the custodians, take in their signatures, and run this again`,
+  "roots.already-pending": `${ROOTS}, replace the roots with "As many people as now", or drop what waits`,
   "passphrase.wrong-root": "start again when enough custodians are here",
 };
 

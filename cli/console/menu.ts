@@ -1,28 +1,74 @@
-/** Every action, and the states of the home that allow it. */
+/** Every action, and the states of the home that allow it. No list has more than nine, so a digit chooses. */
 import type { HomeState } from "../../core/host/registry.ts";
 import type { Desk } from "./desk.ts";
 import { answerRequest } from "./flows/answer.ts";
 import { audit } from "./flows/audit.ts";
 import { backUp, recover, replaceLostPassphrase, testBackup } from "./flows/backup.ts";
 import { correctClock } from "./flows/clock.ts";
+import {
+  becomeCustodian,
+  dropProposals,
+  sendProposals,
+  showRoots,
+  signAsCustodian,
+  takeSignatures,
+} from "./flows/custodians.ts";
 import { changeDomainState, createDomain, listDomains, signDam } from "./flows/domains.ts";
+import { exportDomain, importDomain, markArtifact, pinDomain, unpinDomain } from "./flows/federation.ts";
 import { genesis } from "./flows/genesis.ts";
+import { changePassphrase, recordFork, replaceDomainKeys, replaceRoots } from "./flows/keys.ts";
 import { browseReceipts, saveReceipt, verifyBrought } from "./flows/receipts.ts";
 import { rescueFiles } from "./flows/rescue.ts";
 import { restoreFiles } from "./flows/restore.ts";
+import { traceReceipt } from "./flows/trace.ts";
 import { exportTrust } from "./flows/trust-file.ts";
 import type { Action } from "./machine.ts";
 
-/** `damaged` is a home that cannot be read. */
+/** `damaged` is a home that cannot be read, and `virgin-node` an empty one on a machine that refuses genesis. */
 export type State = HomeState | "damaged" | "virgin-node";
 
+const EMPTY: State[] = ["virgin", "virgin-node"];
 const AUTHORITY: State[] = ["rooted", "operational"];
 const KEYED: State[] = [...AUTHORITY, "node"];
-const READABLE: State[] = [...KEYED, "virgin", "virgin-node"];
+const READABLE: State[] = [...KEYED, ...EMPTY];
+const ANY: State[] = [...READABLE, "damaged"];
 
-type Entry = [label: string, states: State[], run: Action["run"], help: string];
+type Entry = [label: string, states: State[], run: Action["run"], help: string] | Submenu;
 
-const FIRST: Entry[] = [
+interface Submenu {
+  title: string;
+  entries: Entry[];
+}
+
+const EXCHANGE: Entry[] = [
+  ["Pin a foreign domain", KEYED, pinDomain, "Recognises it, so that its exports can be imported."],
+  ["Remove a pin", KEYED, unpinDomain, "What was imported stays."],
+  ["Publish or hide", KEYED, markArtifact, "Only what is published can be exported."],
+  ["Export", KEYED, exportDomain, "Writes what a domain has published to a stick."],
+  ["Import", KEYED, importDomain, "Takes in the export of a pinned or admitted domain."],
+];
+
+const ROOTS: Entry[] = [
+  ["Show the roots", AUTHORITY, showRoots, "Where each is kept, and what waits for signatures."],
+  ["Replace the roots", AUTHORITY, replaceRoots, "Hands over to new keys, or to new custodians."],
+  ["Send what waits for signatures", AUTHORITY, sendProposals, "For roots that live on other machines."],
+  ["Take in signatures", AUTHORITY, takeSignatures, "Then run the ceremony that waited again."],
+  ["Drop what waits", AUTHORITY, dropProposals, "With the signatures gathered so far."],
+  [
+    "Make a custodian's key",
+    [...EMPTY, "node"],
+    becomeCustodian,
+    "A root for an authority on another machine.",
+  ],
+  [
+    "Sign as a custodian",
+    READABLE,
+    signAsCustodian,
+    "Signs another machine's proposals with a root kept here.",
+  ],
+];
+
+const MENU: Entry[] = [
   [
     "Create the authority",
     ["virgin"],
@@ -30,12 +76,7 @@ const FIRST: Entry[] = [
     "Start here. Makes the keys, and writes the trust file to a stick.",
   ],
   ["Create a domain", ["virgin-node"], createDomain, "Start here. Makes this node's keys and its store."],
-  [
-    "Recover from a backup",
-    ["virgin", "virgin-node"],
-    recover,
-    "Brings back the keys and records of a machine that was lost.",
-  ],
+  ["Recover from a backup", EMPTY, recover, "Brings back the keys and records of a machine that was lost."],
   [
     "Answer a request",
     AUTHORITY,
@@ -48,63 +89,83 @@ const FIRST: Entry[] = [
     rescueFiles,
     "Copies files into the store, encrypted, and signs a receipt for them.",
   ],
+  {
+    title: "Receipts and files",
+    entries: [
+      ["Browse receipts", KEYED, browseReceipts, "What was signed here, with the review that was approved."],
+      [
+        "Verify a receipt",
+        READABLE,
+        verifyBrought,
+        "Checks an answer or a receipt file that somebody brings.",
+      ],
+      [
+        "Save a receipt for printing",
+        KEYED,
+        saveReceipt,
+        "Writes it to a stick, with a page for witnesses to sign.",
+      ],
+      ["Restore rescued files", KEYED, restoreFiles, "Writes the files of an earlier rescue to a stick."],
+      ["Trace a receipt", KEYED, traceReceipt, "Shows what it was made from."],
+    ],
+  },
+  {
+    title: "Domains",
+    entries: [
+      ["List domains", KEYED, listDomains, "Those whose keys are here, and those that were admitted."],
+      ["Create a domain", KEYED, createDomain, "A separate store, with keys of its own."],
+      ["Sign a DAM", KEYED, signDam, "Changes a domain's details, or which keys may speak for it."],
+      [
+        "Suspend, resume or revoke",
+        AUTHORITY,
+        changeDomainState,
+        "Stops answering a domain, for a time or for good.",
+      ],
+      { title: "Exchange with others", entries: EXCHANGE },
+    ],
+  },
+  {
+    title: "Keys and backups",
+    entries: [
+      ["Back up", KEYED, backUp, "Copies the keys and records to a stick, with paper shares if you wish."],
+      ["Test a backup", ANY, testBackup, "Proves that a backup can be recovered, and changes nothing."],
+      [
+        "Change a passphrase",
+        KEYED,
+        changePassphrase,
+        "The keys stay the same. It needs the old passphrase.",
+      ],
+      [
+        "Replace a lost passphrase",
+        KEYED,
+        replaceLostPassphrase,
+        "Needs a backup, and enough of its paper shares.",
+      ],
+      ["Replace a domain's keys", KEYED, replaceDomainKeys, "When one may have leaked, or as a routine."],
+      { title: "Offline roots", entries: ROOTS },
+      ["Record a fork", AUTHORITY, recordFork, "Goes on after a recovery from an old backup."],
+    ],
+  },
+  {
+    title: "This machine",
+    entries: [
+      ["Write the trust file", AUTHORITY, exportTrust, "The public file that requesters and verifiers need."],
+      [
+        "Audit the store",
+        [...KEYED, "damaged"],
+        audit,
+        "Checks every hash and signature, and changes nothing.",
+      ],
+      ["Correct the clock", ANY, correctClock, "The time goes into every receipt."],
+    ],
+  },
 ];
-
-const SUBMENUS: Record<NonNullable<Action["menu"]>, Entry[]> = {
-  "Receipts and files": [
-    ["Browse receipts", KEYED, browseReceipts, "What was signed here, with the review that was approved."],
-    ["Verify a receipt", READABLE, verifyBrought, "Checks an answer or a receipt file that somebody brings."],
-    [
-      "Save a receipt for printing",
-      KEYED,
-      saveReceipt,
-      "Writes it to a stick, with a page for witnesses to sign.",
-    ],
-    ["Restore rescued files", KEYED, restoreFiles, "Writes the files of an earlier rescue to a stick."],
-  ],
-  Domains: [
-    ["List domains", KEYED, listDomains, "Those whose keys are here, and those that were admitted."],
-    ["Create a domain", KEYED, createDomain, "A separate store, with keys of its own."],
-    ["Sign a DAM", KEYED, signDam, "Changes a domain's details, or which keys may speak for it."],
-    [
-      "Suspend, resume or revoke",
-      AUTHORITY,
-      changeDomainState,
-      "Stops answering a domain, for a time or for good.",
-    ],
-  ],
-  "Keys and backups": [
-    ["Back up", KEYED, backUp, "Copies the keys and records to a stick, with paper shares if you wish."],
-    [
-      "Test a backup",
-      [...READABLE, "damaged"],
-      testBackup,
-      "Proves that a backup can be recovered, and changes nothing.",
-    ],
-    [
-      "Replace a lost passphrase",
-      KEYED,
-      replaceLostPassphrase,
-      "Needs a backup, and enough of its paper shares.",
-    ],
-  ],
-  "This machine": [
-    ["Write the trust file", AUTHORITY, exportTrust, "The public file that requesters and verifiers need."],
-    [
-      "Audit the store",
-      [...KEYED, "damaged"],
-      audit,
-      "Checks every hash and signature, and changes nothing.",
-    ],
-    ["Correct the clock", [...READABLE, "damaged"], correctClock, "The time goes into every receipt."],
-  ],
-};
 
 function submenu(title: string, actions: Action[]): Action {
   const options = actions.map((value) => ({ label: value.label, help: value.help, value }));
   return {
     label: `${title}...`,
-    help: actions.map(({ label }) => label).join(" · "),
+    help: actions.map(({ label }) => label.replace("...", "")).join(" · "),
     async run(desk) {
       desk.ui.begin(title);
       const action = await desk.ui.choose({ prompt: "What would you like to do?", options });
@@ -113,16 +174,15 @@ function submenu(title: string, actions: Action[]): Action {
   };
 }
 
-export function actionsFor({ machine }: Desk, state: State): Action[] {
-  const allowed = (entries: Entry[], menu?: string): Action[] => [
-    ...entries
-      .filter(([, states]) => states.includes(state))
-      .map(([label, , run, help]) => ({ label, run, help })),
-    ...(machine.actions ?? []).filter((action) => action.menu === menu),
-  ];
-  const submenus = Object.entries(SUBMENUS).flatMap(([title, entries]) => {
-    const actions = allowed(entries, title);
-    return actions.length > 1 ? [submenu(title, actions)] : actions;
+/** A submenu with one entry gives way to that entry. */
+export function actionsFor(desk: Desk, state: State, entries = MENU, menu?: string): Action[] {
+  const own = entries.flatMap((entry): Action[] => {
+    if (Array.isArray(entry)) {
+      const [label, states, run, help] = entry;
+      return states.includes(state) ? [{ label, run, help }] : [];
+    }
+    const actions = actionsFor(desk, state, entry.entries, entry.title);
+    return actions.length > 1 ? [submenu(entry.title, actions)] : actions;
   });
-  return [...allowed(FIRST), ...submenus];
+  return [...own, ...(desk.machine.actions ?? []).filter((action) => action.menu === menu)];
 }

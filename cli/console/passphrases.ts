@@ -123,17 +123,29 @@ export class ScreenPassphrases implements Passphrases {
   }
 
   async choose(vault: VaultName): Promise<string> {
-    if (vault.kind === "root" && vault.of === 1)
+    if (vault.kind === "root" && vault.of === 1 && !vault.own)
       return this.#chosen.get(describeVault(OPERATOR)) ?? this.#operator ?? this.choose(OPERATOR);
     const about =
       vault.kind === "root"
-        ? `Hand the keyboard to custodian ${vault.number} of ${vault.of}. The others look away. Note the number with the passphrase.`
+        ? `Hand the keyboard to the custodian of ${describeVault(vault)}, who notes that name with the passphrase. The others look away.`
         : "The keys are kept encrypted under this passphrase. Every ceremony asks for it.";
     const what = describeVault(vault);
     this.#chosen.delete(what);
     const chosen = await choosePassphrase(this.#ui, what, [about], [...this.#chosen.values()]);
     this.#chosen.set(what, chosen);
     return chosen;
+  }
+
+  async pin(label: string): Promise<string | undefined> {
+    const typed = await this.#ui.secret({
+      about: [
+        { warning: "A token locks itself after a few wrong PINs." },
+        "To go on without this token, press Enter.",
+      ],
+      prompt: `PIN of the token ${label}`,
+      parse: normalisePassphrase,
+    });
+    return typed || undefined;
   }
 
   forget(): void {

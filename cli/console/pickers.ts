@@ -3,8 +3,9 @@ import { readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join, relative, resolve } from "node:path";
 import { onBootableImage } from "../../bundles/devices/power.ts";
+import type { Medium } from "../../bundles/media/medium.ts";
 import { isLitter } from "../../bundles/media/names.ts";
-import { isTarName } from "../../bundles/media/open-medium.ts";
+import { isTarName, openMedium } from "../../bundles/media/open-medium.ts";
 import { knownDomains, type KnownDomain } from "../../ceremonies/status.ts";
 import { fromHome, type Desk } from "./desk.ts";
 import { mistake, type Dialog } from "./dialog.ts";
@@ -50,6 +51,10 @@ export function pickStick(
     const path = await typePath(ui, process.cwd());
     return look(desk, { path, label: path, stamp: "" });
   });
+}
+
+export async function pickMedium(desk: Desk, prompt: string): Promise<Medium> {
+  return openMedium((await pickStick(desk, { prompt })).path);
 }
 
 function typePath(ui: Dialog, from: string): Promise<string> {

@@ -11,22 +11,23 @@ import { isRehearsal, receiptRows, receiptWarnings } from "./receipt.ts";
 import { safeText } from "./safe-text.ts";
 
 const STYLE = `
-@page { margin: 12mm }
+@page { margin: 10mm }
 body { font: 8.5pt/1.3 sans-serif; color: #000; background: #fff; max-width: 186mm; margin: 0 auto }
 @media screen { body { margin: 12mm auto } }
 header { display: flex; justify-content: space-between; align-items: center; gap: 6mm }
-h1 { font-size: 16pt; margin: 1mm 0; overflow-wrap: anywhere }
+h1 { font-size: 14pt; margin: 1mm 0; overflow-wrap: anywhere }
 h2 { font-size: 10pt; margin: 3mm 0 1mm; border-bottom: 0.5pt solid }
-h3 { font-size: inherit; margin: 1.5mm 0 0 }
+h3 { font-size: inherit; margin: 4pt 0 0; line-height: 11pt }
 p { margin: 1mm 0 }
-figure { flex: none; width: 28mm; margin: 0; font-size: 7pt; text-align: center }
+figure { flex: none; width: 25mm; margin: 0; font-size: 7pt; text-align: center }
 table { width: 100%; border-collapse: collapse; table-layout: fixed }
 th { width: 30mm; font-weight: normal; text-align: left; vertical-align: top }
-td { font: 8pt/1.35 monospace; overflow-wrap: anywhere; unicode-bidi: isolate }
+th, td { padding: 0; font-size: 7.5pt; line-height: 9.5pt }
+td { font-family: monospace; overflow-wrap: anywhere; unicode-bidi: isolate }
 .warning { font-weight: bold }
 .rehearsal { border: 2pt solid; padding: 1mm; font-size: 13pt; font-weight: bold; text-align: center }
 .signatures { break-inside: avoid }
-.line { display: grid; grid-template-columns: 3fr 3fr 1.4fr; gap: 5mm; margin-top: 10mm }
+.line { display: grid; grid-template-columns: 3fr 3fr 1.4fr; gap: 5mm; margin-top: 7mm }
 .line span { border-top: 0.5pt solid; font-size: 7pt }`;
 
 const APPROVALS: Record<Transcript["approval"], string> = {
@@ -37,7 +38,7 @@ const APPROVALS: Record<Transcript["approval"], string> = {
 };
 
 /** What fits on one sheet of A4 or Letter beside the fixed parts. The receipt itself holds the rest. */
-const PAGE_LINES = 44;
+const PAGE_LINES = 49;
 const LINE_CHARACTERS = 88;
 const VALUE_CHARACTERS = 4 * LINE_CHARACTERS;
 
@@ -47,7 +48,15 @@ const escape = (text: string): string =>
 /** Takes rows while there is room, and counts those that it leaves out or shortens. */
 class Sheet {
   omitted = 0;
-  #lines = 0;
+  #lines: number;
+
+  /** Warnings and titles are never left out, so their room is taken first. */
+  constructor(warnings: string[], taken: number) {
+    this.#lines = warnings.reduce(
+      (sum, text) => sum + 0.3 + 1.1 * Math.ceil(text.length / LINE_CHARACTERS),
+      taken,
+    );
+  }
 
   table(rows: Row[], heading?: string, most = PAGE_LINES): string {
     const cells = rows.flatMap(({ label, value }) => {
@@ -74,7 +83,10 @@ export function receiptPage(sound: SoundReceipt): string {
   const approved = readAttachment(file, TRANSCRIPT_INPUT, transcript);
   const genesis = file.chain.rootSets[0]?.body;
   const fingerprint = genesis && ROOT_SET.hash(genesis);
-  const sheet = new Sheet();
+  const sheet = new Sheet(
+    approved.warnings,
+    (isRehearsal(sound) ? 4 : 0) + 2 * Math.ceil(Math.max(0, approved.title.length - 40) / 25),
+  );
   const signer = [
     row("Signed by", dam.name),
     ...(fingerprint ? [row("Authority", fingerprint), row("Authority words", wordsOf(fingerprint))] : []),
@@ -96,7 +108,7 @@ ${isRehearsal(sound) ? '<p class="rehearsal">REHEARSAL: signed with throwaway ke
 <div><p>Record of a ceremony</p><h1>${escape(approved.title)}</h1>
 <p>This page is not the proof. <code>asl verify</code> checks the receipt file, and prints the same receipt words.</p>
 ${warn(receiptWarnings(sound))}</div>
-${fingerprint ? `<figure>${renderSVG(fingerprint.toUpperCase(), { border: 4 })}<figcaption>Authority fingerprint</figcaption></figure>` : ""}
+${fingerprint ? `<figure>${renderSVG(fingerprint.toUpperCase(), { border: 4 })}<figcaption>Authority</figcaption></figure>` : ""}
 </header>
 <h2>Receipt</h2>
 ${receipt}

@@ -20,8 +20,6 @@ const FONT = /^[ -~─│▀▄█░►√↑↓·\n]*$/;
 export class Operator {
   stage = new Stage();
   ui = new Dialog(this.stage);
-  /** Set when a test puts other characters on the screen. */
-  foreignText = false;
 
   constructor(size = { columns: 80, rows: 24 }) {
     this.size = size;
@@ -47,7 +45,7 @@ export class Operator {
     const lines = this.screen.split("\n");
     expect(lines.length).toBeLessThanOrEqual(this.size.rows);
     expect(lines.filter((line) => line.length >= this.size.columns || line.endsWith("…"))).toEqual([]);
-    if (!this.foreignText) expect(this.screen).toMatch(FONT);
+    expect(this.screen).toMatch(FONT);
   }
 
   async press(keys) {
@@ -98,13 +96,19 @@ export class Operator {
     await this.answer("The same again", passphrase);
   }
 
+  /** Approves, gives the passphrase whether it is asked for before the review or after, and leaves the end screen. */
+  async signWith(passphrase, word = "sign") {
+    const anything = /Passphrase for|more lines? to read|Type "\w+" to|\[Done\]|Error:/;
+    for (await this.sees(anything); !this.text.includes("[Done]"); await this.sees(anything)) {
+      expect(this.text).not.toMatch(/Error:|does not open/);
+      await (this.text.includes("Passphrase for") ? this.press(`${passphrase}\r`) : this.approve(word));
+    }
+    await this.done();
+  }
+
   /** Leaves the end screen. */
   async done() {
     await this.answer("[Done]");
-  }
-
-  async home() {
-    await this.sees(/Sticks.*↑↓/);
   }
 }
 

@@ -10,7 +10,7 @@ import { checkClock } from "./clock.ts";
 import { acceptLoss } from "./in-ram.ts";
 import { saveTrustFile } from "./trust-file.ts";
 
-const CUSTODY = [
+export const CUSTODY = [
   {
     label: "One person",
     value: { roots: 1, threshold: 1 },

@@ -4,6 +4,7 @@ import { withStoredOutputs } from "../../../ceremonies/outputs.ts";
 import { isOperatorsOwn, restoreOutputs } from "../../../ceremonies/restore.ts";
 import { describeAmount } from "../../../ceremonies/source.ts";
 import { shortId } from "../../../core/authority/names.ts";
+import type { Receipt } from "../../../core/authority/receipt.ts";
 import { count } from "../../../core/codec/quantities.ts";
 import { withSession, type Desk } from "../desk.ts";
 import { good, warnings } from "../lines.ts";
@@ -11,12 +12,13 @@ import { mountable } from "../media.ts";
 import { pickStick } from "../pickers.ts";
 import { pickReceipt } from "./receipts.ts";
 
+export const isRescue = ({ ceremony, outcome }: Receipt): boolean =>
+  ceremony === "rescue" && outcome.endsWith("COMPLETE");
+
 export async function restoreFiles(desk: Desk): Promise<void> {
   const { ui } = desk;
   ui.begin("Restore rescued files", ["Rescue", "Stick", "Write", "Done"]);
-  const { key } = await pickReceipt(desk, "Which rescue?", {
-    only: ({ ceremony, outcome }) => ceremony === "rescue" && outcome.endsWith("COMPLETE"),
-  });
+  const { key } = await pickReceipt(desk, "Which rescue?", { only: isRescue });
   const name = `restored-${shortId(key)}`;
   ui.step("Stick");
   const stick = await pickStick(desk, {

@@ -1,0 +1,99 @@
+/** Roots that live on other machines: the host's side, and the custodian's. */
+import { join } from "node:path";
+import { readRootKey, rootKeyText } from "../../../bundles/root-key.ts";
+import { row } from "../../../ceremonies/ceremony.ts";
+import { makeRoot, prepareCosigning } from "../../../ceremonies/keys/custodian.ts";
+import { rootRows } from "../../../ceremonies/keys/new-roots.ts";
+import {
+  exportProposals,
+  importSignatures,
+  prepareDiscard,
+  proposalRows,
+  proposalStates,
+} from "../../../ceremonies/keys/proposals.ts";
+import type { Session } from "../../../ceremonies/session.ts";
+import { shortId } from "../../../core/authority/names.ts";
+import { wordsOf } from "../../../core/crypto/words.ts";
+import { writeNewFile } from "../../new-file.ts";
+import { withSession, type Desk } from "../desk.ts";
+import { good } from "../lines.ts";
+import { ceremony, DELIVERING_STEPS, SIGNING_STEPS } from "../perform.ts";
+import { pickMedium } from "../pickers.ts";
+import { saveToStick } from "../save.ts";
+import { acceptLoss } from "./in-ram.ts";
+
+export async function showRoots(desk: Desk): Promise<void> {
+  desk.ui.begin("The offline roots");
+  const section = await withSession(desk, (session) => {
+    const { latest } = session.read().requireAuthority().roots;
+    const rows = [...rootRows(desk.home, latest), ...proposalRows(proposalStates(session))];
+    return { heading: `Root set ${latest.serial}`, rows };
+  });
+  await desk.ui.show([section]);
+}
+
+async function carry(desk: Desk, work: (session: Session) => Promise<unknown>, done: string): Promise<void> {
+  const rows = await withSession(desk, async (session) => {
+    desk.ui.seal();
+    await desk.ui.working("Do not pull the stick", () => work(session), { finishes: true });
+    return proposalRows(proposalStates(session));
+  });
+  await desk.ui.show([good(`${done} It is safe to pull the stick.`), "", rows]);
+}
+
+export async function sendProposals(desk: Desk): Promise<void> {
+  desk.ui.begin("Send what waits for signatures");
+  const medium = await pickMedium(desk, "Which stick goes to the custodians?");
+  await carry(desk, (session) => exportProposals(session, medium), "The proposals are written.");
+}
+
+export async function takeSignatures(desk: Desk): Promise<void> {
+  desk.ui.begin("Take in signatures");
+  const medium = await pickMedium(desk, "Which stick came back from the custodians?");
+  await carry(desk, (session) => importSignatures(session, medium), "The signatures are taken in.");
+}
+
+export async function dropProposals(desk: Desk): Promise<void> {
+  desk.ui.begin("Drop what waits", SIGNING_STEPS);
+  await ceremony(desk, prepareDiscard, "drop");
+}
+
+export async function signAsCustodian(desk: Desk): Promise<void> {
+  desk.ui.begin("Sign as a custodian", ["Stick", ...DELIVERING_STEPS]);
+  const medium = await pickMedium(desk, "Which stick came from the host?");
+  await ceremony(desk, (session) => prepareCosigning(session, medium));
+}
+
+export async function becomeCustodian(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Make a custodian's key", ["Key", "Stick", "Done"]);
+  await acceptLoss(desk);
+  await ui.confirm({
+    blocks: [
+      "This makes a root key that stays on this machine, for an authority on another. Its public half goes to that authority on a stick.",
+    ],
+    word: "make",
+    purpose: "go on",
+  });
+  const { key, text } = await withSession(desk, async (session) => {
+    const signer = await ui.working("Making the key", () => makeRoot(session));
+    return { key: signer.publicKey, text: await rootKeyText(signer) };
+  });
+  const name = `root-key-${desk.rehearsal ? "REHEARSAL-" : ""}${shortId(key)}.yaml`;
+  ui.step("Stick");
+  const where = await saveToStick(desk, {
+    about: ["The file holds no secret."],
+    prompt: "Which stick gets the public key?",
+    write(folder) {
+      writeNewFile(join(folder, name), text);
+      return [name];
+    },
+    check: readRootKey,
+  });
+  ui.step("Done");
+  await ui.show([
+    good("It is safe to pull the stick. Read the words to the authority's operator."),
+    "",
+    [row("Words", wordsOf(key)), row("File", where)],
+  ]);
+}

@@ -1,0 +1,99 @@
+/** Exchange with other domains: whom this home recognises, what it lets out, and what it takes in. */
+import { readTrustFile } from "../../../bundles/trust-file.ts";
+import { prepareExport } from "../../../ceremonies/federation/export.ts";
+import { prepareImport } from "../../../ceremonies/federation/import.ts";
+import { prepareMark } from "../../../ceremonies/federation/mark.ts";
+import {
+  candidateOn,
+  candidatesIn,
+  preparePinAdd,
+  preparePinRemove,
+} from "../../../ceremonies/federation/pin.ts";
+import type { KnownDomain } from "../../../ceremonies/status.ts";
+import { shortId } from "../../../core/authority/names.ts";
+import { artifactKey } from "../../../core/crypto/hash.ts";
+import { pinsOf } from "../../../core/host/pins.ts";
+import type { MarkType } from "../../../core/store/log.ts";
+import { fromHome, type Desk } from "../desk.ts";
+import { fitting } from "../dialog.ts";
+import { ceremony, DELIVERING_STEPS, SIGNING_STEPS } from "../perform.ts";
+import { pickDomain, pickMedium, readFromStick } from "../pickers.ts";
+import { pickReceipt } from "./receipts.ts";
+import { isRescue } from "./restore.ts";
+
+export const holdsData = ({ local, relation }: KnownDomain): boolean => !!local && relation !== "authority";
+
+export async function pinDomain(desk: Desk): Promise<void> {
+  desk.ui.begin("Pin a foreign domain", ["Source", ...SIGNING_STEPS]);
+  const byTrustFile = await desk.ui.choose({
+    about: [
+      "A pin recognises another's domain, so that its exports can be imported. Compare its words with its owner by voice.",
+    ],
+    prompt: "What have you got from them?",
+    options: [
+      {
+        label: "Their authority's trust file",
+        value: true,
+        help: "Pins that authority's own domains, and none that it admitted.",
+      },
+      { label: "A stick with the domain's export", value: false, help: "Pins that one domain." },
+    ],
+  });
+  const candidates = byTrustFile
+    ? candidatesIn(await readFromStick(desk, "the trust file", /\.ya?ml$/i, readTrustFile))
+    : [await candidateOn(await pickMedium(desk, "Which stick holds the export?"))];
+  await ceremony(desk, (session) => preparePinAdd(session, candidates));
+}
+
+export async function unpinDomain(desk: Desk): Promise<void> {
+  desk.ui.begin("Remove a pin", ["Domain", ...SIGNING_STEPS]);
+  const options = (await fromHome(desk, pinsOf)).map(({ name, domain }) => ({
+    label: `${shortId(domain)}  ${name}`,
+    value: domain,
+  }));
+  const id = await desk.ui.choose({ prompt: "Which domain?", options, empty: "No domain is pinned." });
+  await ceremony(desk, (session) => preparePinRemove(session, id));
+}
+
+export async function markArtifact(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Publish or hide", ["Artifact", ...SIGNING_STEPS]);
+  const type = await ui.choose<MarkType>({
+    prompt: "What is to be done?",
+    options: [
+      { label: "Publish", value: "publish", help: "Lets it leave in this domain's exports." },
+      { label: "Unpublish", value: "unpublish", help: "Keeps it out of later exports." },
+      { label: "Tombstone", value: "tombstone", help: "Hides it in this domain from now on." },
+      { label: "Lift a tombstone", value: "lift" },
+    ],
+  });
+  const wholeRescue = await ui.choose({
+    prompt: "To what?",
+    options: [
+      { label: "The files of a rescue", value: true },
+      { label: "An artifact, by its key", value: false },
+    ],
+  });
+  const receipt = wholeRescue
+    ? (await pickReceipt(desk, "Which rescue?", { only: isRescue })).file.receipt
+    : undefined;
+  const domain = receipt?.target ?? (await pickDomain(desk, "In which domain?", holdsData)).id;
+  const key =
+    receipt?.inputs.find(({ tree }) => tree)?.key ??
+    (await ui.text({ prompt: "The key, as 64 hex digits", parse: fitting(artifactKey) }));
+  await ceremony(desk, (session) => prepareMark(session, type, key, domain));
+}
+
+export async function exportDomain(desk: Desk): Promise<void> {
+  desk.ui.begin("Export", ["Stick", ...DELIVERING_STEPS]);
+  const { id } = await pickDomain(desk, "Which domain's published artifacts?", holdsData);
+  const to = await pickMedium(desk, "Which stick gets the export?");
+  await ceremony(desk, (session) => prepareExport(session, { domain: id, to }));
+}
+
+export async function importDomain(desk: Desk): Promise<void> {
+  desk.ui.begin("Import", ["Stick", ...SIGNING_STEPS]);
+  const medium = await pickMedium(desk, "Which stick holds the export?");
+  const { id } = await pickDomain(desk, "Into which domain?", holdsData);
+  await ceremony(desk, (session) => prepareImport(session, { domain: id, medium }));
+}

@@ -1,0 +1,179 @@
+/** Changes passphrases, replaces keys, and records a fork of the log. */
+import { openMedium } from "../../../bundles/media/open-medium.ts";
+import { readRootKey } from "../../../bundles/root-key.ts";
+import { readTrustFile } from "../../../bundles/trust-file.ts";
+import { prepareFork } from "../../../ceremonies/keys/fork.ts";
+import { preparePassphrase } from "../../../ceremonies/keys/passphrase.ts";
+import { prepareRootRotation, type RootRotation } from "../../../ceremonies/keys/rotate-roots.ts";
+import { prepareRotation } from "../../../ceremonies/keys/rotate.ts";
+import { MAX_ROOTS } from "../../../core/authority/root-set.ts";
+import { line } from "../../../core/codec/schema-scalars.ts";
+import type { PublicKey } from "../../../core/crypto/ed25519.ts";
+import { wordsOf } from "../../../core/crypto/words.ts";
+import { describeVault, OPERATOR } from "../../../core/host/passphrases.ts";
+import { custodyOf } from "../../../core/host/root-files.ts";
+import { fromHome, type Desk } from "../desk.ts";
+import { fitting } from "../dialog.ts";
+import { choosePassphrase } from "../passphrases.ts";
+import { ceremony, finish, perform, SIGNING_STEPS } from "../perform.ts";
+import { pickDomain, pickStick, readFromStick } from "../pickers.ts";
+import { CUSTODY } from "./genesis.ts";
+
+const YAML = /\.ya?ml$/i;
+const AFTER_NEW_KEYS = { warning: "Make a new backup now, and hand out a new trust file." };
+
+const rootsOf = (desk: Desk): Promise<PublicKey[]> =>
+  fromHome(desk, ({ authority }) => authority?.roots.latest.keys ?? []);
+
+export async function changePassphrase(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Change a passphrase", ["Vault", ...SIGNING_STEPS]);
+  const keys = await rootsOf(desk);
+  const roots = keys.flatMap((key, index) => {
+    const what = describeVault({ kind: "root", number: index + 1, of: keys.length });
+    const help = "It gets a passphrase of its own, which the operator need not know.";
+    return custodyOf(desk.home, key).kind === "vault"
+      ? [{ label: `That of ${what}`, value: { what, root: `${index + 1}` }, help }]
+      : [];
+  });
+  const { what, root } = await ui.choose<{ what: string; root?: string }>({
+    prompt: "Which passphrase?",
+    options: [
+      {
+        label: "The operator's",
+        value: { what: describeVault(OPERATOR) },
+        help: "A root that shares it changes with it.",
+      },
+      ...roots,
+    ],
+  });
+  const chooser = { choose: () => choosePassphrase(ui, what, ["This one takes the place of the old."]) };
+  const outcome = await perform(desk, (session) => preparePassphrase(session, { root, chooser }));
+  await finish(desk, outcome, [
+    {
+      warning: "Earlier backups open with the old passphrase only. Keep it until you have made a new backup.",
+    },
+  ]);
+}
+
+export async function replaceDomainKeys(desk: Desk): Promise<void> {
+  desk.ui.begin("Replace a domain's keys", ["Keys", ...SIGNING_STEPS]);
+  const { id } = await pickDomain(desk, "Whose keys?", ({ local }) => !!local);
+  const how = await desk.ui.choose<{ key: "principal" | "domain"; lost?: boolean }>({
+    about: ["Receipts that the old keys signed stay valid, and rescued files stay readable."],
+    prompt: "Which keys?",
+    options: [
+      {
+        label: "The everyday signing key",
+        value: { key: "principal" },
+        help: "The principal and the age identity. No offline root is needed.",
+      },
+      {
+        label: "All of its keys",
+        value: { key: "domain" },
+        help: "Its root key and data key too. The offline roots certify the new one.",
+      },
+      {
+        label: "All, because its root key is lost",
+        value: { key: "domain", lost: true },
+        help: "The offline roots declare the old one lost.",
+      },
+    ],
+  });
+  await finish(desk, await perform(desk, (session) => prepareRotation(session, { ...how, domain: id })), [
+    AFTER_NEW_KEYS,
+  ]);
+}
+
+/** Goes through the places of the new set: each takes a root that stays, a custodian's key, or a new one. */
+async function composeRoots(desk: Desk): Promise<RootRotation> {
+  const { ui } = desk;
+  const upTo = (most: number): { label: string; value: number }[] =>
+    Array.from({ length: most }, (_, index) => ({
+      label: ["One", "Two", "Three"][index] ?? "",
+      value: index + 1,
+    }));
+  const roots = await ui.choose({ prompt: "How many roots?", options: upTo(MAX_ROOTS) });
+  const threshold =
+    roots === 1
+      ? 1
+      : await ui.choose({ prompt: "How many of them must sign?", options: upTo(roots), initial: "Two" });
+  const current = await rootsOf(desk);
+  const keep: string[] = [];
+  const rootKeys: PublicKey[] = [];
+  for (let place = 1; place <= roots; place++) {
+    const staying = current.map((key, index) => ({
+      label: `Keep root ${index + 1}`,
+      value: `${index + 1}`,
+      help: wordsOf(key),
+    }));
+    const choice = await ui.choose({
+      prompt: `What takes place ${place} of ${roots}?`,
+      options: [
+        { label: "A new key, kept here", value: "new" },
+        {
+          label: "A custodian's public key, from a stick",
+          value: "file",
+          help: "Its private half stays on the custodian's machine.",
+        },
+        ...staying.filter(({ value }) => !keep.includes(value)),
+      ],
+    });
+    if (choice === "file")
+      rootKeys.push(await readFromStick(desk, `the key for place ${place}`, YAML, readRootKey));
+    else if (choice !== "new") keep.push(choice);
+  }
+  return { roots, threshold, keep, rootKeys };
+}
+
+export async function replaceRoots(desk: Desk): Promise<void> {
+  desk.ui.begin("Replace the offline roots", ["Roots", ...SIGNING_STEPS]);
+  const chosen = await desk.ui.choose<RootRotation | undefined>({
+    about: ["The old roots and the new both sign the hand-over. The authority's words stay the same."],
+    prompt: "Who holds the new roots?",
+    options: [
+      {
+        label: "As many people as now",
+        value: {},
+        help: "This also finishes a hand-over that waited for another machine.",
+      },
+      ...CUSTODY.map(({ label, value }) => ({ label, value })),
+      {
+        label: "Choose root by root",
+        value: undefined,
+        help: "Keep some, or take a key that lives on another machine.",
+      },
+    ],
+  });
+  const rotation = chosen ?? (await composeRoots(desk));
+  await finish(desk, await perform(desk, (session) => prepareRootRotation(session, rotation)), [
+    AFTER_NEW_KEYS,
+  ]);
+}
+
+export async function recordFork(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Record a fork", ["Evidence", ...SIGNING_STEPS]);
+  const byTrustFile = await ui.choose({
+    about: [
+      "A host that was cloned, or recovered from an old backup, lacks receipts that others hold. If the other copy still exists, use that instead.",
+    ],
+    prompt: "What shows the other branch?",
+    options: [
+      {
+        label: "Its newest trust file",
+        value: true,
+        help: "This is the better evidence: it also names the domains that were admitted there.",
+      },
+      { label: "A stick whose request was refused", value: false },
+    ],
+  });
+  const evidence = byTrustFile
+    ? { trust: await readFromStick(desk, "the trust file", YAML, readTrustFile) }
+    : { medium: await openMedium((await pickStick(desk, { prompt: "Which stick?", requests: true })).path) };
+  const reason = await ui.text({
+    prompt: "Why the log forked, for verifiers to read",
+    parse: fitting(line(1000)),
+  });
+  await ceremony(desk, (session) => prepareFork(session, { evidence, reason }));
+}

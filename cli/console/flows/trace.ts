@@ -1,0 +1,30 @@
+import { traceKey } from "../../../ceremonies/programs/open-graph.ts";
+import { traceLines } from "../../output/trace.ts";
+import { withSession, type Desk } from "../desk.ts";
+import { pickReceipt } from "./receipts.ts";
+
+const KEY_DIGITS = 8;
+
+/** Shows where a receipt, or one of its outputs, came from. */
+export async function traceReceipt(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Trace a receipt", ["Receipt", "Trace"]);
+  const stored = await pickReceipt(desk, "Which receipt?");
+  const key = await ui.choose({
+    prompt: "Trace what?",
+    options: [
+      ...stored.file.receipt.outputs.map((output) => ({
+        label: `Its output ${output.name}`,
+        value: output.key,
+      })),
+      {
+        label: "The receipt itself",
+        value: stored.key,
+        help: "The DAM, policy and rules under which it was signed.",
+      },
+    ],
+  });
+  ui.step("Trace");
+  const trace = await withSession(desk, (session) => ui.working("Tracing", () => traceKey(session, key, {})));
+  await ui.show(traceLines(trace, KEY_DIGITS));
+}

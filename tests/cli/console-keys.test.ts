@@ -1,0 +1,102 @@
+import { createHash } from "node:crypto";
+import * as fs from "node:fs";
+import { expect, test } from "vitest";
+import { hostScene, PASSPHRASE } from "../support/cli.ts";
+import { openConsole } from "../support/console.ts";
+
+const PHRASE = "seven herons fold the northern linen";
+
+async function through(operator, ...labels) {
+  for (const label of labels) await operator.choose(label);
+}
+
+test("the passphrase changes, and then a key and the roots", async () => {
+  const scene = hostScene();
+  const operator = openConsole(scene);
+  await through(operator, "Keys and backups", "Change a passphrase", "The operator's");
+  await operator.unlock();
+  await operator.approve();
+  await operator.newPassphrase(PHRASE);
+  await operator.done();
+
+  await through(operator, "Keys and backups", "Replace a domain's keys", "personal", "The everyday");
+  await operator.signWith(PHRASE);
+  await through(operator, "Keys and backups", "Offline roots", "Replace the roots", "As many people");
+  await operator.signWith(PHRASE);
+
+  scene.refuses("--home host domain create second --yes", 6, "passphrase.wrong");
+  scene.write({ passphrase: PHRASE });
+  scene.ok("--home host domain create second --yes");
+  expect(scene.ok("--home host receipts").receipts).toHaveLength(5);
+  expect(scene.ok("--home host root list").version).toBe(2);
+});
+
+test("a root moves to a custodian's machine, with sticks alone", async () => {
+  const scene = hostScene();
+  fs.mkdirSync(scene.path("sticks/courier"), { recursive: true });
+  const custodian = openConsole(scene, { home: "carol" });
+  await through(custodian, "Keys and backups", "Offline roots", "Make a custodian's key");
+  await custodian.approve("make");
+  await custodian.newPassphrase(PHRASE);
+  await custodian.choose("courier");
+  await custodian.done();
+
+  const host = openConsole(scene);
+  const roots = (...labels) => through(host, "Keys and backups", "Offline roots", ...labels);
+  await roots("Replace the roots", "Choose root by root", "One", "A custodian's", "courier", "root-key-");
+  await host.approve();
+  await host.unlock();
+  await host.answer(/\[roots.waiting\] It is kept as a proposal.*Offline roots/);
+  await roots("Send what waits", "courier");
+  await host.answer("1 more must sign");
+
+  await through(custodian, "Keys and backups", "Offline roots", "Sign as a custodian", "courier");
+  await custodian.signWith(PHRASE);
+  await roots("Take in signatures", "courier");
+  await host.answer("signatures are taken in");
+  await roots("Replace the roots", "As many people");
+  await host.signWith(PASSPHRASE);
+  expect(scene.ok("--home host root list")).toMatchObject({ version: 2, roots: [{ kept: "elsewhere" }] });
+});
+
+test("a rescue is traced, published and exported, and another host pins and imports it", async () => {
+  const scene = hostScene();
+  fs.mkdirSync(scene.path("sticks/courier"), { recursive: true });
+  const { tree } = scene.ok("--home host rescue papers --yes");
+  scene.ok("--home other genesis --name Other --yes");
+  const host = openConsole(scene);
+  await through(host, "Receipts and files", "Trace a receipt");
+  await host.answer("Which receipt?");
+  await host.choose("Its output");
+  await host.unlock();
+  await host.answer(tree.slice(0, 8));
+  await through(host, "Domains", "Exchange", "Publish or hide", "Publish", "The files of a rescue");
+  await host.answer("Which rescue?");
+  await host.signWith(PASSPHRASE);
+  await through(host, "Domains", "Exchange", "Export", "courier");
+  await host.signWith(PASSPHRASE);
+
+  const other = openConsole(scene, { home: "other" });
+  await through(other, "Domains", "Exchange", "Pin a foreign", "A stick with", "courier");
+  await other.signWith(PASSPHRASE);
+  await through(other, "Domains", "Exchange", "Import", "courier");
+  await other.signWith(PASSPHRASE);
+  expect(
+    createHash("sha256")
+      .update(scene.run(`--home other get ${tree}`).bytes)
+      .digest("hex"),
+  ).toBe(tree);
+  expect(scene.ok("--home other receipts").receipts.at(-1).ceremony).toBe("import");
+});
+
+test("a fork is recorded from the other branch's trust file", async () => {
+  const scene = hostScene();
+  scene.copy("host", "clone");
+  scene.ok("--home host rescue papers --yes");
+  scene.ok("--home host trust export sticks/courier/trust.yaml");
+  const operator = openConsole(scene, { home: "clone" });
+  await through(operator, "Keys and backups", "Record a fork", "Its newest", "courier", "trust.yaml");
+  await operator.answer("Why the log forked", "an old backup");
+  await operator.signWith(PASSPHRASE);
+  expect(scene.ok("--home clone receipts").receipts.at(-1).ceremony).toBe("fork");
+});

@@ -5,7 +5,7 @@ SHELL := /bin/bash
 INSTALLED := node_modules/.installed
 SOURCES := $(shell find cli ceremonies bundles core image/binary -type f) package.json
 
-.PHONY: demo test test-system build bundle lint typecheck format bench fuzz picture deb iso run-iso reproduce clean
+.PHONY: demo test test-system build bundle lint typecheck format bench crash fuzz picture deb iso run-iso reproduce clean
 
 demo: dist/asl
 	dist/asl demo
@@ -35,7 +35,11 @@ format: $(INSTALLED)
 bench: dist/asl
 	node bench/main.ts
 
-fuzz: $(INSTALLED)
+crash: dist/asl
+	node tests/crash/power-cuts.ts
+	node tests/crash/kills.ts
+
+fuzz: dist/js/main.js
 	node tests/fuzz/main.ts
 
 picture: dist/asl

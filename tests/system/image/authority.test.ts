@@ -62,6 +62,7 @@ test("by BIOS from a disc: a store, genesis, the trust file, a rescue, and power
   await guest.sees("safe to pull");
   await pull();
   guest.press("Enter");
+  await operator.choose("Make a backup now?", "Later");
   words = wordsOn(await guest.sees("none plugged in"));
 
   stick.copyTo("handed-out");

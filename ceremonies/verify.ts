@@ -65,6 +65,12 @@ export function verifyMedium(medium: Medium, anchor: Anchor, progress: Progress)
         `${verified.response.bundle.name} does not answer ${bundle.shown("manifest.yaml")}`,
       );
     }
+    if (request.manifest.knownCheckpoint !== verified.response.listing.continuity?.checkpoint) {
+      throw invalid(
+        "response.no-proof",
+        `${verified.response.bundle.name} does not account for the checkpoint in the request`,
+      );
+    }
     await bundle.requireHashes(request.inputs, progress);
     return {
       ...verified,

@@ -1,6 +1,7 @@
 /** YAML to trees. The library finds the structure; scalars are typed here, as sops types them. */
-import { isAlias, isMap, isNode, isScalar, isSeq, Lexer, LineCounter, parseAllDocuments } from "yaml";
+import { Composer, isAlias, isMap, isNode, isScalar, isSeq, Lexer, LineCounter } from "yaml";
 import type { Document, Node, Scalar, YAMLMap, YAMLSeq } from "yaml";
+import { boundedSyntax } from "../../core/codec/yaml-bounds.ts";
 import { invalid, type AslError, type ErrorCode } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { floatLeaf, resolvePlain } from "./scalars.ts";
@@ -19,9 +20,12 @@ export function readYaml(text: string): Mapping[] {
   }
   const lineCounter = new LineCounter();
   // The library's own check for repeated keys takes quadratic time.
-  const options = { lineCounter, prettyErrors: false, resolveKnownTags: false, uniqueKeys: false };
+  const options = { resolveKnownTags: false, uniqueKeys: false };
   const reader = new YamlReader(lineCounter);
-  return parseAllDocuments(text, { ...options, schema: "failsafe" }).map((each) => reader.document(each));
+  const documents = new Composer({ ...options, schema: "failsafe" }).compose(
+    boundedSyntax(text, lineCounter),
+  );
+  return Array.from(documents, (each) => reader.document(each));
 }
 
 class YamlReader {

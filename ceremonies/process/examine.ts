@@ -134,7 +134,15 @@ export async function requireAdmissible(
   const size = { bytes: request.inputBytes, files: request.parcel ? 0 : request.inputs.length };
   requireWithin(session.config.limits, size);
   const operators = request.program.operators.map(({ op }) => op);
-  return judge(rules, { type: requestType, operators, size, signers, facts: factsOf(session, examined) });
+  const stepIds = request.program.operators.map(({ id }) => id);
+  return judge(rules, {
+    type: requestType,
+    operators,
+    stepIds,
+    size,
+    signers,
+    facts: factsOf(session, examined),
+  });
 }
 
 function factsOf(session: Session, { registry, authority, request, signers }: Examined): Facts {

@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, it, vi } from "vitest";
 import { generateOnToken, isPresent, openTokenKey } from "../../core/host/token.ts";
+import { Scene } from "../support/cli.ts";
 import { faultOfAsync } from "../support/faults.ts";
 
 const PIN = "pin-731942";
@@ -65,4 +66,27 @@ it.each([
   ["token.no-module", { module: join(folder, "absent.so") }, PIN],
 ])("reports %s for %o", async (code, change, pin) => {
   expect(await faultOfAsync(openTokenKey({ ...key, ...change }, pin))).toBe(code);
+});
+
+it("holds an authority's root, from genesis to its rotation onto another token", () => {
+  const scene = new Scene();
+  scene.program = [join(import.meta.dirname, "../../dist/asl")];
+  scene.write({ "pins/root": `${PIN}\n`, "pins/root-two": "another\n", wrong: "000000\n" });
+  const tools = { SOFTHSM2_CONF: process.env.SOFTHSM2_CONF };
+  const withPins = { env: { ...tools, ASL_PIN_FILE: "pins" } };
+  for (const label of ["root", "root-two"]) {
+    scene.ok(`--home host root new ${label}.yaml --token ${label} --module ${token.module}`, withPins);
+  }
+  const { fingerprint } = scene.ok("--home host genesis --name Example --root-key root.yaml --yes", withPins);
+  expect(scene.files("host/host/vault").map((path) => path.split(".").at(-1))).toEqual(["age", "token"]);
+
+  const delegate = "--home host domain create annex --yes";
+  scene.refuses(delegate, 6, "passphrase.wrong-root", { env: tools });
+  scene.refuses(delegate, 6, "token.wrong-pin", { env: { ...tools, ASL_PIN_FILE: "wrong" } });
+  scene.refuses("--home host rotate root --yes", 2, "passphrase.custodian-needed", withPins);
+  scene.ok("--home host rotate root --root-key root-two.yaml --yes", withPins);
+  scene.ok(delegate, withPins);
+  scene.ok("--home host rescue wrong --receipt last.per --yes");
+  expect(scene.ok(`verify last.per --fingerprint ${fingerprint}`).checks[0]).toContain("root set 2");
+  expect(readFileSync(join(folder, "arguments"), "utf8")).not.toContain(PIN);
 });

@@ -204,7 +204,7 @@ it.each([
   ["an integer that would lose digits", "sops.inexact", "a: 123456789012345678901234567890"],
   ["an alias inside its anchor", "sops.malformed", "a: &x [*x]"],
   ["aliases that multiply", "sops.too-large", `a0: &a0 x\n${bomb}`],
-  ["deep YAML", "sops.too-large", `a: ${"[".repeat(100)}${"]".repeat(100)}`],
+  ["deep YAML", "yaml.too-deep", `a: ${"[".repeat(100)}${"]".repeat(100)}`],
   ["deep JSON", "sops.too-large", `{"a":${"[".repeat(100_000)}`, "json"],
   ["a huge key", "sops.too-large", `{"${"k".repeat(5000)}":1}`, "json"],
   ["an invalid pattern", "sops.bad-regex", "a: 1", "yaml", { encryptedRegex: "(?=a)" }],

@@ -1,0 +1,140 @@
+import { describe, expect, it } from "vitest";
+import { openMedium } from "../../../bundles/media/open-medium.ts";
+import { readProposals, writeProposals } from "../../../bundles/proposals.ts";
+import { CERTIFICATE } from "../../../core/authority/certificate.ts";
+import { newSeed, signerFromSeed } from "../../../core/crypto/ed25519.ts";
+import { faultOfAsync } from "../../support/faults.ts";
+import { apply, asl, faultOfCommand, genesis, H, refuses, roots, run, scene, sign, TRUST } from "./scenes.ts";
+
+describe("custodians at the host", () => {
+  it("need a threshold, in any order, and count once each", async () => {
+    await genesis(`--roots 3 --threshold 2 ${roots("a", "b", "c")}`);
+    for (const given of [["a"], ["a", "a"], ["c", "d"]]) {
+      await refuses(`${H} domain create annex ${roots(...given)}`, "secret", "passphrase.wrong-root");
+    }
+    await asl(`${H} domain create annex ${roots("c", "a")}`);
+  });
+
+  it("replace one of themselves", async () => {
+    await genesis(`--roots 3 --threshold 2 ${roots("a", "b", "c")}`);
+    const rotate = `${H} rotate root --keep 1 --keep 2 ${roots("a", "b")}`;
+    await refuses(rotate, "usage", "passphrase.root-count");
+    await asl(`${rotate} --new-root-passphrase-file d`);
+    await refuses(`${H} domain create annex ${roots("a", "c")}`, "secret", "passphrase.wrong-root");
+    await asl(`${H} domain create annex ${roots("a", "d")}`);
+    expect(scene.files("host/host/retired-roots")).toHaveLength(1);
+  });
+
+  it("refuse a set that changes nothing, or names a key twice", async () => {
+    await genesis();
+    await refuses(`${H} rotate root --keep 1`, "refused", "roots.unchanged");
+    await refuses(`${H} rotate root --roots 2 --threshold 3`, "usage", "rotate.bad-threshold");
+    await asl("--home carol root new key.yaml");
+    scene.copy("key.yaml", "twin.yaml");
+    await refuses(`${H} rotate root --root-key key.yaml --root-key twin.yaml`, "usage", "roots.repeated");
+  });
+});
+
+describe("a root on another machine", () => {
+  const CAROL = "--home carol --passphrase-file c";
+  const ROTATE = `${H} rotate root --roots 2 --threshold 2 --root-key carol.yaml`;
+  const carry = (stick = "stick") =>
+    run(`${H} root export ${stick}`, `${CAROL} root sign ${stick}`, `${H} root import ${stick}`);
+  const waits = async (command) => expect((await faultOfCommand(command))?.code).toBe("roots.waiting");
+
+  async function twoOfTwo() {
+    await genesis();
+    await asl(`${CAROL} root new carol.yaml`);
+    await waits(ROTATE);
+    await carry("first");
+    await asl(ROTATE);
+  }
+
+  it("signs a root set, an admission and a rotation by stick", async () => {
+    await twoOfTwo();
+    await apply();
+    for (const command of [
+      `${H} process studio-usb --decision full`,
+      `${H} rotate domain`,
+      `${H} rotate root`,
+    ]) {
+      await waits(command);
+      await waits(command);
+      expect((await asl(`${H} root list`)).proposals).toMatchObject([{ missing: 1 }]);
+      expect((await carry()).proposals).toMatchObject([{ missing: 0 }]);
+      await asl(command);
+    }
+    await sign("host", "last.per");
+    await run(`--home studio accept studio-usb ${TRUST}`, `verify last.per ${TRUST}`, `${H} audit`);
+    expect(await asl(`${H} root list`)).toMatchObject({ version: 3, proposals: [] });
+  });
+
+  it("changes nothing for a wrong passphrase, or for a ceremony that cannot wait", async () => {
+    await twoOfTwo();
+    await refuses(`${H} domain create annex`, "secret", "passphrase.wrong-root");
+    await refuses(`${H} rotate root --keep 1 --roots 1 --passphrase-file d`, "secret", "passphrase.wrong");
+    await waits(`${H} rotate domain`);
+    await asl(`${H} root export stick`);
+    await refuses("--home carol root sign stick", "secret", "passphrase.wrong-root");
+    await refuses("--home nobody root sign stick", "refused", "roots.not-here");
+  });
+
+  it("counts no signature twice, and none from a stranger", async () => {
+    await twoOfTwo();
+    await waits(`${H} rotate domain`);
+    await asl(`${H} root export stick`);
+    await refuses(`${H} root import stick`, "refused", "roots.no-new-signature");
+    await run(`${H} root sign stick`);
+    await refuses(`${H} root import stick`, "refused", "roots.no-new-signature");
+
+    const medium = await openMedium("stick");
+    const proposals = await readProposals(medium);
+    const certificates = [
+      await CERTIFICATE.sign(proposals.certificates[0].body, [signerFromSeed(newSeed())]),
+    ];
+    expect(await faultOfAsync(writeProposals(medium, { ...proposals, certificates }))).toBe(
+      "proposals.not-a-root",
+    );
+    await refuses(`${H} root import stick`, "invalid", "proposals.not-a-root");
+  });
+
+  it("lets no two successors gather signatures", async () => {
+    await twoOfTwo();
+    await refuses(`${H} rotate root`, "usage", "passphrase.custodian-needed");
+    await waits(`${H} rotate root --keep 1 --keep 2 --roots 3`);
+    await refuses(`${H} rotate root --roots 1`, "refused", "roots.already-pending");
+    await carry("one");
+    await asl(`${H} root discard`);
+    await waits(`${H} rotate root --roots 1 --new-root-passphrase-file d`);
+    await refuses(`${H} root import one`, "refused", "roots.no-new-signature");
+    await asl(`${H} root export two`);
+    await refuses(`${CAROL} root sign two`, "refused", "roots.conflict");
+
+    const [one, two] = [
+      await readProposals(await openMedium("one")),
+      await readProposals(await openMedium("two")),
+    ];
+    const both = writeProposals(await openMedium("one"), {
+      ...one,
+      rootSets: [...one.rootSets, ...two.rootSets],
+    });
+    expect(await faultOfAsync(both)).toBe("chain.fork");
+    await refuses(`${H} root import one`, "invalid", "chain.fork");
+    await run(`${CAROL} root sign two --supersede`, `${H} root import two`, `${H} rotate root`);
+  });
+
+  it("is named at genesis only beside a threshold that is here, by a file that its key signed", async () => {
+    const { key } = await asl(`${CAROL} root new carol.yaml`);
+    await refuses(`${H} genesis --name Example --root-key carol.yaml`, "usage", "genesis.roots-elsewhere");
+    scene.write({ "other.yaml": scene.read("carol.yaml").replace(key, signerFromSeed(newSeed()).publicKey) });
+    await refuses(
+      `${H} genesis --name Example --roots 3 --root-key other.yaml`,
+      "invalid",
+      "root-key.bad-signature",
+    );
+    await genesis("--roots 3 --root-key carol.yaml");
+    expect((await asl(`${H} root list`)).roots).toContainEqual({ key, kept: "elsewhere" });
+    await run(`${CAROL} passphrase --new-passphrase-file d`, `${H} domain create annex`);
+    await refuses(`${CAROL} passphrase --new-passphrase-file a`, "secret", "passphrase.wrong-root");
+  });
+});

@@ -10,6 +10,7 @@ import { AslError, failed, invalid } from "../errors.ts";
 import { makeFolder, writeDurably } from "../store/disk.ts";
 import { readDocument } from "./documents.ts";
 import { domainSecrets } from "./secrets.ts";
+import { noteVaultSum } from "./vault-sums.ts";
 
 export const operatorVault = document("asl.operator-vault", 1, { domains: list(domainSecrets) });
 export const rootVault = document("asl.root-vault", 1, { publicKey, seed: bytes(32) });
@@ -58,6 +59,7 @@ export async function sealVault<T>(
 
 export function writeVault(path: string, sealed: Buffer, replace: boolean): void {
   makeFolder(dirname(path));
+  noteVaultSum(path, sealed);
   writeDurably(path, sealed, { mode: 0o600, replace });
   if (!readDocument(path).equals(sealed))
     throw failed("vault.unsound", `${path} did not read back as it was written`);

@@ -8,6 +8,7 @@ import { makeFolder, moveDurably } from "../store/disk.ts";
 import { readDocument } from "./documents.ts";
 import type { Home } from "./home.ts";
 import { tokenKey, type TokenKey } from "./token.ts";
+import { noteVaultSum } from "./vault-sums.ts";
 import { openVault, rootVault } from "./vault.ts";
 
 export type Custody =
@@ -68,8 +69,11 @@ function moveRoot(home: Home, key: PublicKey, folder: string): void {
   if (custody.kind === "elsewhere" || dirname(custody.path) === home.at(folder)) return;
   makeFolder(home.at(folder));
   const files = custody.kind === "vault" ? [nextFile(custody.path), custody.path] : [custody.path];
-  for (const path of files.filter((one) => existsSync(one)))
-    moveDurably(path, home.at(folder, basename(path)));
+  for (const path of files.filter((one) => existsSync(one))) {
+    const target = home.at(folder, basename(path));
+    noteVaultSum(target, readDocument(path));
+    moveDurably(path, target);
+  }
 }
 
 /** Follows a commit that changed the root set. A retired root is set aside, never deleted. */

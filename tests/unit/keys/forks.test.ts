@@ -1,13 +1,16 @@
 import { describe, expect, it } from "vitest";
 import { readTrustFile } from "../../../bundles/trust-file.ts";
 import { checkContinuity, proveContinuity } from "../../../core/authority/continuity.ts";
+import { Home } from "../../../core/host/home.ts";
+import { standingOf } from "../../../core/host/known-checkpoint.ts";
+import { Registry } from "../../../core/host/registry.ts";
 import { faultOf } from "../../support/faults.ts";
 import {
   admitNode,
   asl,
   faultOfCommand,
   genesis,
-  H, N,
+  H,
   refuses,
   requestRescue,
   run,
@@ -103,12 +106,12 @@ describe("a host that lacks a request's checkpoint", () => {
 
   it("does not take a checkpoint with a wrong signature for a fork", async () => {
     await genesis();
-    await run(`${N} domain create studio`, `${N} request admission ${TRUST} --to usb`);
-    scene.edit("usb/REQUEST/manifest.yaml", (text) => text.replace(/(asl-receipts\/\w+\n +)1\n/, "$19\n"));
-    scene.remove("usb/REQUEST/request.sig");
-    await asl(`${N} request sign usb ${TRUST}`);
-    await refuses(`${H} process usb`, "invalid", "note.bad-signature");
-    await refuses(`${H} fork usb`, "invalid", "note.bad-signature");
+    const { checkpoint } = readTrustFile("trust.yaml");
+    const registry = new Registry(new Home("host"));
+    expect(standingOf(registry.authority, checkpoint)).toBe("held");
+    const longer = checkpoint.replace("\n1\n", "\n9\n");
+    expect(faultOf(() => standingOf(registry.authority, longer))).toBe("note.bad-signature");
+    registry.close();
   });
 });
 

@@ -56,7 +56,7 @@ describe("a root on another machine", () => {
     for (const command of [
       `${H} process studio-usb --decision full`,
       `${H} rotate domain`,
-      `${H} rotate root`,
+      `${H} rotate root --keep 1 --keep 2 --threshold 1`,
     ]) {
       await waits(command);
       await waits(command);
@@ -121,6 +121,16 @@ describe("a root on another machine", () => {
     expect(await faultOfAsync(both)).toBe("chain.fork");
     await refuses(`${H} root import one`, "invalid", "chain.fork");
     await run(`${CAROL} root sign two --supersede`, `${H} root import two`, `${H} rotate root`);
+  });
+
+  it("can also be made in the host's own home, and then joins its vault", async () => {
+    await genesis();
+    await run(
+      `${H} root new own.yaml ${roots("a")}`,
+      `${H} rotate root --root-key own.yaml ${roots("a", "passphrase")}`,
+    );
+    expect(scene.files("host/host/custody")).toEqual([]);
+    await run(`${H} domain create annex ${roots("a")}`, `${H} audit`);
   });
 
   it("is named at genesis only beside a threshold that is here, by a file that its key signed", async () => {

@@ -46,13 +46,16 @@ export function observe(command) {
 /** A change of passphrase leaves the old or the new. Gives the option for whichever opens the home. */
 async function audit(home) {
   const first = await attempt(`${home} audit`);
-  const option = first.error?.kind === "secret" ? " --passphrase-file new-passphrase" : "";
+  const option =
+    first.error?.kind === "secret"
+      ? " --passphrase-file new-passphrase --root-passphrase-file passphrase --root-passphrase-file new-passphrase"
+      : "";
   if (first.error) await asl(`${home} audit${option}`);
   return option;
 }
 
 /** `before` and `after` are what `observe` gave around an undisturbed run. Says whether the command took effect. */
-export async function checkAftermath({ command, answers }, { before, after }, acknowledged) {
+export async function checkAftermath({ command, answers, next }, { before, after }, acknowledged) {
   const home = `--home ${homeOf(command)}`;
   const found = observe(command);
   const happened = found.shape === after.shape;
@@ -69,9 +72,9 @@ export async function checkAftermath({ command, answers }, { before, after }, ac
   assert(!delivered || found.receipts.includes(delivered.receipt), "a RESPONSE has no stored receipt");
 
   // The operator goes on with no repair: the same command again, or the next one.
-  if (!happened) await asl(command);
+  if (!happened && !opening) await asl(command);
   else if (answers && !delivered) await asl(`${command} --redeliver`);
-  else await asl(`${home} rescue papers${opening}`);
+  else await asl(`${next ?? `${home} rescue papers`}${opening}`);
   await audit(home);
   if (answers) {
     // A trust file lists the whole log, so this fails if a checkpoint that left the host conflicts with it.

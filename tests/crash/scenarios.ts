@@ -1,10 +1,13 @@
 /** Every command that writes to a home, with what must come before it. */
 import fs from "node:fs";
+import { keyOf } from "../../core/crypto/hash.ts";
 import { asl } from "./in-process.ts";
 
 const H = "--home host";
 const N = "--home node";
 const TRUST = "--trust trust.yaml";
+const DEED = "the only copy of the deed\n";
+const KEY = keyOf(DEED);
 
 export function layOutFiles() {
   fs.mkdirSync("papers/letters", { recursive: true });
@@ -12,7 +15,13 @@ export function layOutFiles() {
     "config.yaml": "scrypt_work_factor: 1\n",
     passphrase: "the first passphrase\n",
     "new-passphrase": "the second passphrase\n",
-    "papers/deed.txt": "the only copy of the deed\n",
+    "papers/deed.txt": DEED,
+    "twice.yaml": `pel_version: 1
+pel_program_type: derive
+inputs: [{ name: deed }]
+operators: [{ id: twice, op: concat, from: [deed, deed] }]
+outputs: [{ name: twice, from: twice }]
+`,
     "papers/letters/1974.txt": "a letter\n",
     "policy.yaml": "retention: { min_snapshot_retention: 20 }\n",
     "rules.yaml": "requesters: { blocked: [nobody] }\n",
@@ -29,7 +38,19 @@ const forRecipient = (command) => async () =>
   asl(`${command} --recipient ${(await asl("keygen me.key")).recipient}`);
 const minting = [...host, forRecipient(`request admission ${TRUST} --to usb --mint studio`)];
 
-/** `answers` names the medium on which the command leaves a RESPONSE. */
+const stored = [...host, `${H} put papers/deed.txt`];
+const exported = [...admitted, `${N} put papers/deed.txt`, `${N} publish ${KEY}`, `${N} export --to usb`];
+const foreign = ["--home other genesis --name Other", "--home other trust export other.yaml"];
+const cloned = [
+  ...host,
+  () => fs.cpSync("host", "twin", { recursive: true }),
+  "--home twin rescue papers",
+  "--home twin trust export twin.yaml",
+];
+/** It needs the operator vault and a root. */
+const usesAllKeys = `${H} domain create proof`;
+
+/** `next` is what the operator does afterwards, by default a rescue. `answers` names the medium on which the command leaves a RESPONSE. */
 export const SCENARIOS = {
   genesis: { command: host[0] },
   rescue: { setup: host, command: `${H} rescue papers` },
@@ -58,6 +79,26 @@ export const SCENARIOS = {
   "DAM sign": { setup: [...host, `${H} dam new next.yaml`], command: `${H} dam sign next.yaml` },
   "policy update": { setup: host, command: `${H} policy update policy.yaml` },
   "rules update": { setup: host, command: `${H} rules update rules.yaml` },
+  "rotate principal": { setup: host, command: `${H} rotate principal`, next: usesAllKeys },
+  "rotate domain": { setup: host, command: `${H} rotate domain`, next: usesAllKeys },
+  "rotate root": { setup: host, command: `${H} rotate root`, next: usesAllKeys },
+  passphrase: {
+    setup: host,
+    command: `${H} passphrase --new-passphrase-file new-passphrase`,
+    next: usesAllKeys,
+  },
+  fork: { setup: cloned, command: `${H} fork twin.yaml` },
+  backup: { setup: host, command: `${H} backup usb` },
+  recover: { setup: [...stored, `${H} backup usb --with-data`], command: "--home again recover usb" },
+  run: { setup: stored, command: `${H} run twice.yaml --input deed=${KEY}` },
+  publish: { setup: stored, command: `${H} publish ${KEY}` },
+  pin: { setup: [...host, ...foreign], command: `${H} pin add other.yaml` },
+  export: { setup: exported.slice(0, -1), command: exported.at(-1) },
+  import: { setup: exported, command: `${H} import usb` },
+  migrate: {
+    setup: [...stored, `${H} domain create archive`],
+    command: `${H} migrate ${KEY} --from personal --to archive`,
+  },
 };
 
 export async function setUp({ setup = [] }) {

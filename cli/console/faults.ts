@@ -21,6 +21,7 @@ const MENU_ENTRIES: Record<string, string> = {
   "asl backup": '"Back up"',
   "asl backup --with-data": '"Back up"',
   "asl audit": '"Audit the store"',
+  "asl audit --repair": '"Repair the store"',
   "asl trust export": '"Write the trust file"',
   "asl domain list": '"List domains"',
   "asl receipts": '"Browse receipts"',

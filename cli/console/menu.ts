@@ -2,7 +2,7 @@
 import type { HomeState } from "../../core/host/registry.ts";
 import type { Desk } from "./desk.ts";
 import { answerRequest } from "./flows/answer.ts";
-import { audit } from "./flows/audit.ts";
+import { audit, repair } from "./flows/audit.ts";
 import { backUp, recover, replaceLostPassphrase, testBackup } from "./flows/backup.ts";
 import { correctClock } from "./flows/clock.ts";
 import {
@@ -155,6 +155,12 @@ const MENU: Entry[] = [
         [...KEYED, "damaged"],
         audit,
         "Checks every hash and signature, and changes nothing.",
+      ],
+      [
+        "Repair the store",
+        [...KEYED, "damaged"],
+        repair,
+        "Mends what an audit found, from a backup if there is one.",
       ],
       ["Correct the clock", ANY, correctClock, "The time goes into every receipt."],
     ],

@@ -282,6 +282,27 @@ test("a DAM is signed, a domain revoked, and the store audited", async () => {
   await operator.sees("The audit found nothing wrong.");
 });
 
+test("the audit names a damaged file, and the repair brings it back from a backup", async () => {
+  const scene = hostScene();
+  scene.ok("--home host rescue papers --yes");
+  scene.ok("--home host backup sticks/safe --with-data --yes");
+  const { id } = scene.ok("--home host domain show personal");
+  const blocks = scene.files(`host/domains/${id}/blocks`);
+  for (const block of blocks) scene.flip(block);
+  const operator = openConsole(scene);
+  await operator.choose("This machine");
+  await operator.choose("Audit the store");
+  await operator.choose("Without the passphrase");
+  await operator.answer(/The audit found \d+ faults?\./);
+  await operator.choose("This machine");
+  await operator.choose("Repair the store");
+  await operator.choose("Yes");
+  await operator.choose("safe");
+  await operator.unlock();
+  await operator.sees("now finds nothing wrong");
+  expect(scene.ok("--home host audit").findings).toEqual([]);
+});
+
 test("a damaged home never offers genesis", async () => {
   const scene = hostScene();
   scene.remove("host/domains");

@@ -1,8 +1,50 @@
-import { auditHome } from "../../../ceremonies/audit.ts";
+/** Checks the store, and mends what can be mended. */
+import { openBackupMedium } from "../../../bundles/backup/read.ts";
+import { describeAffected } from "../../../ceremonies/audit-affected.ts";
+import { auditHome, type Audit } from "../../../ceremonies/audit.ts";
+import { absenceRows } from "../../../ceremonies/backup/absence-rows.ts";
 import { row } from "../../../ceremonies/ceremony.ts";
+import { withCopies } from "../../../ceremonies/repair/copies.ts";
+import { repairHome, type Repair } from "../../../ceremonies/repair/repair.ts";
 import { count } from "../../../core/codec/quantities.ts";
 import { withSession, type Desk } from "../desk.ts";
-import { good, warnings, type Span } from "../lines.ts";
+import { good, spaced, warnings, type Span } from "../lines.ts";
+import { pickStick } from "../pickers.ts";
+
+async function report(
+  desk: Desk,
+  { counts, findings, affected, lacks, repairs }: Audit & Partial<Repair>,
+): Promise<void> {
+  const next = repairs
+    ? "Repair again with a backup, or rescue those files again."
+    : 'Choose "Repair the store".';
+  const verdict: Span =
+    findings.length === 0
+      ? good(`The audit ${repairs?.length ? "now finds" : "found"} nothing wrong.`)
+      : {
+          text: `The audit found ${count(findings.length, "fault")}. What it does not name is intact. ${next}`,
+          tone: "bad",
+        };
+  const checked = Object.entries(counts).flatMap(([name, amount]) => (amount > 0 ? [row(name, amount)] : []));
+  const sections = [
+    { heading: "Mended", rows: (repairs ?? []).map(({ file, action }) => row("File", `${file}: ${action}`)) },
+    { heading: "Left out by a recovery", rows: absenceRows(lacks) },
+    { heading: "Checked", rows: checked },
+  ];
+  desk.notice = [verdict];
+  desk.ui.seal();
+  desk.ui.step("Result");
+  await desk.ui.show([
+    verdict,
+    ...warnings(
+      findings.map(
+        ({ file, problem, code }) => `${problem.includes(file) ? "" : `${file}: `}${problem} [${code}]`,
+      ),
+    ),
+    ...describeAffected(affected, Infinity),
+    ...spaced(sections.filter(({ rows }) => rows.length > 0)),
+  ]);
+}
 
 export async function audit(desk: Desk): Promise<void> {
   const { ui } = desk;
@@ -26,27 +68,36 @@ export async function audit(desk: Desk): Promise<void> {
     ],
   });
   ui.step("Check");
-  const { counts, findings } = await withSession(desk, (session) =>
-    ui.working("Auditing", () => auditHome(session, { locked })),
+  await report(
+    desk,
+    await withSession(desk, (session) => ui.working("Auditing", () => auditHome(session, { locked }))),
   );
-  const verdict: Span =
-    findings.length === 0
-      ? good("The audit found nothing wrong.")
-      : {
-          text: `The audit found ${count(findings.length, "fault")}. What it does not name is intact.`,
-          tone: "bad",
-        };
-  desk.notice = [verdict];
+}
+
+export async function repair(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Repair the store", ["Copies", "Repair", "Result"]);
+  const fromStick = await ui.choose({
+    about: [
+      "A repair mends what it can and deletes nothing. Damaged files of a rescue come back only from a sound copy.",
+    ],
+    prompt: "Is there a backup to take copies from?",
+    options: [
+      { label: "Yes, on a stick", value: true },
+      { label: "No", value: false },
+    ],
+  });
+  const medium = fromStick
+    ? await openBackupMedium((await pickStick(desk, { prompt: "Which stick?" })).path)
+    : undefined;
+  ui.step("Repair");
   ui.seal();
-  ui.step("Result");
-  await ui.show([
-    verdict,
-    ...warnings(
-      findings.map(
-        ({ file, problem, code }) => `${problem.includes(file) ? "" : `${file}: `}${problem} [${code}]`,
-      ),
+  const repaired = await withSession(desk, (session) =>
+    ui.working("Repairing", () =>
+      medium
+        ? withCopies(medium, session.passphrases, [], (copies) => repairHome(session, copies))
+        : repairHome(session),
     ),
-    "",
-    { heading: "Checked", rows: Object.entries(counts).map(([name, amount]) => row(name, amount)) },
-  ]);
+  );
+  await report(desk, repaired);
 }

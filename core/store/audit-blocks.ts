@@ -2,9 +2,8 @@
 import { KeyHasher, keyOf, type ArtifactKey } from "../crypto/hash.ts";
 import { AslError, invalid } from "../errors.ts";
 import type { Progress } from "../progress.ts";
-import type { BlockScan } from "./block-scan.ts";
+import { bytesOf, type BlockScan } from "./block-scan.ts";
 import { scanBlocks } from "./block-scanner.ts";
-import { frameOf, frameSpans } from "./block.ts";
 import { sizeIfThere } from "./disk.ts";
 import type { Findings } from "./findings.ts";
 import type { DataKeys } from "./frame-cipher.ts";
@@ -44,14 +43,6 @@ export class Claims {
       yield [list.bytes.toString("hex", at, at + 32) as ArtifactKey, { block, offset, length }];
     }
   }
-}
-
-/** Undefined if any of the slice's bytes did not come out of the block. */
-function bytesOf({ image, badFrames }: BlockScan, { offset, length }: Slice): Buffer[] | undefined {
-  if (offset + length > image.length) return undefined;
-  const spans = [...frameSpans(offset, length)];
-  if (spans.some(([index]) => badFrames.includes(index))) return undefined;
-  return spans.map(([index, start, end]) => frameOf(image, index).subarray(start, end));
 }
 
 function keyOfParts(parts: Buffer[]): ArtifactKey {

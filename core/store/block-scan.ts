@@ -4,16 +4,18 @@ import type { ArtifactKey } from "../crypto/hash.ts";
 import { asAslError, inFile, type ErrorCode, type ErrorKind } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import type { ReadableFile } from "./artifacts.ts";
-import { decodeContents, FRAME_BYTES, type BlockImage } from "./block.ts";
+import { decodeContents, FRAME_BYTES, frameOf, frameSpans, type BlockImage } from "./block.ts";
 import { Container, keysFor, notItsName } from "./container.ts";
 import { openReadable } from "./disk.ts";
 import { isDamage } from "./findings.ts";
 import { HEADER_BYTES } from "./frame-cipher.ts";
+import type { Slice } from "./index-entry.ts";
 import { openOrMissing } from "./shelf.ts";
 
 export interface ScanOrder {
   path: string;
-  id: ArtifactKey;
+  /** The hash that the file must have, if that is to be checked too. */
+  id: ArtifactKey | undefined;
   /** With none, an encrypted block has only its hash checked. */
   keys: Uint8Array[] | undefined;
   /** Used if the block fits in it. */
@@ -31,13 +33,20 @@ export interface BlockScan {
   fault: [ErrorKind, ErrorCode, string] | undefined;
 }
 
+/** Undefined if any of the slice's bytes did not come out of the block. */
+export function bytesOf({ image, badFrames }: BlockScan, { offset, length }: Slice): Buffer[] | undefined {
+  if (offset + length > image.length) return undefined;
+  const spans = [...frameSpans(offset, length)];
+  if (spans.some(([index]) => badFrames.includes(index))) return undefined;
+  return spans.map(([index, start, end]) => frameOf(image, index).subarray(start, end));
+}
+
 /** Hashes a file as its frames are read in order, so that a sound block is read once. */
 function hashingReader(file: ReadableFile): ReadableFile & { digest(): string } {
   const hasher = createHash("sha256");
   let hashed = 0;
   return {
-    size: file.size,
-    close: () => undefined,
+    ...file,
     readAt(buffer, position) {
       const count = file.readAt(buffer, position);
       if (position === hashed) {
@@ -103,12 +112,14 @@ export function scanBlock({ path, id, keys, memory }: ScanOrder): BlockScan {
   };
   let file: ReadableFile | undefined;
   try {
-    const reader = hashingReader((file = openOrMissing("block", path, () => openReadable(path))));
+    const opened = (file = openOrMissing("block", path, () => openReadable(path)));
+    const hashing = id && hashingReader(opened);
+    const reader = { ...(hashing ?? opened), close: () => undefined };
     scan.size = reader.size;
     const fitting = inFile(path, () => keysFor("block", reader, keys));
     if (fitting) expand(new Container("block", reader, path, fitting), scan, note);
     else scan.unopened = true;
-    if (reader.digest() !== id) throw notItsName("block");
+    if (hashing && hashing.digest() !== id) throw notItsName("block");
   } catch (error) {
     note(error);
   } finally {

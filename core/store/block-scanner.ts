@@ -11,8 +11,9 @@ export async function* scanBlocks(
   shelf: Shelf,
   ids: Iterable<ArtifactKey>,
   dataKeys: DataKeys | undefined,
+  { ahead: mostAhead = WORKER_COUNT + 1, checkName = true } = {},
 ): AsyncGenerator<[ArtifactKey, BlockScan], void> {
-  const workers = new WorkerPool();
+  const workers = new WorkerPool(Math.min(WORKER_COUNT, mostAhead));
   const keys = dataKeys?.map((key) => Uint8Array.from(key));
   const ahead: { id: ArtifactKey; scan: Promise<BlockScan> }[] = [];
   const spare: SharedArrayBuffer[] = [];
@@ -29,11 +30,15 @@ export async function* scanBlocks(
     for (const id of ids) {
       const memory = spare.pop() ?? new SharedArrayBuffer(0);
       const path = shelf.name("block", id);
-      const scan = workers.run("scanBlock", { path, id, keys, memory }, sizeIfThere(path));
+      const scan = workers.run(
+        "scanBlock",
+        { path, id: checkName ? id : undefined, keys, memory },
+        sizeIfThere(path),
+      );
       // Its fault is thrown when its turn comes, and must not count as unhandled until then.
       scan.catch(() => undefined);
       ahead.push({ id, scan });
-      yield* yieldDownTo(WORKER_COUNT + 1);
+      yield* yieldDownTo(mostAhead);
     }
     yield* yieldDownTo(0);
   } finally {

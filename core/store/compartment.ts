@@ -5,6 +5,7 @@ import type { ArtifactSource } from "./artifacts.ts";
 import { BlockReader } from "./block-reader.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import type { IndexEntry, Slice } from "./index-entry.ts";
+import { READ_AHEAD_SLICES, readAhead } from "./read-ahead.ts";
 import { mergeEntries } from "./segment-merge.ts";
 import { Segment } from "./segment.ts";
 import type { Shelf } from "./shelf.ts";
@@ -19,6 +20,8 @@ export interface Located {
   size: number;
   /** The bytes, not yet checked against the key. Each piece is in memory of its own. */
   pieces(): Iterable<Buffer>;
+  /** The same bytes, faster, where there is a way. */
+  ahead?: () => AsyncIterable<Buffer>;
   /** How errors name the place. */
   where(): string;
 }
@@ -28,11 +31,13 @@ export class CompartmentReader implements Compartment {
   protected readonly segments: Segment[];
   protected readonly blocks: BlockReader;
   readonly #shelf: Shelf;
+  readonly #keys: DataKeys;
   /** Callers ask for the size and then for the bytes. */
   #lastFound: IndexEntry | undefined;
 
   constructor(shelf: Shelf, segments: ArtifactKey[], keys: DataKeys) {
     this.#shelf = shelf;
+    this.#keys = keys;
     this.segments = segments.map((id) => new Segment(shelf, id, keys));
     this.blocks = new BlockReader(shelf, keys);
   }
@@ -80,8 +85,20 @@ export class CompartmentReader implements Compartment {
     return whole;
   }
 
+  /** Holds back the last piece until the hash is right, so wrong bytes never look complete. */
   async *read(key: ArtifactKey): AsyncGenerator<Buffer> {
-    for (const piece of checked(key, this.#require(key))) yield piece;
+    const located = this.#require(key);
+    const hasher = new KeyHasher();
+    let left = located.size;
+    let last: Buffer | undefined;
+    for await (const piece of located.ahead?.() ?? located.pieces()) {
+      hasher.update(piece);
+      left -= piece.length;
+      if (left > 0) yield piece;
+      else last = piece;
+    }
+    if (hasher.key() !== key) throw wrongHash(key, located);
+    if (last) yield last;
   }
 
   close(): void {
@@ -93,8 +110,10 @@ export class CompartmentReader implements Compartment {
     const entry = this.#lastFound?.key === key ? this.#lastFound : this.find(key);
     if (!entry) return undefined;
     this.#lastFound = entry;
+    const isLarge = this.#shelf.onDisk && entry.slices.length >= READ_AHEAD_SLICES;
     return {
       size: entry.size,
+      ahead: isLarge ? () => readAhead(this.#shelf, entry.slices, this.#keys, this.blocks) : undefined,
       pieces: () => readSlices(this.blocks, entry.slices),
       where: () => (entry.slices[0] ? this.#shelf.name("block", entry.slices[0].block) : "the index"),
     };
@@ -122,18 +141,3 @@ function* readSlices(blocks: BlockReader, slices: Slice[]): Generator<Buffer> {
 
 const wrongHash = (key: ArtifactKey, located: Located): AslError =>
   invalid("artifact.wrong-hash", `${located.where()}: the bytes kept as ${key} have another hash`);
-
-/** Holds back the last piece until the hash is right, so wrong bytes never look complete. */
-function* checked(key: ArtifactKey, located: Located): Generator<Buffer> {
-  const hasher = new KeyHasher();
-  let left = located.size;
-  let last: Buffer | undefined;
-  for (const piece of located.pieces()) {
-    hasher.update(piece);
-    left -= piece.length;
-    if (left > 0) yield piece;
-    else last = piece;
-  }
-  if (hasher.key() !== key) throw wrongHash(key, located);
-  if (last) yield last;
-}

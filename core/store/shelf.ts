@@ -9,6 +9,8 @@ import { domainPath, INDEX_FOLDER, SEALED_FOLDER, type FileKind, type PathOf } f
 export interface Shelf {
   /** How errors name the file. */
   name: PathOf;
+  /** Set if those names are paths, which a worker thread can open by itself. */
+  onDisk?: true;
   open(kind: FileKind, id: ArtifactKey): ReadableFile;
 }
 
@@ -28,7 +30,11 @@ export const setAsidePath = (path: string): string => `${path}.damaged`;
 export function shelfAt(name: PathOf): Shelf {
   const open = (path: string): ReadableFile =>
     openReadable(exists(setAsidePath(path)) && !exists(path) ? setAsidePath(path) : path);
-  return { name, open: (kind, id) => openOrMissing(kind, name(kind, id), () => open(name(kind, id))) };
+  return {
+    name,
+    onDisk: true,
+    open: (kind, id) => openOrMissing(kind, name(kind, id), () => open(name(kind, id))),
+  };
 }
 
 export const domainShelf = (folder: string): Shelf =>

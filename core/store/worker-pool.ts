@@ -55,7 +55,12 @@ class Thread {
 
 export class WorkerPool {
   readonly #threads: Thread[] = [];
+  readonly #size: number;
   #bytesSeen = 0;
+
+  constructor(size = WORKER_COUNT) {
+    this.#size = size;
+  }
 
   /** `bytes` is about how much the job will read or write. */
   async run<Name extends JobName>(name: Name, order: Order<Name>, bytes: number): Promise<Result<Name>> {
@@ -72,7 +77,7 @@ export class WorkerPool {
 
   #leastBusy(): Thread {
     const [best] = this.#threads.toSorted((a, b) => a.waiting.length - b.waiting.length);
-    if (best && (best.waiting.length === 0 || this.#threads.length === WORKER_COUNT)) return best;
+    if (best && (best.waiting.length === 0 || this.#threads.length === this.#size)) return best;
     const thread = new Thread();
     this.#threads.push(thread);
     return thread;

@@ -7,8 +7,8 @@ import { Progress } from "../../../core/progress.ts";
 import { auditStore } from "../../../core/store/audit.ts";
 import { DomainStore } from "../../../core/store/domain-store.ts";
 import { domainPath } from "../../../core/store/layout.ts";
-import { faultOf } from "../../support/faults.ts";
-import { filesIn, flipByte, ID, KEY, newDomain, noise, stateOf } from "./fixture.ts";
+import { faultOf, faultOfAsync } from "../../support/faults.ts";
+import { filesIn, flipByte, ID, KEY, newDomain, noise, readAll, stateOf } from "./fixture.ts";
 
 async function audit(domain, keys) {
   const store = DomainStore.openNewestReadable(domain.folder, ID);
@@ -118,6 +118,17 @@ test("rot in one frame costs only the artifacts in that frame", async () => {
     "block.damaged",
     undefined,
   ]);
+});
+
+test("a file large enough to be read ahead comes back whole, or not at all", async () => {
+  const domain = newDomain();
+  const image = Buffer.alloc(130 * MiB, "a disk image ").fill(0, 20 * MiB, 23 * MiB);
+  const { key } = await domain.commit(({ data }) => data.put(image, "data"));
+  expect((await readAll(domain.open().data([KEY]), key)).equals(image)).toBe(true);
+  copyFileSync(blockOf(domain, image, 2), blockOf(domain, image, 6));
+  expect(await faultOfAsync(readAll(domain.open().data([KEY]), key))).toBe("artifact.wrong-hash");
+  flipByte(blockOf(domain, image, 4), 100);
+  expect(await faultOfAsync(readAll(domain.open().data([KEY]), key))).toBe("block.damaged");
 });
 
 test("a sound block under another's name gives no wrong bytes", async () => {

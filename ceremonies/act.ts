@@ -58,7 +58,7 @@ export async function act<T>(session: Session, body: (act: Act) => Promise<T>): 
  * The outcome is settled by now, and a disk error must not make it look like another. What is left undone
  * mends itself: the next writer clears staged files and writes the views, and a dead process holds no lock.
  */
-async function tidying(step: () => void | Promise<void>): Promise<void> {
+export async function tidying(step: () => void | Promise<void>): Promise<void> {
   try {
     await step();
   } catch (error) {

@@ -130,7 +130,7 @@ function faultOf({ label, module }: Token, report: string): AslError {
       "reset it with the token's admin PIN",
     );
   }
-  if (report.includes("Private key not found")) {
+  if (/Private(\/secret)? key not found/.test(report)) {
     return wrongSecret("token.wrong-key", `token "${label}" does not hold the key`);
   }
   if (report.includes("Failed to load pkcs11 module")) {

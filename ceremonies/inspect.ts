@@ -22,11 +22,13 @@ import {
 } from "../core/host/requester.ts";
 import type { Progress } from "../core/progress.ts";
 import { row, type Section } from "./ceremony.ts";
+import { inspectShared, type SharedInspection } from "./federation/inspect-shared.ts";
 import { domainRows } from "./new-domain.ts";
 import { requestSection, signersOf } from "./process/examine.ts";
 
 export interface Inspection {
-  kind: "empty" | "request" | "response" | "receipt" | "trust" | "dam" | "sops-bundle";
+  kind:
+    "empty" | "request" | "response" | "receipt" | "trust" | "dam" | "sops-bundle" | SharedInspection["kind"];
   classification: Classification;
   sections: Section[];
   request?: Request;
@@ -35,7 +37,12 @@ export interface Inspection {
 }
 
 /** With `progress`, every file is hashed too. Without, only the documents are read, which is quick. */
-export function inspectMedium(medium: Medium, known: Known, progress?: Progress): Promise<Inspection> {
+export async function inspectMedium(medium: Medium, known: Known, progress?: Progress): Promise<Inspection> {
+  const exchange = await inspectExchange(medium, known, progress);
+  return (exchange.kind === "empty" && (await inspectShared(medium, known, progress))) || exchange;
+}
+
+function inspectExchange(medium: Medium, known: Known, progress?: Progress): Promise<Inspection> {
   return medium.read(async (contents) => {
     const asked = await inspectRequest(contents, known, progress);
     const bundle = findResponse(contents);

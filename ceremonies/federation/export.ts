@@ -32,7 +32,7 @@ export async function prepareExport(
   const open = await openDomain(session, domain);
   const { view, signer, sign } = await outgoingView(session, registry, open);
   const isDue = ({ key, kind }: PublishedEntry): boolean =>
-    kind === "receipt" || kind === "edge" || (open.marks.all().get(key)?.changed ?? Infinity) > since;
+    kind === "receipt" || (open.marks.all().get(key)?.changed ?? Infinity) > since;
   const carried = view.entries.filter(isDue);
   const hash = PUBLIC_SNAPSHOT.hash(view.snapshot);
   const rows = [

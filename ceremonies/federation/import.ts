@@ -25,7 +25,7 @@ import { issueReceipt } from "../issue-receipt.ts";
 import { runRecordProgram, toRecord } from "../record-program.ts";
 import type { Session } from "../session.ts";
 import * as check from "./check-import.ts";
-import { describeEntries, takeEntry } from "./copy-entries.ts";
+import { describeEntries, recordOrigin, takeEntry } from "./copy-entries.ts";
 import { openDomain, type OpenDomain } from "./open-domain.ts";
 import { quarantineFork } from "./quarantine-fork.ts";
 
@@ -153,6 +153,7 @@ function prepareTaking(
         await transaction.setSource(id);
         await takeAll(transaction.data);
         if (!changed && (await transaction.flush()).blocks === blocks) return undefined;
+        await recordOrigin(transaction.data, hash, added);
         const { key } = await transaction.data.put(toCbor(publication, offered), "record");
         const others = peersOf(target).filter(({ domain }) => domain !== id);
         const domains = [...others, { domain: id, name, number, hash, publication: key }];

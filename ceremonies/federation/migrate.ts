@@ -7,7 +7,9 @@ import { count, formatSize } from "../../core/codec/quantities.ts";
 import { fromCbor } from "../../core/codec/schema.ts";
 import type { ArtifactKey } from "../../core/crypto/hash.ts";
 import { refused, usage } from "../../core/errors.ts";
+import type { Link } from "../../core/graph/edge.ts";
 import { requireAllowed } from "../../core/host/gate.ts";
+import { storedReceipt } from "../../core/host/receipt-log.ts";
 import type { Registry } from "../../core/host/registry.ts";
 import { LIMITS } from "../../core/limits.ts";
 import type { Program } from "../../core/pel/program.ts";
@@ -16,6 +18,7 @@ import { hashOnlySink } from "../../core/tree/hash-sink.ts";
 import { summarizeTree } from "../../core/tree/summary.ts";
 import { act } from "../act.ts";
 import { row, type Committed, type Prepared } from "../ceremony.ts";
+import { recordEdgesOf } from "../deed-edges.ts";
 import { issueReceipt } from "../issue-receipt.ts";
 import type { Session } from "../session.ts";
 import { describeAmount } from "../source.ts";
@@ -85,10 +88,14 @@ export async function prepareMigration(
         const signing = await doing.writer(signer);
         const writer = await doing.writer(to);
         await copyEntry(source.data, writer.transaction.data, entry, session.progress);
-        for (const bytes of provenance) await writer.transaction.data.put(bytes, "receipt-file");
+        for (const bytes of provenance) {
+          await writer.transaction.data.put(bytes, "receipt-file");
+          await recordEdgesOf(writer.transaction.data, storedReceipt(bytes));
+        }
         const inputs = new Map([["source", { key, size: entry.size, tree }]]);
         const run = await runProgram(PROGRAM, inputs, writer.machine("data"));
-        return issueReceipt(session, signing, { review, approval, run, target: writer });
+        const edges: Link[] = [{ type: "imported_from", from: [source.store.snapshotHash], to: [key] }];
+        return issueReceipt(session, signing, { review, approval, run, target: writer, edges });
       });
       return {
         receipt,

@@ -67,7 +67,7 @@ export async function publishedView(
     history,
     entries,
     withheld,
-    sourceOf: ({ kind }) => (kind === "blob" || kind === "tree" ? data : signing.records),
+    sourceOf: ({ kind }) => (kind === "receipt" ? signing.records : data),
     proof: proof && { ...proof, snapshot },
   };
 }

@@ -1,4 +1,5 @@
 /** Answers the request on a medium, whatever its type. */
+import { isCourtesyRequest } from "../../bundles/courtesy.ts";
 import type { Medium } from "../../bundles/media/medium.ts";
 import { findResponse, readResponse } from "../../bundles/response.ts";
 import { line } from "../../core/codec/schema-scalars.ts";
@@ -8,6 +9,7 @@ import { AslError, inFile, refused, usage } from "../../core/errors.ts";
 import type { StoredReceipt } from "../../core/host/receipt-log.ts";
 import { MiB } from "../../core/limits.ts";
 import { row, type Committed, type Prepared, type Row, type Section } from "../ceremony.ts";
+import { prepareCourtesyAnswer, stageReturnedBlocks } from "../courtesy/answer.ts";
 import { deliverResponse } from "../deliver.ts";
 import type { Session } from "../session.ts";
 import { applicantSection, OUTCOMES, prepareAdmission, type Choice } from "./answer-admission.ts";
@@ -75,6 +77,7 @@ async function prepareAnswer(
     );
   if (choice === "defer" || choice === "reject")
     return prepareDecline(session, examined, OUTCOMES[choice], reason);
+  if (isCourtesyRequest(examined.request)) return prepareCourtesyAnswer(session, examined);
   return requestType === "rescue"
     ? prepareRescueAnswer(session, examined, options.domain)
     : prepareOperation(session, examined, choice === "full");
@@ -84,6 +87,7 @@ function deliverTo(session: Session, { medium, request }: Examined, receipt: Sto
   return deliverResponse(session, receipt, medium, {
     withDam: request.manifest.requestedOutputs.includes("dam"),
     knownCheckpoint: request.manifest.knownCheckpoint,
+    stageMore: (folder) => stageReturnedBlocks(session, receipt, folder),
   });
 }
 

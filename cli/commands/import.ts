@@ -1,6 +1,8 @@
 import type { Command } from "commander";
 import { openMedium } from "../../bundles/media/open-medium.ts";
+import { findShipment } from "../../bundles/shipment.ts";
 import { prepareImport } from "../../ceremonies/federation/import.ts";
+import { prepareFollow } from "../../ceremonies/witness/follow.ts";
 import { DOMAIN_OPTION, DRY_RUN_OPTION, example } from "../arguments.ts";
 import type { Cli } from "../context.ts";
 import { runCeremony } from "../run-ceremony.ts";
@@ -12,6 +14,11 @@ export function define(command: Command, cli: Cli): void {
     .option(...DRY_RUN_OPTION)
     .action(async (path: string, options: { domain?: string; dryRun?: boolean }) => {
       const medium = await openMedium(path);
-      await runCeremony(cli, options, (session) => prepareImport(session, { ...options, medium }));
+      const isCommon = await medium.read(
+        (contents) => !findShipment(contents, "export") && findShipment(contents, "common"),
+      );
+      await runCeremony(cli, options, (session) =>
+        (isCommon ? prepareFollow : prepareImport)(session, { ...options, medium }),
+      );
     });
 }

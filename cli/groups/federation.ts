@@ -15,4 +15,11 @@ export const FEDERATION: Entry[] = [
   ["peers", "show how far each peer is imported", () => import("../commands/peers.ts")],
   ["proof", "prove that one artifact is in a snapshot, or check that", () => import("../commands/proof.ts")],
   ["migrate", "copy an artifact between two domains of this home", () => import("../commands/migrate.ts")],
+  ["gc", "free the blocks that nothing needs any more", () => import("../commands/gc.ts")],
+  [
+    "courtesy",
+    "leave encrypted blocks with a host, and get them back",
+    () => import("../commands/courtesy.ts"),
+  ],
+  ["witness", "run a Common domain, and rotate its witness", () => import("../commands/witness.ts")],
 ];

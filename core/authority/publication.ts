@@ -11,8 +11,8 @@ import { domainId } from "./names.ts";
 import { policy, policyHash } from "./policy.ts";
 import { signedKind } from "./signed.ts";
 
-/** A tree stands for all that it names. A receipt is a whole receipt file. */
-const entry = struct({ key: artifactKey, size: integer(), kind: oneOf(["blob", "tree", "receipt", "edge"]) });
+/** A tree stands for all that it names. A receipt is a whole receipt file, and its edges follow from it. */
+const entry = struct({ key: artifactKey, size: integer(), kind: oneOf(["blob", "tree", "receipt"]) });
 export type PublishedEntry = Infer<typeof entry>;
 
 const entries = sortedBy(entry, ({ key }) => key);

@@ -22,6 +22,14 @@ export const usedUnder = ({ leases }: Ledger, { id }: Lease): Usage =>
 
 export const CLOCK_HINT = "if this machine's clock is wrong, give the true time with --clock";
 
+/** The ledger with these bytes and blocks given back. A snapshot, once used, stays used. */
+export function refund(before: Ledger, id: Lease["id"] | undefined, back: Omit<Usage, "snapshots">): Ledger {
+  const used = id && before.leases.get(id);
+  if (!used) return before;
+  const left = { ...used, bytes: used.bytes - back.bytes, blocks: used.blocks - back.blocks };
+  return { leases: new Map([...before.leases, [id, left]]) };
+}
+
 /** The ledger with `wanted` added, if the lease allows that. */
 export function charge(
   before: Ledger,

@@ -1,0 +1,28 @@
+/** What a courtesy request asks, and where blocks lie in it and in its answer. */
+import { document, set } from "../core/codec/schema-containers.ts";
+import { integer, oneOf } from "../core/codec/schema-scalars.ts";
+import type { Infer } from "../core/codec/schema.ts";
+import { artifactKey, type ArtifactKey } from "../core/crypto/hash.ts";
+import { LIMITS } from "../core/limits.ts";
+import type { Request } from "./request/read.ts";
+
+/** Each block that a request brings is an input of its program, beside the order. */
+export const MOST_BLOCKS = LIMITS.programSteps - 1;
+
+export const courtesyOrder = document("asl.courtesy-order", 1, {
+  /** `return` hands the blocks back and frees their quota. `copy` hands them back and goes on holding them. */
+  action: oneOf(["store", "return", "copy"]),
+  blocks: set(artifactKey, { max: MOST_BLOCKS }),
+  /** Blocks that the host may delete, if its holding still has the serial `after`. */
+  release: set(artifactKey),
+  after: integer(),
+});
+export type CourtesyOrder = Infer<typeof courtesyOrder>;
+
+export const ORDER_FILE = "courtesy.cbor";
+
+/** Below input-artifacts/ in a request, and below the top of a RESPONSE. */
+export const blockFile = (id: ArtifactKey): string => `courtesy/${id}.blk`;
+
+export const isCourtesyRequest = ({ manifest, program }: Request): boolean =>
+  manifest.requestType === "authority-op" && program.inputs.some(({ path }) => path === ORDER_FILE);

@@ -1,0 +1,113 @@
+/** Takes the host's answer to a courtesy request into the domain that asked. */
+import { randomBytes } from "node:crypto";
+import { join } from "node:path";
+import type { Medium } from "../../bundles/media/medium.ts";
+import { requireFree } from "../../bundles/media/room.ts";
+import { readResponse, responseOn } from "../../bundles/response.ts";
+import { checkChain } from "../../core/authority/chain.ts";
+import { shortId } from "../../core/authority/names.ts";
+import { attachment, readAttachment } from "../../core/authority/receipt.ts";
+import type { Trust } from "../../core/authority/trust.ts";
+import { count } from "../../core/codec/quantities.ts";
+import { toCbor } from "../../core/codec/schema.ts";
+import { refused, withAftermath } from "../../core/errors.ts";
+import { holding, holdingRecord } from "../../core/host/holdings.ts";
+import { blockList, listedAs } from "../../core/store/absent-blocks.ts";
+import { makeFolder, moveDurably } from "../../core/store/disk.ts";
+import { act } from "../act.ts";
+import { row, type Committed, type Prepared } from "../ceremony.ts";
+import { bytesIn, describeBlocks } from "../federation/gc.ts";
+import type { Session } from "../session.ts";
+import { verifyResponse } from "../verify.ts";
+import { placeBlock, readBlock } from "./block-files.ts";
+import { blockPath, surveyBlocks } from "./survey.ts";
+
+/** By its own account. The ceremony verifies it. */
+export const holdsCourtesyAnswer = (medium: Medium): Promise<boolean> =>
+  medium.read((contents) =>
+    readResponse(responseOn(contents, medium.label)).receiptFile.receipt.ceremony.startsWith("courtesy-"),
+  );
+
+export async function prepareCourtesyAccept(
+  session: Session,
+  medium: Medium,
+  trust: Trust,
+): Promise<Prepared> {
+  const { file } = await medium.read((contents) =>
+    verifyResponse(contents, medium.label, { trust }, session.progress),
+  );
+  if (!attachment(file, "holding"))
+    throw refused(
+      "accept.nothing",
+      `the answer (${file.receipt.ceremony}, ${file.receipt.outcome}) is not one that takes or hands back blocks`,
+    );
+  const answered = readAttachment(file, "holding", holding);
+  const domain = session.read().domains.find(({ id }) => id === answered.domain);
+  if (!domain)
+    throw refused(
+      "courtesy.other-domain",
+      `the answer is for the domain ${shortId(answered.domain)}, which is not in this home`,
+    );
+  if (checkChain(domain.chain).roots?.fingerprint !== trust.fingerprint)
+    throw refused("courtesy.not-admitted", `${trust.name} has not admitted ${domain.name}`);
+
+  const survey = await surveyBlocks(session, domain);
+  const sent = new Set(attachment(file, "sent") ? readAttachment(file, "sent", blockList).blocks : []);
+  const lacking = survey.blocks.filter(({ home }) => home !== "whole");
+  const arriving = lacking.filter(({ id }) => sent.has(id));
+  // An older answer still brings its blocks, and must not bring back its account.
+  const isNewer = answered.serial > survey.holding.serial;
+  const { held } = isNewer ? answered : survey.holding;
+  const missing = lacking.filter(({ id }) => !sent.has(id)).map(({ id }) => id);
+  requireFree(session.home.path, bytesIn(arriving), session.home.path);
+
+  const rows = [
+    row("Back at home", describeBlocks(arriving)),
+    row("The host holds", describeBlocks(held)),
+    ...(missing.length > 0 ? [row("Not at home", count(missing.length, "block"))] : []),
+  ];
+  const facts = { domain: domain.name, restored: arriving.map(({ id }) => id), held: held.length, missing };
+  return {
+    review: {
+      ceremony: "accept",
+      title: `Accept the answer for ${domain.name}`,
+      sections: [{ heading: "Answer", rows }],
+      warnings: [],
+    },
+    selfApproved: true,
+    async commit(): Promise<Committed> {
+      if (!isNewer && arriving.length === 0) return { summary: "This answer changes nothing.", rows, facts };
+      await session.keyring.secretsOf(domain.id);
+      await act(session, async (doing) => {
+        const writer = await doing.writer(domain);
+        const aside = join(session.home.quarantine, `damaged-${randomBytes(4).toString("hex")}`);
+        await medium
+          .read(async (contents) => {
+            const bundle = responseOn(contents, medium.label);
+            for (const { id, home } of arriving) {
+              const bytes = readBlock(bundle, id);
+              if (home === "damaged") {
+                makeFolder(aside);
+                moveDurably(blockPath(domain, id), join(aside, `${id}.blk`));
+              }
+              placeBlock(blockPath(domain, id), bytes);
+              await session.progress.breathe();
+            }
+          })
+          .catch((error: unknown) => {
+            throw withAftermath(
+              error,
+              "The blocks that were read whole are back. Accept the answer again for the rest.",
+            );
+          });
+        const store = domain.store();
+        const away = new Set(missing);
+        const evicted = listedAs("evicted", store.snapshot.body, store.records).filter((id) => away.has(id));
+        await writer.setRecord("evicted", toCbor(blockList, { blocks: evicted }), "record");
+        if (isNewer) await writer.setRecord(holdingRecord(domain.id), toCbor(holding, answered), "record");
+        await writer.commit();
+      });
+      return { summary: `${domain.name} has the host's answer.`, rows, facts };
+    },
+  };
+}

@@ -1,0 +1,222 @@
+/** The host's answer to a courtesy request. It takes and gives whole files, and opens none. */
+import { blockFile, courtesyOrder, ORDER_FILE, type CourtesyOrder } from "../../bundles/courtesy.ts";
+import type { Bundle, ListedFile } from "../../bundles/media/bundle.ts";
+import { requireFree } from "../../bundles/media/room.ts";
+import { INPUTS } from "../../bundles/request/manifest.ts";
+import type { Member } from "../../core/authority/members.ts";
+import { attachment, readAttachment } from "../../core/authority/receipt.ts";
+import { count } from "../../core/codec/quantities.ts";
+import { fromCbor } from "../../core/codec/schema.ts";
+import { NO_KEY, type ArtifactKey } from "../../core/crypto/hash.ts";
+import { inFile, invalid, refused } from "../../core/errors.ts";
+import { blockState, heldPath, holding, holdingOf, type Holding } from "../../core/host/holdings.ts";
+import { charge, ledgerOf, refund, type Ledger } from "../../core/host/lease-ledger.ts";
+import type { StoredReceipt } from "../../core/host/receipt-log.ts";
+import { MiB } from "../../core/limits.ts";
+import { blockList } from "../../core/store/absent-blocks.ts";
+import { exists, removeTree } from "../../core/store/disk.ts";
+import { act } from "../act.ts";
+import { row, type Committed, type Prepared } from "../ceremony.ts";
+import type { SizedBlock } from "../federation/gc-plan.ts";
+import { bytesIn, describeBlocks } from "../federation/gc.ts";
+import { requestOf, requestSection, withRequestBundle, type Examined } from "../process/examine.ts";
+import { toRecord } from "../record-program.ts";
+import type { Session } from "../session.ts";
+import { placeBlock, readBlock, stageBlock } from "./block-files.ts";
+import { recordHolding } from "./record-holding.ts";
+
+const PREFIX = `${INPUTS}/`;
+/** A block's magic, version 1 and cipher 1. */
+const ENCRYPTED_BLOCK = Buffer.from("ASLBLOCK\x01\x00\x01\x00", "latin1");
+
+interface Outcome {
+  holding: Holding;
+  ledger: Ledger;
+  /** What comes in or goes out. */
+  moved: SizedBlock[];
+}
+
+export const usageOf = (blocks: SizedBlock[]): { bytes: number; blocks: number } => ({
+  bytes: bytesIn(blocks),
+  blocks: blocks.length,
+});
+
+function readOrder(bundle: Bundle, { request }: Examined): CourtesyOrder {
+  const path = PREFIX + ORDER_FILE;
+  const signed = new Map(request.inputs.map((file) => [file.path, file.hash]));
+  const bytes = bundle.listedDocument(path, signed.get(path) ?? NO_KEY);
+  const order = inFile(bundle.shown(path), () => fromCbor(courtesyOrder, bytes));
+  const brought = order.action === "store" ? order.blocks : [];
+  if (signed.size !== brought.length + 1 || brought.some((id) => signed.get(PREFIX + blockFile(id)) !== id))
+    throw invalid(
+      "courtesy.wrong-blocks",
+      `${bundle.shown(path)} does not list the blocks that the request brings`,
+    );
+  return order;
+}
+
+/** A release that was ordered before the host's last answer could take a block that the domain has since evicted. */
+function afterRelease(before: Holding, { release, after }: CourtesyOrder): Holding {
+  const gone = new Set(after === before.serial ? release : []);
+  const stays = ({ id }: SizedBlock): boolean => !gone.has(id);
+  return {
+    ...before,
+    serial: before.serial + 1,
+    held: before.held.filter(stays),
+    returned: before.returned.filter(stays),
+  };
+}
+
+/** Returned blocks that were not released count again, or a domain could fill the disk by storing and returning. */
+function storing(
+  session: Session,
+  { lease }: Member,
+  ledger: Ledger,
+  kept: Holding,
+  moved: SizedBlock[],
+): Outcome {
+  const held = [
+    ...new Map([...kept.held, ...kept.returned, ...moved].map((block) => [block.id, block])).values(),
+  ];
+  const freed = refund(ledger, kept.lease, usageOf(kept.held));
+  const charged =
+    lease && charge(freed, lease, { ...usageOf(held), snapshots: 1, encrypted: true }, session.clock.now());
+  return { holding: { ...kept, lease: lease?.id, held, returned: [] }, ledger: charged ?? freed, moved };
+}
+
+/** It gives only what this very domain left: a block's id is no right to it. An ended lease does not stop it. */
+function giving({ home }: Session, order: CourtesyOrder, ledger: Ledger, kept: Holding): Outcome {
+  const wanted = new Set(order.blocks);
+  const moved = [...kept.held, ...kept.returned].filter(
+    ({ id }) => wanted.has(id) && blockState(heldPath(home, kept.domain, id), id) === "whole",
+  );
+  if (wanted.size > 0 && moved.length === 0)
+    throw refused(
+      "courtesy.not-held",
+      `this host has a whole copy of none of the ${count(wanted.size, "block")} asked for`,
+    );
+  const going = new Set(order.action === "return" ? moved : []);
+  const leaving = kept.held.filter((block) => going.has(block));
+  return {
+    holding: {
+      ...kept,
+      held: kept.held.filter((block) => !going.has(block)),
+      returned: [...kept.returned, ...leaving],
+    },
+    ledger: refund(ledger, kept.lease, usageOf(leaving)),
+    moved,
+  };
+}
+
+export async function prepareCourtesyAnswer(session: Session, examined: Examined): Promise<Prepared> {
+  const { authority, request, signers, medium } = examined;
+  const [{ member }] = signers;
+  if (!member)
+    throw refused("courtesy.not-admitted", "this host keeps blocks only for domains that it has admitted");
+  const { order, brought } = await withRequestBundle(examined, (bundle) => {
+    const read = readOrder(bundle, examined);
+    const ids = read.action === "store" ? read.blocks : [];
+    return {
+      order: read,
+      brought: ids.map((id) => ({ id, size: bundle.file(PREFIX + blockFile(id)).size })),
+    };
+  });
+  const before = holdingOf(authority, member.id);
+  const kept = afterRelease(before, order);
+  const stillHeld = new Set(kept.held);
+  const ledger = refund(
+    ledgerOf(authority),
+    before.lease,
+    usageOf(before.held.filter((block) => !stillHeld.has(block))),
+  );
+  const stores = order.action === "store";
+  const after = stores
+    ? storing(session, member, ledger, kept, brought)
+    : giving(session, order, ledger, kept);
+  const { moved } = after;
+  if (stores) requireFree(session.home.path, bytesIn(moved) + MiB, session.home.path);
+  else await medium.requireRoom(bytesIn(moved) + MiB);
+
+  const released = before.held.length + before.returned.length - kept.held.length - kept.returned.length;
+  const rows = [
+    row(stores ? "Takes" : "Hands back", describeBlocks(moved)),
+    ...(released > 0 ? [row("Deletes", `${count(released, "block")} that the domain releases`)] : []),
+    row("Then holds", describeBlocks(after.holding.held)),
+    ...(member.lease ? [row("Under lease", `${member.lease.id}, until ${member.lease.end}`)] : []),
+  ];
+  const lacking = order.blocks.length - moved.length;
+  const review = session.review(authority, {
+    ceremony: stores ? "courtesy-store" : "courtesy-fetch",
+    title: stores ? `Keep blocks for ${member.name}` : `Hand blocks back to ${member.name}`,
+    sections: [requestSection(request, signers), { heading: "Courtesy storage", rows }],
+    warnings:
+      lacking > 0
+        ? [`This host has no whole copy of ${count(lacking, "block")} that the request asks for.`]
+        : [],
+  });
+  const eachBrought = (use: (id: ArtifactKey, bytes: Buffer) => void): Promise<void> =>
+    withRequestBundle(examined, async (bundle) => {
+      session.progress.begin("Storing blocks", { files: brought.length, bytes: bytesIn(brought) });
+      for (const block of brought) {
+        use(block.id, encryptedBlock(bundle, block));
+        session.progress.add(1, block.size);
+        await session.progress.breathe();
+      }
+    });
+  return {
+    review,
+    rehearse: () => eachBrought(() => undefined),
+    async commit(approval): Promise<Committed> {
+      await session.keyring.secretsOf(authority.id);
+      const receipt = await act(session, async (doing) => {
+        const writer = await doing.writer(authority);
+        const placed: string[] = [];
+        await eachBrought((id, bytes) => {
+          const path = heldPath(session.home, member.id, id);
+          if (!exists(path)) placed.push(path);
+          placeBlock(path, bytes);
+        }).catch((error: unknown) => {
+          for (const path of placed) removeTree(path);
+          throw error;
+        });
+        const more = stores ? [] : [toRecord("sent", blockList, { blocks: moved.map(({ id }) => id) })];
+        return recordHolding(
+          session,
+          writer,
+          { ...after, more },
+          { review, approval, request: requestOf(examined) },
+        );
+      });
+      return {
+        receipt,
+        summary: `${stores ? "Took" : "Handed back"} ${describeBlocks(moved)} for ${member.name}.`,
+        rows: [],
+        facts: { ...usageOf(moved), held: usageOf(after.holding.held) },
+      };
+    },
+  };
+}
+
+function encryptedBlock(bundle: Bundle, { id, size }: SizedBlock): Buffer {
+  const bytes = readBlock(bundle, id, PREFIX);
+  // The lease was charged by the size that the medium gave before the review.
+  if (bytes.length !== size) throw bundle.changed(PREFIX + blockFile(id));
+  if (bytes.subarray(0, ENCRYPTED_BLOCK.length).equals(ENCRYPTED_BLOCK)) return bytes;
+  throw refused("lease.encrypted-only", `${bundle.shown(PREFIX + blockFile(id))} is not an encrypted block`);
+}
+
+/** The blocks that a receipt hands back, for its first delivery and for any later one. */
+export async function stageReturnedBlocks(
+  session: Session,
+  { file }: StoredReceipt,
+  folder: string,
+): Promise<ListedFile[]> {
+  if (file.receipt.ceremony !== "courtesy-fetch" || !attachment(file, "sent")) return [];
+  const { domain } = readAttachment(file, "holding", holding);
+  const files: ListedFile[] = [];
+  for (const id of readAttachment(file, "sent", blockList).blocks) {
+    files.push(stageBlock(heldPath(session.home, domain, id), id, folder));
+    await session.progress.breathe();
+  }
+  return files;
+}

@@ -1,0 +1,124 @@
+/** A domain's requests to leave blocks with its host, and to have them back. */
+import {
+  courtesyOrder,
+  MOST_BLOCKS,
+  ORDER_FILE,
+  blockFile,
+  type CourtesyOrder,
+} from "../../bundles/courtesy.ts";
+import { stageFile } from "../../bundles/media/bundle.ts";
+import type { Medium } from "../../bundles/media/medium.ts";
+import { INPUTS } from "../../bundles/request/manifest.ts";
+import type { Request } from "../../bundles/request/read.ts";
+import { writeRequest, type RequestTerms } from "../../bundles/request/write.ts";
+import { checkChain } from "../../core/authority/chain.ts";
+import { toCbor } from "../../core/codec/schema.ts";
+import type { ArtifactKey } from "../../core/crypto/hash.ts";
+import { refused, usage } from "../../core/errors.ts";
+import type { LocalDomain } from "../../core/host/registry.ts";
+import { MiB } from "../../core/limits.ts";
+import type { Program } from "../../core/pel/program.ts";
+import { bytesIn } from "../federation/gc.ts";
+import type { Session } from "../session.ts";
+import { stageBlock } from "./block-files.ts";
+import { blockPath, surveyBlocks, type BlockPlace, type Survey } from "./survey.ts";
+
+export interface CourtesyRequestOptions {
+  domain: LocalDomain;
+  action: CourtesyOrder["action"];
+  /** Left out, all that the host lacks for `store`, and otherwise all that the home lacks. */
+  blocks?: ArtifactKey[];
+}
+
+export interface CourtesyRequest {
+  request: Request;
+  blocks: BlockPlace[];
+  /** Those that did not fit in one request. */
+  left: number;
+  /** Neither whole at home nor known to be with the host. */
+  lost: BlockPlace[];
+}
+
+export function namedBlocks({ blocks }: Survey, wanted: ArtifactKey[]): BlockPlace[] {
+  return wanted.map((id) => {
+    const found = blocks.find((block) => block.id === id);
+    if (found) return found;
+    throw usage(
+      "block.unknown",
+      `the domain has no data block ${id}`,
+      "`asl courtesy status --json` lists them",
+    );
+  });
+}
+
+export async function requestCourtesy(
+  session: Session,
+  medium: Medium,
+  terms: RequestTerms,
+  { domain, action, blocks: wanted }: CourtesyRequestOptions,
+): Promise<CourtesyRequest> {
+  if (
+    domain.member?.relation !== "admitted" ||
+    checkChain(domain.chain).roots?.fingerprint !== terms.trust.fingerprint
+  ) {
+    const hint = "apply with `asl request admission --courtesy 30d --storage 1GiB`";
+    throw refused("courtesy.not-admitted", `${terms.trust.name} has not admitted ${domain.name}`, hint);
+  }
+  const survey = await surveyBlocks(session, domain);
+  const storing = action === "store";
+  // A block is asked for even if no accepted answer lists it: the answer that did may have been lost.
+  const due = wanted
+    ? namedBlocks(survey, wanted)
+    : survey.blocks.filter(({ home, host }) =>
+        storing ? home === "whole" && host !== "held" : home !== "whole",
+      );
+  const blocks = due.slice(0, MOST_BLOCKS);
+  const ids = blocks.map(({ id }) => id);
+  const order = {
+    action,
+    blocks: ids,
+    release: releasable(survey, new Set(ids)),
+    after: survey.holding.serial,
+  };
+  if (ids.length + order.release.length === 0)
+    throw refused(
+      "courtesy.nothing-to-do",
+      storing ? "the host already holds every block that is here" : "no block is missing",
+    );
+  await medium.requireRoom(MiB + (storing ? bytesIn(blocks) : 0));
+
+  const asks = { requestType: "authority-op", requestedOutputs: ["receipt"] } satisfies Partial<
+    Request["manifest"]
+  >;
+  const { request } = await writeRequest(medium, asks, terms, session.progress, async (folder) => {
+    const file = stageFile(folder, `${INPUTS}/${ORDER_FILE}`, toCbor(courtesyOrder, order));
+    const files = [file];
+    const inputs: Program["inputs"] = [{ name: "document", path: ORDER_FILE, sha256: file.hash }];
+    session.progress.begin("Writing blocks", { files: ids.length, bytes: bytesIn(blocks) });
+    for (const { id, size } of storing ? blocks : []) {
+      files.push(stageBlock(blockPath(domain, id), id, folder, `${INPUTS}/`));
+      inputs.push({ name: id, path: blockFile(id), sha256: id });
+      session.progress.add(1, size);
+      await session.progress.breathe();
+    }
+    const program: Program = {
+      pelVersion: 1,
+      pelProgramType: "authority-op",
+      inputs,
+      operators: [],
+      outputs: [],
+    };
+    return { program, files };
+  });
+  const lost = survey.blocks.filter(({ home, host }) => home !== "whole" && host === "none");
+  return { request, blocks, left: due.length - blocks.length, lost };
+}
+
+/** What gc has freed, and what came back and is whole here. */
+function releasable({ holding, blocks, freed }: Survey, ordered: Set<ArtifactKey>): ArtifactKey[] {
+  const arrived = blocks.filter(
+    ({ id, home, host }) => host === "returned" && home === "whole" && !ordered.has(id),
+  );
+  const unneeded = [...holding.held, ...holding.returned].filter(({ id }) => freed.has(id));
+  return [...arrived, ...unneeded].map(({ id }) => id);
+}

@@ -1,0 +1,182 @@
+/** The witness's work: it accepts members' proposals, signs Common's next snapshot, and writes COMMON. */
+import type { Medium } from "../../bundles/media/medium.ts";
+import { requireFreeFor, writeShipment } from "../../bundles/shipment.ts";
+import {
+  COMMON_SNAPSHOT,
+  commonHistory,
+  followCommon,
+  nextSnapshot,
+  proposalOf,
+  type CommonHistory,
+} from "../../core/authority/common-history.ts";
+import { requireMember, requireMemberKey, type Witness } from "../../core/authority/common-policy.ts";
+import { forkPoint, listHashes, type Publication } from "../../core/authority/publication.ts";
+import type { Rotation } from "../../core/authority/witness-rotation.ts";
+import type { Signer } from "../../core/crypto/ed25519.ts";
+import { invalid, refused, withAftermath } from "../../core/errors.ts";
+import { placeOf, publicationOf } from "../../core/host/peers.ts";
+import type { Registry } from "../../core/host/registry.ts";
+import { heldSigner } from "../../core/host/secrets.ts";
+import type { ArtifactSink } from "../../core/store/artifacts.ts";
+import { act } from "../act.ts";
+import { row, type Committed, type Prepared, type Row, type Section } from "../ceremony.ts";
+import { copyEntry, describeEntries } from "../federation/copy-entries.ts";
+import type { OpenDomain } from "../federation/open-domain.ts";
+import { outgoingView } from "../federation/published-view.ts";
+import { issueReceipt } from "../issue-receipt.ts";
+import { runRecordProgram } from "../record-program.ts";
+import type { Session } from "../session.ts";
+import { describeWitness, headFacts, recordHistory, seatOf, type SeatChoice } from "./seat.ts";
+
+export interface Emission {
+  registry: Registry;
+  open: OpenDomain;
+  /** With no snapshots when Common is being founded. */
+  history: CommonHistory;
+  /** Checked already. The snapshot will be its new witness's first. */
+  rotation?: Rotation;
+  to?: Medium;
+  title: string;
+  sections?: Section[];
+  warnings?: string[];
+}
+
+export async function prepareEmit(session: Session, options: SeatChoice & { to: Medium }): Promise<Prepared> {
+  const seat = await seatOf(session, options);
+  return prepareEmission(session, {
+    ...seat,
+    to: options.to,
+    title: `Emit a snapshot of ${seat.joined.name}`,
+  });
+}
+
+async function witnessSigner(
+  session: Session,
+  { open: { domain }, history: { policy } }: Emission,
+  due: Witness,
+): Promise<Signer> {
+  const signer =
+    due.domain === domain.id &&
+    heldSigner((await session.keyring.secretsOf(domain.id)).principals, [due.key]);
+  if (!signer)
+    throw refused(
+      "witness.not-current",
+      `the witness of ${policy.name} is ${describeWitness(policy, due)}, and not ${domain.name}`,
+    );
+  requireMemberKey(requireMember(policy, domain.id), [domain.chain], due.key, "publish");
+  return signer;
+}
+
+/** The newest export of each other member that this domain has imported, where Common lacks it. */
+function importedProposals(
+  { domain, data }: OpenDomain,
+  { policy, publications }: CommonHistory,
+): Publication[] {
+  return policy.members.flatMap(({ domain: id, name }) => {
+    const place = placeOf(domain, id);
+    if (!place) return [];
+    const offered = publicationOf(place, data);
+    const accepted = publications.find(({ snapshot }) => snapshot.body.domain === id);
+    const point = accepted && forkPoint(accepted, offered);
+    if (point)
+      throw invalid(
+        "import.fork",
+        `${name} has signed two different snapshots ${point}, and ${policy.name} has the other`,
+      );
+    return place.number > (accepted?.snapshot.body.number ?? 0) ? [offered] : [];
+  });
+}
+
+export async function prepareEmission(session: Session, emission: Emission): Promise<Prepared> {
+  const { registry, open, history, rotation, to } = emission;
+  const { domain } = open;
+  const { policy } = history;
+  const last = history.snapshots.at(-1)?.body;
+  const signer = await witnessSigner(
+    session,
+    emission,
+    rotation?.newWitness ?? last?.witness ?? policy.firstWitness,
+  );
+  if (to) await requireFreeFor(to, "common");
+
+  // Each emission moves the witness's own domain on, so its own proposal counts as new only if its list differs.
+  const { view, sign } = await outgoingView(session, registry, open);
+  const own = history.publications.find(({ snapshot }) => snapshot.body.domain === domain.id);
+  const ownIsNew =
+    view.snapshot.entries !== listHashes(own ?? { history: view.history, entries: [] }).entries;
+  const fresh = [...importedProposals(open, history), ...(ownIsNew ? [await sign()] : [])];
+  const byMember = new Map([...history.publications, ...fresh].map((one) => [one.snapshot.body.domain, one]));
+  const publications = [...byMember.values()];
+  const next =
+    !last || rotation || fresh.length > 0
+      ? nextSnapshot(policy, last, publications.map(proposalOf), rotation)
+      : undefined;
+
+  const rows = [
+    row("Snapshot", next ? next.number : `${history.snapshots.length} again, since nothing is new`),
+    ...fresh.map(({ snapshot: { body }, entries }) =>
+      row(
+        "Accepts",
+        `snapshot ${body.number} of ${requireMember(policy, body.domain).name}: ${describeEntries(entries)}`,
+      ),
+    ),
+  ];
+  const receiptSigner = registry.signerFor(domain);
+  const review = session.review(receiptSigner, {
+    ceremony: rotation ? "witness-rotation" : "witness-snapshot",
+    title: emission.title,
+    sections: [...(emission.sections ?? []), { heading: policy.name, rows }],
+    warnings: emission.warnings,
+  });
+  const fill = async (pack: ArtifactSink): Promise<void> => {
+    for (const [id, { entries }] of byMember) {
+      for (const entry of entries)
+        await copyEntry(id === domain.id ? view.sourceOf(entry) : open.data, pack, entry, session.progress);
+    }
+  };
+  return {
+    review,
+    selfApproved: !registry.authority,
+    async commit(approval): Promise<Committed> {
+      const signed = next ? [await COMMON_SNAPSHOT.sign(next, [signer])] : [];
+      const after = { policy, snapshots: [...history.snapshots, ...signed], publications };
+      const head = followCommon(after);
+      const receipt =
+        next &&
+        (await act(session, async (doing) => {
+          const signing = await doing.writer(receiptSigner);
+          const writer = await doing.writer(domain);
+          const run = await runRecordProgram(
+            signing,
+            "authority-op",
+            await recordHistory(writer, domain, after),
+          );
+          return issueReceipt(session, signing, { review, approval, run, attach: true, target: writer });
+        }));
+      const deliver = async (medium: Medium): Promise<Row[]> => {
+        const sent = {
+          kind: "common",
+          schema: commonHistory,
+          document: after,
+          since: 0,
+          signer,
+          fill,
+        } as const;
+        await writeShipment(medium, sent, session.progress).catch((error: unknown) => {
+          throw withAftermath(
+            error,
+            `Snapshot ${head.number} is signed and stored. \`asl witness emit\` writes it again.`,
+          );
+        });
+        return [row("Written", `COMMON on ${medium.label}, and read back`)];
+      };
+      return {
+        receipt,
+        summary: `${policy.name} is at snapshot ${head.number}, and ${domain.name} is its witness.`,
+        rows: emission.sections?.flatMap((section) => section.rows) ?? rows.slice(1),
+        facts: { ...headFacts(head), accepted: fresh.map(proposalOf) },
+        deliver: to && (() => deliver(to)),
+      };
+    },
+  };
+}

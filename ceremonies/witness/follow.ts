@@ -1,0 +1,153 @@
+/** Takes in a witness's COMMON: for the first time, which is to join, or to catch up. */
+import type { Medium } from "../../bundles/media/medium.ts";
+import { requireFree } from "../../bundles/media/room.ts";
+import { readShipment, withPack } from "../../bundles/shipment.ts";
+import {
+  COMMON_SNAPSHOT,
+  commonHistory,
+  followCommon,
+  type CommonHistory,
+} from "../../core/authority/common-history.ts";
+import { commonId, requireMember, sameWitness } from "../../core/authority/common-policy.ts";
+import type { DomainId } from "../../core/authority/names.ts";
+import { publicHash } from "../../core/authority/publication.ts";
+import type { CommonHead } from "../../core/authority/witness-rotation.ts";
+import { toCbor } from "../../core/codec/schema.ts";
+import { inFile, invalid, refused } from "../../core/errors.ts";
+import { requireAllowed } from "../../core/host/gate.ts";
+import { MiB } from "../../core/limits.ts";
+import type { ArtifactSink } from "../../core/store/artifacts.ts";
+import { hashOnlySink } from "../../core/tree/hash-sink.ts";
+import { act } from "../act.ts";
+import { row, type Committed, type Prepared } from "../ceremony.ts";
+import { requireCompatiblePeer } from "../federation/check-import.ts";
+import { describeEntries, recordOrigin, takeEntry } from "../federation/copy-entries.ts";
+import { quarantineFork } from "../federation/quarantine-fork.ts";
+import { issueReceipt } from "../issue-receipt.ts";
+import { runRecordProgram } from "../record-program.ts";
+import type { Session } from "../session.ts";
+import { describeWitness, headFacts, policyRows, recordHistory, seatOf, seatsOf, type Seat } from "./seat.ts";
+
+export interface FollowOptions {
+  medium: Medium;
+  domain?: string;
+  /** Without it, a Common that this home has not joined is refused. */
+  join?: boolean;
+}
+
+/** Gives the number of the first snapshot in which two sound histories differ, if that is no mere late word of a replaced witness. */
+function forkOf(
+  { history: known, head: ours }: Seat,
+  offered: CommonHistory,
+  theirs: CommonHead,
+): number | undefined {
+  const hashes = offered.snapshots.map(({ body }) => COMMON_SNAPSHOT.hash(body));
+  const at = known.snapshots.findIndex(
+    ({ body }, index) => index < hashes.length && COMMON_SNAPSHOT.hash(body) !== hashes[index],
+  );
+  const { name } = ours.policy;
+  if (at < 0) {
+    if (theirs.number >= ours.number) return undefined;
+    throw refused(
+      "import.rollback",
+      `it is snapshot ${theirs.number} of ${name}, and this home has ${ours.number}: it would be a rollback`,
+    );
+  }
+  const replaced = known.snapshots
+    .slice(at)
+    .some(({ body }) => body.rotation && sameWitness(body.rotation.oldWitness, theirs.witness));
+  if (!replaced) return at + 1;
+  throw refused(
+    "witness.retired",
+    `snapshot ${theirs.number} is from ${describeWitness(ours.policy, theirs.witness)}, which is no longer the witness of ${name}`,
+  );
+}
+
+export async function prepareFollow(
+  session: Session,
+  { medium, join, ...options }: FollowOptions,
+): Promise<Prepared> {
+  const shipment = await readShipment(medium, "common", commonHistory, session.progress);
+  const offered = shipment.document;
+  const { policy } = offered;
+  const head = inFile(shipment.file, () => followCommon(offered));
+  if (shipment.signer !== head.witness.key)
+    throw refused("witness.not-current", `common.sig is not signed by the witness of ${policy.name}`);
+  const choice = { domain: options.domain, common: commonId(policy) };
+  const seat =
+    join && (await seatsOf(session, choice)).length === 0 ? undefined : await seatOf(session, choice);
+  const registry = seat?.registry ?? session.read();
+  const ownMember = policy.members.find(({ domain }) => registry.domains.some(({ id }) => id === domain));
+  const domain = seat?.open.domain ?? registry.domain(options.domain ?? ownMember?.domain);
+  requireAllowed(domain, "federate");
+  const point = seat && forkOf(seat, offered, head);
+  if (seat && point) {
+    const fault = invalid(
+      "common.fork",
+      `there are two different snapshots ${point} of ${policy.name}: its history has forked`,
+    );
+    const accounts = { known: toCbor(commonHistory, seat.history), offered: toCbor(commonHistory, offered) };
+    return quarantineFork(session, fault, choice.common, accounts);
+  }
+
+  const had = new Set(seat?.history.publications.map(publicHash));
+  const fresh = offered.publications
+    .filter((one) => !had.has(publicHash(one)) && one.snapshot.body.domain !== domain.id)
+    .map((one) => ({ one, member: requireMember(policy, one.snapshot.body.domain) }));
+  for (const { one, member } of fresh) requireCompatiblePeer(domain, { ...member, id: member.domain }, one);
+  requireFree(session.home.path, shipment.bytes + MiB, session.home.path);
+  const takeAll = (sink: ArtifactSink, from?: (source: DomainId) => Promise<void>): Promise<void> =>
+    withPack(medium, shipment, async (pack) => {
+      for (const { one, member } of fresh) {
+        await from?.(member.domain);
+        for (const entry of one.entries) await takeEntry(pack, sink, entry, one, session.progress);
+        await recordOrigin(sink, head.hash, one.entries);
+      }
+    });
+
+  const signer = registry.signerFor(domain);
+  const rows = [
+    row("Snapshot", head.number),
+    row("Witness", describeWitness(policy, head.witness)),
+    ...fresh.map(({ one, member }) => row(`From ${member.name}`, describeEntries(one.entries))),
+    row("Into", `${domain.name}, read-only`),
+  ];
+  const review = session.review(signer, {
+    ceremony: seat ? "witness-follow" : "witness-join",
+    title: `${seat ? "Catch up with" : "Join"} the Common ${policy.name}`,
+    sections: [
+      ...(seat ? [] : [{ heading: "Policy", rows: policyRows(policy) }]),
+      { heading: policy.name, rows },
+    ],
+    warnings: seat
+      ? []
+      : ["Compare the words with the founder's. To join is to take in what every member proposes."],
+  });
+  const changed = seat?.head.hash !== head.hash;
+  const done = {
+    summary: `${policy.name} is ${changed ? "" : "already "}at snapshot ${head.number}.`,
+    rows,
+    facts: { ...headFacts(head), changed },
+  };
+  return {
+    review,
+    selfApproved: seat && !registry.authority,
+    rehearse: () => takeAll(hashOnlySink()),
+    async commit(approval): Promise<Committed> {
+      if (!changed) return done;
+      await session.keyring.secretsOf(domain.id);
+      const receipt = await act(session, async (doing) => {
+        const signing = await doing.writer(signer);
+        const writer = await doing.writer(domain);
+        await takeAll(writer.transaction.data, (source) => writer.transaction.setSource(source));
+        const run = await runRecordProgram(
+          signing,
+          "authority-op",
+          await recordHistory(writer, domain, offered),
+        );
+        return issueReceipt(session, signing, { review, approval, run, attach: true, target: writer });
+      });
+      return { ...done, receipt };
+    },
+  };
+}

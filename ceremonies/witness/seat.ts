@@ -1,0 +1,116 @@
+/** A local domain's place in one Common. */
+import type { Chain } from "../../core/authority/chain.ts";
+import {
+  COMMON_SNAPSHOT,
+  commonHistory,
+  headOf,
+  type CommonHistory,
+} from "../../core/authority/common-history.ts";
+import { commonId, type CommonPolicy, type Witness } from "../../core/authority/common-policy.ts";
+import { isNamed, shortId, type DomainId } from "../../core/authority/names.ts";
+import type { CommonHead } from "../../core/authority/witness-rotation.ts";
+import { toCbor } from "../../core/codec/schema.ts";
+import { wordsOf } from "../../core/crypto/words.ts";
+import { refused, usage } from "../../core/errors.ts";
+import { commons, commonsOf, historyOf, type Joined } from "../../core/host/commons.ts";
+import type { DomainWriter } from "../../core/host/domain-writer.ts";
+import type { LocalDomain, Registry } from "../../core/host/registry.ts";
+import { row, type Row } from "../ceremony.ts";
+import { knownPeers } from "../federation/known-peer.ts";
+import { openDomain, type OpenDomain } from "../federation/open-domain.ts";
+import { toRecord, type Item } from "../record-program.ts";
+import type { Session } from "../session.ts";
+
+export interface SeatChoice {
+  /** The local domain, and the Common, by name or id. Either may be left out where there is only one. */
+  domain?: string;
+  common?: string;
+}
+
+export interface Seat {
+  registry: Registry;
+  open: OpenDomain;
+  joined: Joined;
+  history: CommonHistory;
+  head: CommonHead;
+}
+
+export async function seatsOf(session: Session, { domain, common }: SeatChoice): Promise<Seat[]> {
+  const registry = session.read();
+  const seats: Seat[] = [];
+  for (const local of domain === undefined ? registry.domains : [registry.domain(domain)]) {
+    for (const joined of commonsOf(local).filter((one) => common === undefined || isNamed(one, common))) {
+      const open = await openDomain(session, local);
+      const history = historyOf(joined, open.data);
+      seats.push({ registry, open, joined, history, head: headOf(history) });
+    }
+  }
+  return seats;
+}
+
+export async function seatOf(session: Session, choice: SeatChoice): Promise<Seat> {
+  const [seat, other] = await seatsOf(session, choice);
+  if (other)
+    throw usage(
+      "common.ambiguous",
+      "more than one Common or domain could be meant",
+      "give --common or --domain",
+    );
+  if (seat) return seat;
+  const which = choice.common === undefined ? "any Common" : `the Common ${choice.common}`;
+  throw refused(
+    "common.not-joined",
+    `this home has not joined ${which}`,
+    "`asl witness join MEDIUM` joins one",
+  );
+}
+
+/** What this home knows of a member's keys besides what Common's policy says. */
+export function chainsKnownFor(registry: Registry, member: DomainId): Chain[] {
+  return [...registry.domains, ...knownPeers(registry)]
+    .filter(({ id }) => id === member)
+    .map(({ chain }) => chain);
+}
+
+export function describeWitness({ members }: CommonPolicy, { domain, key }: Witness): string {
+  const name = members.find((member) => member.domain === domain)?.name ?? "no member";
+  return `${name} (${shortId(domain)}), key ${shortId(key)}`;
+}
+
+export function policyRows(policy: CommonPolicy): Row[] {
+  const id = commonId(policy);
+  return [
+    row("Common", `${policy.name} (${id})`),
+    row("Words", wordsOf(id)),
+    row("Mode", `${policy.mode}; a rotation needs ${policy.threshold} of ${policy.members.length}`),
+    ...policy.members.map(({ name, domain }) => row("Member", `${name} (${domain})`)),
+  ];
+}
+
+export const headFacts = ({ policy, number, hash, witness }: CommonHead): Record<string, unknown> => ({
+  common: commonId(policy),
+  name: policy.name,
+  snapshot: number,
+  snapshot_hash: hash,
+  witness,
+});
+
+export function recordJoined(writer: DomainWriter, domain: LocalDomain, joined: Joined): Promise<void> {
+  const domains = [...commonsOf(domain).filter(({ id }) => id !== joined.id), joined];
+  return writer.setRecord("commons", toCbor(commons, { domains }), "record");
+}
+
+/** Stores a history that has been checked, and gives what the receipt is to carry. */
+export async function recordHistory(
+  writer: DomainWriter,
+  domain: LocalDomain,
+  history: CommonHistory,
+): Promise<Item[]> {
+  const { key } = await writer.transaction.data.put(toCbor(commonHistory, history), "record");
+  await recordJoined(writer, domain, {
+    id: commonId(history.policy),
+    name: history.policy.name,
+    history: key,
+  });
+  return history.snapshots.slice(-1).map((last) => toRecord("snapshot", COMMON_SNAPSHOT.schema, last));
+}

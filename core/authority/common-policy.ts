@@ -1,0 +1,81 @@
+/** Common: a domain that several share. It has no keys, only members, and one of them is its witness at a time. */
+import { raw } from "../codec/big-endian.ts";
+import { document, sortedBy, struct } from "../codec/schema-containers.ts";
+import { bytes, integer, line } from "../codec/schema-scalars.ts";
+import { refine, type Infer } from "../codec/schema.ts";
+import { publicKey, type PublicKey } from "../crypto/ed25519.ts";
+import { hashOf, sha256, type ArtifactKey } from "../crypto/hash.ts";
+import { refused } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
+import { chain, currentDam, type Chain } from "./chain.ts";
+import { keysWithRole, witnessMode } from "./dam.ts";
+import { laterChain } from "./later-chain.ts";
+import { domainId, domainName, shortId, type DomainId, type Role } from "./names.ts";
+
+export const witness = struct({ domain: domainId, key: publicKey });
+export type Witness = Infer<typeof witness>;
+
+/** `chain` is the member's as it was when Common was founded. */
+const member = refine(
+  struct({ domain: domainId, name: line(), chain }),
+  (one) => currentDam(one.chain).domain !== one.domain && "has the chain of another domain",
+);
+export type CommonMember = Infer<typeof member>;
+
+export const commonPolicy = refine(
+  document("asl.common.policy", 1, {
+    name: domainName,
+    /** Random, so that the same members can found two. */
+    nonce: bytes(16),
+    mode: witnessMode,
+    members: sortedBy(member, ({ domain }) => domain, { min: 1, max: LIMITS.signatures }),
+    /** How many members must endorse a new witness. */
+    threshold: integer(1),
+    firstWitness: witness,
+  }),
+  ({ mode, members, threshold, firstWitness }) => {
+    if (threshold > members.length)
+      return `has a threshold of ${threshold}, and only ${members.length} can endorse`;
+    if (!members.some(({ domain }) => domain === firstWitness.domain))
+      return "has a first witness that is no member";
+    if (mode === "self-authority")
+      return members.length > 1 && "has other members, which self-authority does not allow";
+    // Two majorities share a member, so two rival rotations cannot both pass unless one endorses twice.
+    const isQuorum = threshold > 1 && 2 * threshold > members.length;
+    return (
+      mode === "quorum-witness" &&
+      !isQuorum &&
+      "needs a threshold of a majority, and at least 2, for quorum-witness"
+    );
+  },
+);
+export type CommonPolicy = Infer<typeof commonPolicy>;
+
+export const policyReference = (policy: CommonPolicy): ArtifactKey => hashOf(commonPolicy, policy);
+
+/** The id is computed and never believed, so nobody can change the members or the threshold. */
+export const commonId = (policy: CommonPolicy): DomainId =>
+  sha256(Buffer.from("asl/v1/common-id\0"), raw(policyReference(policy))).toString("hex") as DomainId;
+
+export const sameWitness = (a: Witness, b: Witness): boolean => a.domain === b.domain && a.key === b.key;
+
+export function requireMember(policy: CommonPolicy, id: DomainId): CommonMember {
+  const found = policy.members.find(({ domain }) => domain === id);
+  if (found) return found;
+  throw refused("witness.not-a-member", `the domain ${shortId(id)} is not a member of ${policy.name}`);
+}
+
+/** By the newest DAM among the member's founding chain and `chains`. */
+export function requireMemberKey(
+  { name, chain: founding }: CommonMember,
+  chains: Chain[],
+  key: PublicKey,
+  role: Role,
+): void {
+  const dam = currentDam(chains.reduce((known, next) => laterChain(known, next).chain, founding));
+  if (keysWithRole(dam, role).includes(key)) return;
+  throw refused(
+    "witness.key-not-authorised",
+    `DAM ${dam.serial} of ${name} does not give key ${shortId(key)} the ${role} role`,
+  );
+}

@@ -1,0 +1,124 @@
+/** The artifact by which Common's members replace its witness. The old witness has no part in it. */
+import { raw } from "../codec/big-endian.ts";
+import { document, list, struct } from "../codec/schema-containers.ts";
+import { integer } from "../codec/schema-scalars.ts";
+import type { Infer } from "../codec/schema.ts";
+import type { Signer } from "../crypto/ed25519.ts";
+import { artifactKey, hashOf, type ArtifactKey } from "../crypto/hash.ts";
+import { invalid, refused } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
+import { chain, currentDam, type Chain } from "./chain.ts";
+import {
+  commonId,
+  policyReference,
+  requireMember,
+  requireMemberKey,
+  sameWitness,
+  witness,
+  type CommonPolicy,
+  type Witness,
+} from "./common-policy.ts";
+import { domainId, shortId, type DomainId } from "./names.ts";
+import { keySignature, requireSignature, signAs } from "./signed.ts";
+
+const terms = {
+  common: domainId,
+  previousSnapshot: struct({ number: integer(1), hash: artifactKey }),
+  newWitness: witness,
+  policy: artifactKey,
+};
+const endorsedTerms = document("asl.common.endorsed-terms", 1, terms);
+
+export const endorsement = document("asl.common.endorsement", 1, { chain, signature: keySignature });
+export type Endorsement = Infer<typeof endorsement>;
+
+export const rotation = document("asl.common.witness-rotation", 1, {
+  ...terms,
+  oldWitness: witness,
+  logPosition: integer(1),
+  endorsements: list(endorsement, { max: LIMITS.signatures }),
+});
+export type Rotation = Infer<typeof rotation>;
+
+/** Common as of one snapshot. */
+export interface CommonHead {
+  policy: CommonPolicy;
+  number: number;
+  hash: ArtifactKey;
+  witness: Witness;
+  logPosition: number;
+}
+
+const CONTEXT = "witness-endorsement";
+
+export const termsHash = (proposed: Rotation): ArtifactKey => hashOf(endorsedTerms, proposed);
+
+export function rotationAt(head: CommonHead, newWitness: Witness): Rotation {
+  return {
+    common: commonId(head.policy),
+    previousSnapshot: { number: head.number, hash: head.hash },
+    newWitness,
+    policy: policyReference(head.policy),
+    oldWitness: head.witness,
+    logPosition: head.logPosition + 1,
+    endorsements: [],
+  };
+}
+
+export async function endorse(proposed: Rotation, by: Chain, signer: Signer): Promise<Endorsement> {
+  return { chain: by, signature: await signAs(CONTEXT, raw(termsHash(proposed)), signer) };
+}
+
+/** All but the endorsements. */
+export function requireDue(proposed: Rotation, head: CommonHead): void {
+  const due = rotationAt(head, proposed.newWitness);
+  const { name } = head.policy;
+  if (proposed.common !== due.common)
+    throw refused(
+      "witness.other-common",
+      `the rotation is for ${shortId(proposed.common)}, and not for ${name}`,
+    );
+  if (proposed.policy !== due.policy)
+    throw refused("witness.other-policy", `the rotation names another policy than that of ${name}`);
+  const { number, hash } = proposed.previousSnapshot;
+  if (number !== head.number || hash !== head.hash) {
+    throw refused(
+      "witness.not-current-snapshot",
+      `the rotation follows snapshot ${number} (${shortId(hash)}), and the current one of ${name} is ${head.number} (${shortId(head.hash)})`,
+      number > head.number ? "apply the newer COMMON first" : "propose it again",
+    );
+  }
+  // No endorsement covers these two, so they must be just what the current snapshot makes them.
+  if (!sameWitness(proposed.oldWitness, head.witness) || proposed.logPosition !== due.logPosition)
+    throw invalid(
+      "witness.rotation-altered",
+      "the rotation's old witness or log position is not the current one",
+    );
+  requireMember(head.policy, proposed.newWitness.domain);
+  if (sameWitness(proposed.newWitness, head.witness))
+    throw refused("witness.unchanged", `that key is the witness of ${name} already`);
+}
+
+/** Gives the endorsers. `alsoKnown` adds chains that the caller has for a member, which may retire a key. */
+export function checkRotation(
+  proposed: Rotation,
+  head: CommonHead,
+  alsoKnown: (member: DomainId) => Chain[] = () => [],
+): DomainId[] {
+  requireDue(proposed, head);
+  const { policy } = head;
+  // A member counts once, however many keys it has.
+  const endorsers = new Set<DomainId>();
+  for (const { chain: presented, signature } of proposed.endorsements) {
+    requireSignature(CONTEXT, raw(termsHash(proposed)), signature);
+    const member = requireMember(policy, currentDam(presented).domain);
+    requireMemberKey(member, [...alsoKnown(member.domain), presented], signature.key, "federate");
+    endorsers.add(member.domain);
+  }
+  if (endorsers.size >= policy.threshold) return [...endorsers];
+  throw refused(
+    "witness.too-few-endorsements",
+    `the rotation has ${endorsers.size} of the ${policy.threshold} endorsements that ${policy.name} requires`,
+    "each further member runs `asl witness endorse` on the medium",
+  );
+}

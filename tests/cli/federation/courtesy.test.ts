@@ -1,0 +1,169 @@
+import { randomBytes } from "node:crypto";
+import { describe, expect, it } from "vitest";
+import { blockFile, courtesyOrder, ORDER_FILE } from "../../../bundles/courtesy.ts";
+import { stageFile } from "../../../bundles/media/bundle.ts";
+import { folderMedium } from "../../../bundles/media/folder-medium.ts";
+import { writeRequest } from "../../../bundles/request/write.ts";
+import { readTrustFile } from "../../../bundles/trust-file.ts";
+import { domainSigner } from "../../../ceremonies/requests/signer.ts";
+import { toCbor } from "../../../core/codec/schema.ts";
+import { keyOf } from "../../../core/crypto/hash.ts";
+import { preparedWorld, startHost } from "./world.ts";
+
+const TRUST = "--trust trust.yaml";
+const LATER = "--clock 2099-01-01T00:00:00Z";
+const SECRET = "the only copy of the deed";
+
+/** One round trip by stick. */
+async function ask(world, order, medium, hostOptions = "") {
+  await world.all(
+    `guest courtesy ${order} ${TRUST} --to ${medium}`,
+    `host process ${medium} ${hostOptions}`.trim(),
+  );
+  return world.do(`guest courtesy accept ${medium} ${TRUST}`);
+}
+
+const used = async (world) => (await world.do("host domain show guest")).lease_used;
+const blockOf = (world, id) => world.blocks("guest").find((path) => path.includes(id));
+
+/** `guest` has left two blocks with `host`. */
+const stored = preparedWorld(async (world) => {
+  await startHost(world);
+  await world.admit("guest", "courtesy", "--courtesy 7d --storage 64KiB");
+  await world.put("guest", SECRET);
+  await world.put("guest", "a letter");
+  await ask(world, "store", "stored");
+  world.ids = (await world.do("guest courtesy status")).blocks.map(({ id }) => id);
+});
+
+function craft(world, home, order, files = []) {
+  return world.inside(home, async (session) => {
+    const by = await domainSigner(session, session.read().domain());
+    const terms = { trust: readTrustFile("trust.yaml"), by, createdAt: "2030-01-31T12:00:00Z" };
+    const asks = { requestType: "authority-op", requestedOutputs: ["receipt"] };
+    await writeRequest(folderMedium("crafted"), asks, terms, session.progress, async (folder) => {
+      const named = [
+        [ORDER_FILE, toCbor(courtesyOrder, { release: [], after: 0, ...order })],
+        ...files.map((bytes) => [blockFile(keyOf(bytes)), bytes]),
+      ];
+      const inputs = named.map(([path, bytes], index) => ({ name: `i${index}`, path, sha256: keyOf(bytes) }));
+      return {
+        program: { pelVersion: 1, pelProgramType: "authority-op", inputs, operators: [], outputs: [] },
+        files: named.map(([path, bytes]) => stageFile(folder, `input-artifacts/${path}`, bytes)),
+      };
+    });
+  });
+}
+
+describe("courtesy storage", () => {
+  it("leaves the host bytes that it cannot read or index, charged to the lease", async () => {
+    const world = await stored();
+    const held = world.blocks("host/courtesy");
+    const bytes = held.reduce((sum, path) => sum + world.bytes(path).length, 0);
+    expect(await used(world)).toEqual({ bytes, blocks: 2, snapshots: 1 });
+    const all = Buffer.concat([...world.files("host"), ...world.files("stored")].map(world.bytes));
+    for (const sign of [SECRET, keyOf(SECRET), Buffer.from(keyOf(SECRET), "hex")])
+      expect(all.includes(sign)).toBe(false);
+    await world.fails(`host get ${keyOf(SECRET)}`, "failed", "artifact.not-found");
+    await world.fails(`guest courtesy store ${TRUST} --to again`, "refused", "courtesy.nothing-to-do");
+    await world.fails("host process stored", "refused", "request.replayed");
+    await world.all("host gc", "host audit", `host verify stored ${TRUST}`);
+  });
+
+  it("brings back evicted blocks, and that frees the quota", async () => {
+    const world = await stored();
+    await world.all("guest courtesy evict", "guest audit");
+    await world.fails(`guest get ${keyOf(SECRET)}`, "refused", "block.evicted");
+    expect((await world.do("guest courtesy status")).missing).toEqual(world.ids);
+    expect((await ask(world, "fetch", "usb")).restored).toEqual(world.ids);
+    expect(await world.get("guest", keyOf(SECRET))).toBe(SECRET);
+    expect(await used(world)).toMatchObject({ bytes: 0, blocks: 0 });
+
+    // They are the domain's own again, so their loss is damage, and the host's old word is no ground to evict.
+    await world.fails("guest courtesy evict", "refused", "courtesy.nothing-to-do");
+    await world.do(`guest courtesy accept stored ${TRUST}`);
+    await world.fails("guest courtesy evict", "refused", "courtesy.nothing-to-do");
+    world.remove(blockOf(world, world.ids[0]));
+    await expect(world.do("guest audit")).rejects.toThrow("block.missing");
+  });
+
+  it("mends lost and damaged blocks, and keeps them held on request", async () => {
+    const world = await stored();
+    world.remove(blockOf(world, world.ids[0]));
+    world.flip(blockOf(world, world.ids[1]));
+    expect((await world.do("guest courtesy status")).blocks.map(({ home }) => home)).toEqual([
+      "missing",
+      "damaged",
+    ]);
+    await ask(world, "fetch --keep", "usb.tar");
+    await world.do("guest audit");
+    expect(world.files("guest/quarantine")).toHaveLength(1);
+    expect((await used(world)).blocks).toBe(2);
+  });
+
+  it("survives the loss of the stick with the returned blocks, and deletes them only on the domain's word", async () => {
+    const world = await stored();
+    await world.all("guest courtesy evict", `guest courtesy fetch ${TRUST} --to usb`);
+    world.copy("usb", "copy");
+    await world.all("host process usb", "host process copy --redeliver");
+    expect(world.blocks("copy")).toHaveLength(2);
+    world.flip(world.blocks("usb")[0]);
+    await world.fails(`guest courtesy accept usb ${TRUST}`, "invalid", "response.file-changed");
+    await ask(world, "fetch", "second");
+    expect(world.blocks("host/courtesy")).toHaveLength(2);
+    await ask(world, `store --block ${world.ids[0]}`, "third");
+    expect(world.blocks("host/courtesy").map((path) => path.slice(-68, -4))).toEqual([world.ids[0]]);
+    expect((await used(world)).blocks).toBe(1);
+  });
+
+  it("ignores a release that was ordered before the host's last answer", async () => {
+    const world = await stored();
+    await craft(world, "guest", { action: "store", blocks: [], release: world.ids, after: 0 });
+    await world.do("host process crafted");
+    expect(world.blocks("host/courtesy")).toHaveLength(2);
+  });
+
+  it("refuses more than the lease holds, plain bytes, a changed block, and another domain's blocks", async () => {
+    const world = await stored();
+    await world.put("guest", "small");
+    await world.do(`guest courtesy store ${TRUST} --to changed`);
+    world.flip(world.blocks("changed")[0]);
+    await world.fails("host process changed", "invalid", "request.input-changed");
+    await world.put("guest", randomBytes(70_000));
+    await world.do(`guest courtesy store ${TRUST} --to large`);
+    await world.fails("host process large", "refused", "lease.over-bytes");
+
+    const plain = Buffer.from("not a block");
+    await craft(world, "guest", { action: "store", blocks: [keyOf(plain)] }, [plain]);
+    await world.fails("host process crafted", "refused", "lease.encrypted-only");
+    world.remove("crafted");
+    await world.admit("other", "courtesy");
+    await craft(world, "other", { action: "copy", blocks: world.ids });
+    await world.fails("host process crafted", "refused", "courtesy.not-held");
+    await world.fails(`other courtesy accept stored ${TRUST}`, "refused", "courtesy.other-domain");
+  });
+
+  it("stops writes when the lease ends, still hands back, and only then lets the operator reclaim", async () => {
+    const world = await stored();
+    await world.fails("host courtesy reclaim guest", "refused", "lease.live");
+    await world.fails(`guest courtesy evict ${LATER}`, "refused", "lease.expired");
+    await world.put("guest");
+    await world.do(`guest courtesy store ${TRUST} --to late`);
+    await world.fails(`host process late ${LATER}`, "refused", "lease.expired");
+    world.remove(blockOf(world, world.ids[0]));
+    expect((await ask(world, "fetch", "usb", LATER)).restored).toEqual([world.ids[0]]);
+    await world.all(`host courtesy reclaim guest ${LATER}`, "host audit");
+    expect(world.blocks("host/courtesy")).toEqual([]);
+    expect(await used(world)).toMatchObject({ bytes: 0, blocks: 0 });
+  });
+
+  it("hands back the whole blocks when the host's copy of one is damaged", async () => {
+    const world = await stored();
+    world.flip(world.blocks("host/courtesy")[0]);
+    await world.do("guest courtesy evict");
+    expect(await ask(world, "fetch", "usb")).toMatchObject({
+      restored: [world.ids[1]],
+      missing: [world.ids[0]],
+    });
+  });
+});

@@ -13,6 +13,7 @@ import { growingRoots } from "../core/crypto/merkle.ts";
 import { asAslError, invalid } from "../core/errors.ts";
 import { absentData, absentFiles, type AbsentData } from "../core/host/absent-data.ts";
 import { readDocument } from "../core/host/documents.ts";
+import { auditHeldBlocks } from "../core/host/holdings.ts";
 import { isUnknownVault } from "../core/host/vault-sums.ts";
 import { LIMITS } from "../core/limits.ts";
 import { auditHistory } from "../core/store/audit-history.ts";
@@ -51,6 +52,7 @@ export async function auditHome(session: Session, { locked = false } = {}): Prom
     const absent = absentFiles(opened);
     audit.findings = audit.findings.filter(({ code, file }) => code !== "block.missing" || !absent.has(file));
     audit.lacks = absentData(opened);
+    audit.findings.push(...(await auditHeldBlocks(opened, session.progress)));
   });
   for (const domain of registry?.domains ?? []) {
     const [folder, dataKeys] = [home.domainFolder(domain.id), keys.get(domain.id)];

@@ -19,6 +19,7 @@ import type { LocalDomain } from "../core/host/registry.ts";
 import { principalSigner, rootSigner, type DomainSecrets } from "../core/host/secrets.ts";
 import { act } from "./act.ts";
 import { row, type Approval, type Committed, type Prepared } from "./ceremony.ts";
+import { holdsCourtesyAnswer, prepareCourtesyAccept } from "./courtesy/accept.ts";
 import { requireNewOnNode, startNodeDomain } from "./create-domain.ts";
 import { issueReceipt } from "./issue-receipt.ts";
 import { reasonDocument } from "./process/decline.ts";
@@ -47,6 +48,8 @@ export async function prepareAccept(session: Session, options: AcceptOptions): P
       "accept.not-a-node",
       `${session.home.path} is an authority, and only a node accepts another's answer`,
     );
+  if (await holdsCourtesyAnswer(options.medium))
+    return prepareCourtesyAccept(session, options.medium, options.trust);
   const answer = await readAnswer(session, options);
   const { member } = answer;
   const local = registry.domains.find(({ id }) => id === member.id);

@@ -60,6 +60,7 @@ export class Progress {
   }
 
   #report(): void {
+    if (this.#task === "") return;
     const seconds = (performance.now() - this.#started) / 1000;
     this.#onReport?.({ task: this.#task, done: { ...this.#done }, total: this.#total, seconds });
   }

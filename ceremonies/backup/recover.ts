@@ -24,7 +24,7 @@ import type { Registry } from "../../core/host/registry.ts";
 import { MiB } from "../../core/limits.ts";
 import * as disk from "../../core/store/disk.ts";
 import { takeLock } from "../../core/store/lock.ts";
-import { act } from "../act.ts";
+import { act, tidying } from "../act.ts";
 import { row, type Committed, type Prepared, type Row } from "../ceremony.ts";
 import { issueReceipt, type Deed } from "../issue-receipt.ts";
 import { runRecordProgram, toRecord } from "../record-program.ts";
@@ -129,18 +129,25 @@ async function inStaging<T>(
   const made = disk.makeFolder(home.path);
   const lock = takeLock(home.path);
   const staged = sessionOn(session, new Home(home.at(STAGING)), passphrase);
+  let arriving = false;
   try {
     requireEmpty(session);
     // What a killed recovery left there is a copy of the backup, and a receipt that nobody saw.
     disk.removeTree(staged.home.path);
     const result = await build(staged);
+    arriving = true;
     moveIn(staged.home, home);
     return result;
+  } catch (error) {
+    const fault = asAslError(error);
+    // A commit in the staging folder is none of the home's, whatever the step that made it said.
+    fault.aftermath = arriving ? "The home is whole or virgin: `asl status` says which." : undefined;
+    throw fault;
   } finally {
     staged.close();
-    disk.removeTree(staged.home.path);
-    lock.release();
-    disk.removeEmptyFolders(made);
+    await tidying(() => disk.removeTree(staged.home.path));
+    await tidying(() => lock.release());
+    await tidying(() => disk.removeEmptyFolders(made));
   }
 }
 

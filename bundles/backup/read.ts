@@ -1,6 +1,7 @@
 /** Finds a backup and checks its signature. All of it is a stranger's bytes until then, and bounded after. */
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { checkChain } from "../../core/authority/chain.ts";
 import { requireRole } from "../../core/authority/dam.ts";
 import { receiptFile } from "../../core/authority/receipt.ts";
 import { checkReceiptFile, type SoundReceipt } from "../../core/authority/verify-receipt.ts";
@@ -109,7 +110,10 @@ export async function openWithPassphrase(
 }
 
 export async function openWithShares(lock: Lock, secret: Buffer): Promise<BackupKey> {
-  const identity = shareIdentity(secret, lock.receipt.receipt.domain);
+  const { domain } = lock.receipt.receipt;
+  const { roots } = checkChain(lock.receipt.file.chain);
+  // Anybody can make roots that hand a domain's id to a key of theirs, but not roots with this fingerprint.
+  const identity = shareIdentity(secret, roots?.domain === domain ? roots.fingerprint : domain);
   const opened = await decryptWith([identity], lock.sealed, lock.file);
   if (opened) return keyIn(lock, opened);
   throw wrongSecret("share.other-set", `the shares fit together, but are not those that open ${lock.file}`);

@@ -16,10 +16,10 @@ const COLUMN_WIDTH = 16;
 
 /**
  * The recipient is public, so anyone could encrypt a home of their own making to it. With the signing
- * domain's id in the derivation, the shares open nothing that another domain has signed.
+ * owner in the derivation, the shares open nothing that another has signed.
  */
-export function shareIdentity(secret: Buffer, domain: DomainId): AgeIdentity {
-  const key = hkdfSync("sha256", secret, Buffer.from(domain, "hex"), "asl/v1/backup-shares", 32);
+export function shareIdentity(secret: Buffer, owner: Fingerprint | DomainId): AgeIdentity {
+  const key = hkdfSync("sha256", secret, Buffer.from(owner, "hex"), "asl/v1/backup-shares", 32);
   return bech32.encodeFromBytes("age-secret-key-", new Uint8Array(key)).toUpperCase() as AgeIdentity;
 }
 
@@ -32,7 +32,7 @@ export interface IssuedShares {
 
 export async function issueShares(
   split: Split,
-  domain: DomainId,
+  owner: Fingerprint | DomainId,
   issued: Time,
   replaced?: ShareSet,
 ): Promise<IssuedShares> {
@@ -41,7 +41,7 @@ export async function issueShares(
   // Two sets that began with the same words would get mixed up.
   while (made.identifier === replaced?.identifier) made = splitSecret(original, split);
   const { identifier, mnemonics } = made;
-  const recipient = await recipientOf(shareIdentity(original, domain));
+  const recipient = await recipientOf(shareIdentity(original, owner));
   original.fill(0);
   const collector = new ShareCollector(identifier);
   for (const [index, mnemonic] of mnemonics.entries()) collector.add(mnemonic, `share ${index + 1}`);

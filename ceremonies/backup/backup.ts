@@ -63,7 +63,9 @@ export async function prepareBackup(session: Session, options: BackupOptions): P
   const selection = selectFiles(session.home, withData);
   await medium.requireRoom(roomFor(selection));
 
-  const issued = split && (await issueShares(split, signer.id, session.clock.now(), old));
+  const issued =
+    split &&
+    (await issueShares(split, registry.authority?.roots.fingerprint ?? signer.id, session.clock.now(), old));
   if (issued) session.keyring.wipeLater([issued.secret]);
   const set = issued?.set ?? (retireShares ? undefined : old);
   // A second copy with a receipt of its own would put the first behind the log, and a host recovered from it on a fork.

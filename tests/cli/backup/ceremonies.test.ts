@@ -98,17 +98,17 @@ test("one file can be read out alone", async () => {
   expect(read).toEqual([scene.bytes("host/host/vault/operator.age"), undefined]);
 });
 
-test("only the shares' lock holds open vaults, and it opens for its own domain alone", async () => {
+test("only the shares' lock holds open vaults, and it opens under its own fingerprint alone", async () => {
   const scene = backedUpScene();
   const byPassphrase = await decryptWithPassphrase(PASSPHRASE, scene.bytes("usb/BACKUP/passphrase.age"), "");
   expect(byPassphrase.includes("seed")).toBe(false);
   const collector = new ShareCollector();
   for (const number of [1, 2, 3]) collector.add(scene.read(share(number)), "");
-  const [authority, personal] = scene.ok("--home host domain list").domains;
-  const open = ({ id }) =>
+  const { fingerprint, domains } = scene.ok("--home host status");
+  const open = (id) =>
     decryptWith([shareIdentity(collector.combine(), id)], scene.bytes("usb/BACKUP/shares.age"), "");
-  expect((await open(authority)).includes("seed")).toBe(true);
-  expect(await open(personal)).toBeUndefined();
+  expect((await open(fingerprint)).includes("seed")).toBe(true);
+  expect(await open(domains[0].id)).toBeUndefined();
 });
 
 test("a list that is unsigned, or signed by a stranger, is refused", async () => {

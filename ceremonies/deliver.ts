@@ -99,7 +99,7 @@ export async function deliverResponse(
   } catch (error) {
     const fault = asAslError(error);
     fault.aftermath = `The ceremony is done and receipt ${stored.key} is stored, but the medium did not get its answer.`;
-    if (receipt.request)
+    if (receipt.request && fault.kind !== "refused")
       fault.hint = "run `asl process --redeliver` on this or any other copy of the request";
     throw fault;
   }
@@ -132,7 +132,14 @@ async function stagePublished(
   );
   if (groups.size === 0) return [];
   const target = registry.domain(file.receipt.target);
-  const source = target.store().data((await session.keyring.secretsOf(target.id)).dataKeys);
+  const { dataKeys } = await session.keyring.secretsOf(target.id);
+  const store = target.store();
+  // A repeated delivery must not hand out what has been tombstoned since the receipt.
+  if (store.snapshot.body.number > (file.receipt.targetSnapshot?.number ?? file.receipt.snapshotNumber + 1)) {
+    const marks = store.marks(dataKeys);
+    for (const output of [...groups.values()].flat()) marks.requireVisible(output.key);
+  }
+  const source = store.data(dataKeys);
   const files: ListedFile[] = [];
   for (const [recipients, group] of groups) {
     const parcel = await writeParcel(

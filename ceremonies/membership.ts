@@ -14,6 +14,7 @@ import type { Authority } from "../core/host/registry.ts";
 import type { ProgramType } from "../core/pel/program.ts";
 import { row, type Section } from "./ceremony.ts";
 import { certificateSigners } from "./keys/gather.ts";
+import { requireRoomFor } from "./member-room.ts";
 import { runRecordProgram, toRecord, toSign, type Item, type RecordRun } from "./record-program.ts";
 import type { Session } from "./session.ts";
 
@@ -108,10 +109,10 @@ export async function changeMember(
   const issued = certificate ? [run.signed("certificate", CERTIFICATE)] : [];
   const changed = { ...member, certificates: [...member.certificates, ...issued] };
   certifiedDam(changed, authority.roots);
-  await writer.setRecord(
-    "members",
-    toCbor(members, { domains: withMember(authority.members, changed) }),
-    "members",
-  );
+  const domains = withMember(authority.members, changed);
+  // A change of state always goes through, so a full list cannot stop a revocation.
+  const before = authority.members.find(({ id }) => id === changed.id);
+  if (certificate || changed.dams.length !== before?.dams.length) requireRoomFor(changed, domains);
+  await writer.setRecord("members", toCbor(members, { domains }), "members");
   return run;
 }

@@ -5,7 +5,7 @@ import type { Response } from "../bundles/response.ts";
 import { checkContinuity } from "../core/authority/continuity.ts";
 import { memberAfter } from "../core/authority/member-change.ts";
 import { receiptFile, type Receipt } from "../core/authority/receipt.ts";
-import type { Anchor } from "../core/authority/signer-trust.ts";
+import { trustedSigner, type Anchor } from "../core/authority/signer-trust.ts";
 import { verifyReceipt, type VerifiedReceipt } from "../core/authority/verify-receipt.ts";
 import { count } from "../core/codec/quantities.ts";
 import { fromCbor } from "../core/codec/schema.ts";
@@ -33,7 +33,8 @@ export async function verifyResponse(
   anchor: Anchor,
   progress: Progress,
 ): Promise<VerifiedResponse> {
-  const { readResponse, responseOn, RECEIPT_FILE } = await import("../bundles/response.ts");
+  const { readResponse, responseOn, RECEIPT_FILE, RESPONSE_SIGNATURE } =
+    await import("../bundles/response.ts");
   const response = readResponse(responseOn(contents, label));
   const { bundle, listing } = response;
   const { continuity } = listing;
@@ -41,6 +42,9 @@ export async function verifyResponse(
     continuity &&
     inFile(bundle.name, () => checkContinuity(continuity, response.receiptFile.checkpoint, anchor.trust));
   const verified = inFile(bundle.shown(RECEIPT_FILE), () => verifyReceipt(response.receiptFile, anchor));
+  // Anybody can make roots that declare a key lost, so the listing's later chain must lead to the verifier's too.
+  const later = listing.chain;
+  if (later) inFile(bundle.shown(RESPONSE_SIGNATURE), () => trustedSigner(later, anchor));
   await bundle.requireHashes(listing.files, progress);
   const check = `response.sig is the signer's, and ${bundle.name} holds the ${count(listing.files.length, "file")} that it lists, unchanged, and no other`;
   return {

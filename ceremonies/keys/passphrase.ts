@@ -6,6 +6,7 @@ import { refused, usage, withAftermath, wrongSecret } from "../../core/errors.ts
 import { describeVault, OPERATOR, type Passphrases, type VaultName } from "../../core/host/passphrases.ts";
 import type { LocalDomain, Registry } from "../../core/host/registry.ts";
 import {
+  allRootFiles,
   custodyOf,
   describeCustody,
   filesInCustody,
@@ -47,7 +48,7 @@ export async function preparePassphrase(
   const signer = keeper ? undefined : registry.signers()[0];
   const change =
     root === undefined && !keeper
-      ? await operatorChange(session, registry, chooser)
+      ? await operatorChange(session, chooser)
       : await rootChange(session, ...chosenRoot(registry, root), chooser);
   const draft = {
     ceremony: "passphrase",
@@ -98,18 +99,13 @@ const reseal = ({ config }: Session, { publicKey, seed }: OpenRoot, passphrase: 
   sealVault(rootVault, { publicKey, seed }, passphrase, config.scryptWorkFactor);
 
 /** Roots that share the operator's passphrase change with it, or the old one would still open them. */
-async function operatorChange(
-  session: Session,
-  registry: Registry,
-  chooser: PassphraseChange["chooser"],
-): Promise<Change> {
+async function operatorChange(session: Session, chooser: PassphraseChange["chooser"]): Promise<Change> {
   const { home, keyring } = session;
   const old = await keyring.operatorPassphrase();
   const sharing: (OpenRoot & { path: string })[] = [];
-  for (const key of registry.authority?.roots.latest.keys ?? []) {
-    const custody = custodyOf(home, key);
-    const opened = custody.kind === "vault" && (await openRootFile(custody.path, old));
-    if (opened) sharing.push({ ...opened, path: custody.path });
+  for (const path of allRootFiles(home)) {
+    const opened = await openRootFile(path, old);
+    if (opened) sharing.push({ ...opened, path });
   }
   keyring.wipeLater(sharing.map(({ seed }) => seed));
   return {

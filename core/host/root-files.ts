@@ -39,9 +39,17 @@ export function describeCustody(custody: Custody): string {
   return custody.kind === "vault" ? "here, under a passphrase" : "on another machine";
 }
 
+const rootFilesIn = (home: Home, folder: string): string[] =>
+  home.names(folder, /^root-[0-9a-f]{16}\.age$/).map((name) => home.at(folder, name));
+
 /** The vault files of the roots that this home keeps for an authority on another machine. */
-export const filesInCustody = (home: Home): string[] =>
-  home.names(CUSTODY, /^root-[0-9a-f]{16}\.age$/).map((name) => home.at(CUSTODY, name));
+export const filesInCustody = (home: Home): string[] => rootFilesIn(home, CUSTODY);
+
+/** Those in force, and those that a proposal or a later ceremony can put in force without opening them. */
+export const allRootFiles = (home: Home): string[] => [
+  ...rootFilesIn(home, "host/vault"),
+  ...filesInCustody(home),
+];
 
 export interface OpenRoot {
   publicKey: PublicKey;

@@ -69,6 +69,16 @@ describe("a root on another machine", () => {
     expect(await asl(`${H} root list`)).toMatchObject({ version: 3, proposals: [] });
   });
 
+  it("takes a waiting root along when the passphrase changes", async () => {
+    await twoOfTwo();
+    const { key } = (await asl(`${H} root list`)).roots.find(({ kept }) => kept === "elsewhere");
+    await waits(`${H} rotate root --keep ${key}`);
+    await carry();
+    await asl(`${H} passphrase --new-passphrase-file new-passphrase`);
+    await asl(`${H} rotate root --passphrase-file new-passphrase`);
+    await waits(`${H} rotate domain --passphrase-file new-passphrase`);
+  });
+
   it("changes nothing for a wrong passphrase, or for a ceremony that cannot wait", async () => {
     await twoOfTwo();
     await refuses(`${H} domain create annex`, "secret", "passphrase.wrong-root");

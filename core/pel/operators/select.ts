@@ -2,12 +2,14 @@ import { optional, section, set } from "../../codec/schema-containers.ts";
 import { text } from "../../codec/schema-scalars.ts";
 import { refine } from "../../codec/schema.ts";
 import { decodeText, displayName } from "../../codec/text.ts";
-import { invalid, type AslError } from "../../errors.ts";
+import type { ArtifactKey } from "../../crypto/hash.ts";
+import { AslError, invalid } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
+import type { ArtifactSource } from "../../store/artifacts.ts";
 import { DraftFolder, packEntry, storeDraft } from "../../tree/assemble.ts";
 import { readRoot } from "../../tree/documents.ts";
 import { linkTo, type FolderEntry } from "../../tree/entry.ts";
-import { walkTree } from "../../tree/walk.ts";
+import { walkTree, type Walked } from "../../tree/walk.ts";
 import { treeValue, type Operator, type StepMachine, type Value } from "../operator.ts";
 
 /** Gives a tree of some paths alone, or one file as a blob. A program is public, so the paths may come in a blob. */
@@ -38,17 +40,24 @@ const tidy = (path: string): string =>
     .filter((name) => name !== "" && name !== ".")
     .join("/");
 
-const absent = (path: string, what: string): AslError =>
-  invalid("program.no-such-path", `the tree has no ${what} "${path}"`);
+/** A path that is not there is a fault of the program, and not of how a command was typed. */
+function* walkPaths(source: ArtifactSource, key: ArtifactKey, paths: string[]): Iterable<Walked> {
+  try {
+    yield* walkTree(source, key, paths);
+  } catch (error) {
+    if (!(error instanceof AslError) || error.code !== "tree.no-such-path") throw error;
+    throw invalid("program.no-such-path", error.message, error.hint);
+  }
+}
 
 function oneFile({ key }: Value, wanted: string, { store }: StepMachine): Value {
-  for (const { path, entry } of walkTree(store, key, [wanted])) {
+  for (const { path, entry } of walkPaths(store, key, [wanted])) {
     if (entry.kind !== "file" || displayName(path) !== wanted) continue;
     // A blob has nowhere to say that some of its bytes are stand-ins.
     if (entry.problem) throw invalid("program.damaged-input", `"${wanted}" was not rescued whole`);
     return { key: entry.key, size: entry.size };
   }
-  throw absent(wanted, "file");
+  throw invalid("program.no-such-path", `"${wanted}" is not a file`);
 }
 
 function draftOf({ meta, problem, details }: FolderEntry): DraftFolder {
@@ -58,10 +67,8 @@ function draftOf({ meta, problem, details }: FolderEntry): DraftFolder {
 async function subtree({ key }: Value, paths: string[], { store, progress }: StepMachine): Promise<Value> {
   const top = draftOf(readRoot(store, key));
   const folders = new Map([["", top]]);
-  const missing = new Set(paths.filter(Boolean));
-  for (const { path, entry } of walkTree(store, key, paths)) {
+  for (const { path, entry } of walkPaths(store, key, paths)) {
     await progress.breathe();
-    missing.delete(displayName(path));
     const raw = path.toString("latin1");
     // All names of a hard-linked file get one label, so that the first that is selected becomes the file.
     const child =
@@ -71,6 +78,5 @@ async function subtree({ key }: Value, paths: string[], { store, progress }: Ste
       .get(raw.slice(0, Math.max(0, raw.lastIndexOf("/"))))
       ?.children.set(entry.name.toString("latin1"), child);
   }
-  for (const path of missing) throw absent(path, "path");
   return treeValue(await storeDraft(top, store, progress));
 }

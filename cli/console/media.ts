@@ -19,17 +19,34 @@ export interface SeenStick extends Stick {
   waiting: boolean;
   /** That request is one to grant or decline. An application has more answers than those. */
   needsConsent?: boolean;
+  /** It holds something that is meant for other people, so it will leave with them. */
+  travels?: boolean;
+  holdsBackup?: boolean;
 }
 
 const POLL_MS = 1000;
+const TRUST_FILE = /^trust.*\.yaml$/i;
+
+const SHARED: Partial<Record<Inspection["kind"], string>> = {
+  export: "an export",
+  common: "a Common's snapshots",
+  rotation: "a witness proposal",
+};
 
 function summarise(
-  { request, answer, classification }: Inspection,
+  { kind, request, answer, classification }: Inspection,
   names: string[],
-): Omit<SeenStick, keyof Stick> {
+): Pick<SeenStick, "summary" | "waiting" | "needsConsent"> {
   const outcome = answer?.receipt.outcome;
-  if (!request && backupNames(names).length > 0) return { summary: "holds a backup", waiting: false };
-  if (!request) return { summary: outcome ? `holds an answer: ${outcome}` : "no request", waiting: false };
+  if (!request) {
+    const holds = [
+      backupNames(names).length > 0 && "a backup",
+      SHARED[kind] && `${SHARED[kind]} (${classification})`,
+      outcome && `an answer: ${outcome}`,
+      names.some((name) => TRUST_FILE.test(name)) && "a trust file",
+    ].find(Boolean);
+    return { summary: holds ? `holds ${holds}` : "no request", waiting: false };
+  }
   const asks = {
     rescue: `rescue of ${formatSize(request.inputBytes)}`,
     admission: "admission",
@@ -56,7 +73,13 @@ export async function look(desk: Desk, stick: Stick): Promise<SeenStick> {
           return use(contents);
         }),
     };
-    return { ...stick, ...summarise(await inspectMedium(noting, known), names) };
+    const inspection = await inspectMedium(noting, known);
+    return {
+      ...stick,
+      ...summarise(inspection, names),
+      travels: inspection.kind !== "empty" || names.some((name) => TRUST_FILE.test(name)),
+      holdsBackup: backupNames(names).length > 0,
+    };
   } catch (error) {
     return { ...stick, summary: `unreadable: ${asAslError(error).message}`, waiting: false };
   }

@@ -6,6 +6,14 @@ import { audit, repair } from "./flows/audit.ts";
 import { backUp, recover, replaceLostPassphrase, testBackup } from "./flows/backup.ts";
 import { correctClock } from "./flows/clock.ts";
 import {
+  applyRotation,
+  emitSnapshot,
+  endorseWitness,
+  followCommon,
+  foundCommon,
+  proposeWitness,
+} from "./flows/common.ts";
+import {
   becomeCustodian,
   dropProposals,
   sendProposals,
@@ -15,6 +23,7 @@ import {
 } from "./flows/custodians.ts";
 import { changeDomainState, createDomain, listDomains, signDam } from "./flows/domains.ts";
 import { exportDomain, importDomain, markArtifact, pinDomain, unpinDomain } from "./flows/federation.ts";
+import { collectGarbage, reclaimRoom } from "./flows/free-room.ts";
 import { genesis } from "./flows/genesis.ts";
 import { changePassphrase, recordFork, replaceDomainKeys, replaceRoots } from "./flows/keys.ts";
 import { browseReceipts, saveReceipt, verifyBrought } from "./flows/receipts.ts";
@@ -40,12 +49,32 @@ interface Submenu {
   entries: Entry[];
 }
 
+const COMMON: Entry[] = [
+  ["Join or follow", KEYED, followCommon, "Takes in the snapshots on a stick from the witness."],
+  ["Emit a snapshot", KEYED, emitSnapshot, "As the witness, accepts the members' imported exports."],
+  ["Stand as the witness", KEYED, proposeWitness, "Writes a proposal for the members to endorse."],
+  [
+    "Endorse a new witness",
+    KEYED,
+    endorseWitness,
+    "Adds this member's signature to the proposal on a stick.",
+  ],
+  ["Put a new witness in force", KEYED, applyRotation, "Once enough members have endorsed it."],
+  [
+    "Found a Common",
+    KEYED,
+    foundCommon,
+    "A domain that several members share, with this one as its witness.",
+  ],
+];
+
 const EXCHANGE: Entry[] = [
   ["Pin a foreign domain", KEYED, pinDomain, "Recognises it, so that its exports can be imported."],
   ["Remove a pin", KEYED, unpinDomain, "What was imported stays."],
   ["Publish or hide", KEYED, markArtifact, "Only what is published can be exported."],
   ["Export", KEYED, exportDomain, "Writes what a domain has published to a stick."],
   ["Import", KEYED, importDomain, "Takes in the export of a pinned or admitted domain."],
+  { title: "Commons and witnesses", entries: COMMON },
 ];
 
 const ROOTS: Entry[] = [
@@ -122,6 +151,18 @@ const MENU: Entry[] = [
         "Stops answering a domain, for a time or for good.",
       ],
       { title: "Exchange with others", entries: EXCHANGE },
+      [
+        "Free unused room",
+        KEYED,
+        collectGarbage,
+        "Deletes blocks that no kept snapshot can read, if the policy allows.",
+      ],
+      [
+        "Reclaim a guest's room",
+        ["operational"],
+        reclaimRoom,
+        "Deletes what a domain left here, after its lease has ended.",
+      ],
     ],
   },
   {

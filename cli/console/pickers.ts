@@ -22,11 +22,13 @@ export interface StickQuestion {
   looseFiles?: boolean;
   /** Sticks with a waiting request come first. Otherwise they come last, being somebody else's. */
   requests?: boolean;
+  /** Why this stick may be the wrong one. It then takes a second choice to use it. */
+  doubt?: (stick: SeenStick) => string | false | undefined;
 }
 
 export function pickStick(
   desk: Desk,
-  { prompt, about, looseFiles, requests }: StickQuestion,
+  { prompt, about, looseFiles, requests, doubt }: StickQuestion,
 ): Promise<SeenStick> {
   const { ui } = desk;
   const elsewhere: Option<undefined>[] =
@@ -39,7 +41,7 @@ export function pickStick(
       .toSorted((a, b) => (requests ? 1 : -1) * (Number(b.waiting) - Number(a.waiting)))
       .map((stick) => ({ label: stick.label, note: stick.summary, value: stick }));
   return ui.once(prompt, async () => {
-    const stick = await watchingSticks(desk, (sticks) =>
+    const listed = await watchingSticks(desk, (sticks) =>
       ui.choose<SeenStick | undefined>({
         prompt,
         about: [...(about ? [...about, ""] : []), "A stick appears here a moment after you plug it in."],
@@ -47,10 +49,20 @@ export function pickStick(
         empty: "Waiting for a stick.",
       }),
     );
-    if (stick) return stick;
-    const path = await typePath(ui, process.cwd());
-    return look(desk, { path, label: path, stamp: "" });
+    const path = listed ? "" : await typePath(ui, process.cwd());
+    const stick = listed ?? (await look(desk, { path, label: path, stamp: "" }));
+    const warning = doubt?.(stick);
+    if (warning && !(await ui.flow(() => useAnyway(ui, stick, warning)))) throw new Back();
+    return stick;
   });
+}
+
+function useAnyway(ui: Dialog, { label }: SeenStick, warning: string): Promise<boolean> {
+  const options = [
+    { label: "Choose another stick", value: false },
+    { label: "Use it anyway", value: true },
+  ];
+  return ui.choose({ about: [{ warning }], prompt: `Use ${label}?`, options });
 }
 
 export async function pickMedium(desk: Desk, prompt: string): Promise<Medium> {

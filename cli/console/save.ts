@@ -4,7 +4,7 @@ import { asAslError } from "../../core/errors.ts";
 import type { Desk } from "./desk.ts";
 import { faultBlocks } from "./faults.ts";
 import type { Block } from "./lines.ts";
-import { mountable } from "./media.ts";
+import { mountable, type SeenStick } from "./media.ts";
 import { pickStick } from "./pickers.ts";
 
 export interface Saving {
@@ -16,11 +16,16 @@ export interface Saving {
   check(path: string): unknown;
 }
 
+const guardsBackup = ({ holdsBackup }: SeenStick): string | undefined =>
+  holdsBackup ? "This stick holds a backup of keys, so it must not be handed to anybody." : undefined;
+
 /** Says where the files are. After a fault it asks for a stick again. */
 export async function saveToStick(desk: Desk, saving: Saving): Promise<string> {
   const { ui } = desk;
   for (let { about } = saving; ;) {
-    const stick = await ui.flow(() => pickStick(desk, { prompt: saving.prompt, about, looseFiles: true }));
+    const stick = await ui.flow(() =>
+      pickStick(desk, { prompt: saving.prompt, about, looseFiles: true, doubt: guardsBackup }),
+    );
     ui.seal();
     const save = async (): Promise<string> => {
       const place = mountable(stick);

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { expect, test } from "vitest";
 import { hostScene, PASSPHRASE } from "../support/cli.ts";
-import { openConsole } from "../support/console.ts";
+import { KEYS, openConsole } from "../support/console.ts";
 
 const PHRASE = "seven herons fold the northern linen";
 
@@ -99,4 +99,64 @@ test("a fork is recorded from the other branch's trust file", async () => {
   await operator.answer("Why the log forked", "an old backup");
   await operator.signWith(PASSPHRASE);
   expect(scene.ok("--home clone receipts").receipts.at(-1).ceremony).toBe("fork");
+});
+
+test("a Common is founded and joined, and its witness replaced", async () => {
+  const scene = hostScene();
+  scene.ok("--home node domain create studio");
+  scene.ok("--home node request admission --trust trust.yaml --to usb");
+  scene.ok("--home host process usb --decision full --yes");
+  scene.ok("--home node accept usb --trust trust.yaml");
+  scene.ok("--home host trust export trust.yaml");
+  scene.ok("--home node pin add trust.yaml --yes");
+  for (const stick of ["first", "second", "third"])
+    fs.mkdirSync(scene.path("sticks", stick), { recursive: true });
+  const [host, node] = [openConsole(scene), openConsole(scene, { home: "node" })];
+  const common = async (operator, ...labels) => {
+    await through(operator, "Domains", "Exchange", "Commons", ...labels);
+    await operator.signWith(PASSPHRASE);
+  };
+  await through(host, "Domains", "Exchange", "Commons", "Found a Common");
+  await host.answer("Name of the Common", "town");
+  await host.answer("other members", "studio");
+  await host.choose("first");
+  await host.signWith(PASSPHRASE);
+  await common(node, "Join or follow", "first");
+  await common(node, "Stand as the witness", "second");
+  await common(host, "Endorse", "second holds a witness proposal");
+  await common(node, "Put a new witness", "second");
+  await common(node, "Emit a snapshot", "third");
+  await common(host, "Join or follow", "third");
+  expect(scene.run("--home host witness status").stdout).toMatch(/Witness +studio/);
+});
+
+test("every entry has a number and opens, and Escape returns from it with nothing changed", async () => {
+  const scene = hostScene();
+  const before = scene.state();
+  const operator = openConsole(scene);
+  const opened = [];
+  const walk = async (menu) => {
+    await operator.sees(menu);
+    const labels = [...operator.screen.matchAll(/^ [► ] \d (.+?)(?:  |$)/gm)].map(([, label]) => label);
+    for (const [index, label] of labels.entries()) {
+      if (["Rehearse", "Quit"].includes(label)) continue;
+      opened.push(label);
+      await operator.press(`${index + 1}`);
+      await operator.sees("Esc back");
+      expect(operator.text).not.toContain("internal error");
+      if (label.endsWith("...")) await walk(`asl │ ${label.slice(0, -3)} What would`);
+      await operator.press(KEYS.escape);
+      await operator.sees(/↑↓ or a number/);
+      // An error ends at the home screen, and not at the menu that it came from.
+      if (!operator.text.includes(menu)) await through(operator, ...paths[menu]);
+      await operator.sees(menu);
+    }
+  };
+  const paths = {
+    "asl │ Domains What would": ["Domains"],
+    "asl │ Offline roots What would": ["Keys and backups", "Offline roots"],
+  };
+  await walk("Last receipts");
+  expect(opened).toEqual(expect.arrayContaining(["Free unused room", "Found a Common", "Correct the clock"]));
+  expect(scene.state()).toEqual(before);
 });

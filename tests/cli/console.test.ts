@@ -314,9 +314,13 @@ test("a damaged home never offers genesis", async () => {
 test("a backup's shares are shown one at a time, typed back, and recover the host", async () => {
   const scene = hostScene();
   fs.mkdirSync(scene.path("sticks/safe"), { recursive: true });
+  scene.copy("trust.yaml", "sticks/public/trust.yaml");
   const operator = openConsole(scene);
   await operator.choose("Keys and backups");
   await operator.choose("Back up");
+  await operator.choose("public holds a trust file");
+  await operator.sees("meant for other people");
+  await operator.choose("Choose another stick");
   await operator.choose("safe");
   await operator.choose("Everything");
   await operator.choose("Hand out new shares");

@@ -46,6 +46,9 @@ export async function backUp(desk: Desk): Promise<void> {
       "Use a stick that you will keep for yourself, away from this machine. The keys on it are encrypted, and nothing on it is erased.",
     ],
     prompt: "Which stick gets the backup?",
+    doubt: ({ travels }) =>
+      travels &&
+      "This stick holds something that is meant for other people. Whoever has a backup can guess at its passphrase.",
   });
   ui.step("Options");
   const withData = await ui.choose({

@@ -6,7 +6,18 @@ import { wordsOf } from "../../../core/crypto/words.ts";
 import type { Desk } from "../desk.ts";
 import { inMenuTerms } from "../faults.ts";
 import { shortTime } from "../flows/clock.ts";
-import { clip, layOut, lineOf, sideBySide, warnings, type Block, type Line } from "../lines.ts";
+import {
+  clip,
+  layOut,
+  lineOf,
+  pad,
+  sideBySide,
+  warnings,
+  widthOf,
+  type Block,
+  type Line,
+  type Tone,
+} from "../lines.ts";
 import type { Action } from "../machine.ts";
 import type { SeenStick } from "../media.ts";
 import type { Question } from "../stage.ts";
@@ -45,15 +56,22 @@ function statusRows({ clock, machine, rehearsal }: Desk, status: Status, width: 
 
 function stickLines(sticks: SeenStick[], width: number, height: number): Line[] {
   if (sticks.length === 0) return [lineOf(" none plugged in")];
-  const room = sticks.length * 2 <= height ? sticks.length : Math.max(1, Math.floor((height - 1) / 2));
-  const shown = sticks.toSorted((a, b) => Number(b.waiting) - Number(a.waiting)).slice(0, room);
-  return [
-    ...shown.flatMap(({ label, summary, waiting }) => [
-      lineOf(` ${clip(label, width - 1)}`),
-      lineOf(`   ${clip(summary, width - 3)}`, waiting ? "good" : "label"),
-    ]),
-    ...(sticks.length > room ? [lineOf(` and ${sticks.length - room} more`)] : []),
-  ];
+  const sorted = sticks.toSorted((a, b) => Number(b.waiting) - Number(a.waiting));
+  const toneOf = ({ waiting }: SeenStick): Tone => (waiting ? "good" : "label");
+  if (sticks.length * 2 <= height)
+    return sorted.flatMap((stick) => [
+      lineOf(` ${clip(stick.label, width - 1)}`),
+      lineOf(`   ${clip(stick.summary, width - 3)}`, toneOf(stick)),
+    ]);
+  const room = sticks.length <= height ? sticks.length : Math.max(1, height - 1);
+  const labelWidth = Math.min(12, Math.max(...sticks.map(({ label }) => widthOf(label))));
+  const lines = sorted
+    .slice(0, room)
+    .map((stick): Line => [
+      { text: ` ${pad(clip(stick.label, labelWidth), labelWidth)}  ` },
+      { text: clip(stick.summary, width - labelWidth - 3), tone: toneOf(stick) },
+    ]);
+  return sticks.length > room ? [...lines, lineOf(` and ${sticks.length - room} more`)] : lines;
 }
 
 function sidePanel(view: HomeView, width: number, height: number): Line[] {

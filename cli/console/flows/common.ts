@@ -1,0 +1,83 @@
+/** A Common: the domain that several members share, and whose witness they replace by endorsement. */
+import { prepareEmit } from "../../../ceremonies/witness/emit.ts";
+import { prepareFollow } from "../../../ceremonies/witness/follow.ts";
+import { prepareFounding } from "../../../ceremonies/witness/found.ts";
+import { prepareApply, prepareEndorsement, prepareProposal } from "../../../ceremonies/witness/rotate.ts";
+import type { SeatChoice } from "../../../ceremonies/witness/seat.ts";
+import { domainName } from "../../../core/authority/names.ts";
+import { commonsOf } from "../../../core/host/commons.ts";
+import { fromHome, type Desk } from "../desk.ts";
+import { fitting } from "../dialog.ts";
+import { ceremony, DELIVERING_STEPS } from "../perform.ts";
+import { pickDomain, pickMedium } from "../pickers.ts";
+import { holdsData } from "./federation.ts";
+
+const STEPS = ["Stick", ...DELIVERING_STEPS];
+
+const pickMember = async (desk: Desk): Promise<string> =>
+  (await pickDomain(desk, "Which domain takes part?", holdsData)).id;
+
+async function pickSeat(desk: Desk): Promise<SeatChoice> {
+  const options = await fromHome(desk, ({ domains }) =>
+    domains.flatMap((domain) =>
+      commonsOf(domain).map(({ id, name }) => ({
+        label: `${name}, as ${domain.name}`,
+        value: { domain: domain.id, common: id },
+      })),
+    ),
+  );
+  if (options[0] && options.length === 1) return options[0].value;
+  return desk.ui.choose({ prompt: "Which Common?", options, empty: "This home has joined no Common." });
+}
+
+export async function foundCommon(desk: Desk): Promise<void> {
+  const { ui } = desk;
+  ui.begin("Found a Common", ["Members", ...STEPS]);
+  const domain = await pickMember(desk);
+  const name = await ui.text({ prompt: "Name of the Common", parse: fitting(domainName) });
+  const members = await ui.text({
+    about: [
+      "Each must be pinned or admitted here. With three members or more, a majority can replace the witness.",
+    ],
+    prompt: "The names of the other members, with spaces between them",
+    parse: (text) => text.split(/[ ,]+/).filter(Boolean),
+  });
+  ui.step("Stick");
+  const to = await pickMedium(desk, "Which stick goes to the members?");
+  await ceremony(desk, (session) => prepareFounding(session, { domain, name, members, to }));
+}
+
+export async function followCommon(desk: Desk): Promise<void> {
+  desk.ui.begin("Join or follow", STEPS);
+  const medium = await pickMedium(desk, "Which stick came from the witness?");
+  const domain = await pickMember(desk);
+  await ceremony(desk, (session) => prepareFollow(session, { medium, domain, join: true }));
+}
+
+export async function emitSnapshot(desk: Desk): Promise<void> {
+  desk.ui.begin("Emit a snapshot", STEPS);
+  const seat = await pickSeat(desk);
+  const to = await pickMedium(desk, "Which stick goes to the members?");
+  await ceremony(desk, (session) => prepareEmit(session, { ...seat, to }));
+}
+
+export async function proposeWitness(desk: Desk): Promise<void> {
+  desk.ui.begin("Stand as the witness", STEPS);
+  const seat = await pickSeat(desk);
+  const to = await pickMedium(desk, "Which stick goes to the members?");
+  await ceremony(desk, (session) => prepareProposal(session, { ...seat, to }));
+}
+
+export async function endorseWitness(desk: Desk): Promise<void> {
+  desk.ui.begin("Endorse a new witness", STEPS);
+  const medium = await pickMedium(desk, "Which stick holds the proposal?");
+  const { domain } = await pickSeat(desk);
+  await ceremony(desk, (session) => prepareEndorsement(session, { medium, domain }));
+}
+
+export async function applyRotation(desk: Desk): Promise<void> {
+  desk.ui.begin("Put a new witness in force", STEPS);
+  const medium = await pickMedium(desk, "Which stick holds the endorsed proposal?");
+  const { domain } = await pickSeat(desk);
+  await ceremony(desk, (session) => prepareApply(session, { medium, domain }));
+}

@@ -1,0 +1,19 @@
+/** The two ceremonies that delete. Each is approved by the word "delete". */
+import { prepareReclaim } from "../../../ceremonies/courtesy/reclaim.ts";
+import { prepareGc } from "../../../ceremonies/federation/gc.ts";
+import type { Desk } from "../desk.ts";
+import { ceremony, SIGNING_STEPS } from "../perform.ts";
+import { pickDomain } from "../pickers.ts";
+import { holdsData } from "./federation.ts";
+
+export async function collectGarbage(desk: Desk): Promise<void> {
+  desk.ui.begin("Free unused room", ["Domain", ...SIGNING_STEPS]);
+  const { id } = await pickDomain(desk, "In which domain?", holdsData);
+  await ceremony(desk, (session) => prepareGc(session, { domain: id }), "delete");
+}
+
+export async function reclaimRoom(desk: Desk): Promise<void> {
+  desk.ui.begin("Reclaim a guest's room", ["Domain", ...SIGNING_STEPS]);
+  const { id } = await pickDomain(desk, "Whose room?", ({ relation }) => relation === "admitted");
+  await ceremony(desk, (session) => prepareReclaim(session, id), "delete");
+}

@@ -58,12 +58,16 @@ export class Corpus {
     this.ok("--home host process usb --yes");
   }
 
-  /** Adds an admission, a DAM draft, a policy, and a backup with shares. */
+  /** Adds an admission, a DAM draft, a policy, a proof, an export, and a backup with shares. */
   withCeremonies() {
     this.ok("--home node domain create studio");
     this.ok("--home node request admission --trust trust.yaml --to admission --courtesy 7d --storage 1GiB");
     this.ok("--home host process admission --decision courtesy --yes");
     this.ok("--home node dam new dam.yaml");
+    const { key } = JSON.parse(this.ok("--home host put papers/deed.txt --yes --json"));
+    this.ok(`--home host publish ${key} --yes`);
+    this.ok(`--home host proof make ${key} deed.proof`);
+    this.ok("--home host export --to export --yes");
     this.ok("--home host backup backup --shares 2-of-3 --shares-to shares --yes");
     this.write({ "policy.yaml": this.ok("--home host policy show") });
     this.ok("--home host trust export trust.yaml");

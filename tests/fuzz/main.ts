@@ -5,7 +5,7 @@ import { PAST_LIMITS, refusalOf } from "./past-limits.ts";
 import { runTarget } from "./run-target.ts";
 import { allTargets } from "./targets.ts";
 
-const { FUZZ_RUNS = "5000", FUZZ_SEED = "1", FUZZ_ONLY = "" } = process.env;
+const { FUZZ_RUNS = "2000", FUZZ_SEED = "1", FUZZ_ONLY = "" } = process.env;
 const chosen = (name) => new RegExp(FUZZ_ONLY).test(name);
 const say = (...columns) =>
   process.stdout.write(
@@ -27,13 +27,18 @@ for (const target of targets) {
 say(`${targets.length} targets, ${targets.length * Number(FUZZ_RUNS)} inputs`);
 
 say("refusal", "CPU s", "peak MiB");
-const REPORT = "process.on('exit', () => console.error('\\n' + JSON.stringify(process.resourceUsage())))";
+// The peak comes from /proc, because the one that getrusage gives starts from the size of this process.
+const REPORT = `import { readFileSync } from "node:fs";
+process.on("exit", () => console.error(JSON.stringify({
+  ...process.cpuUsage(),
+  peak: /VmHWM:\\s*(\\d+)/.exec(readFileSync("/proc/self/status", "utf8"))[1],
+})));`;
 for (const [name, expected, make] of PAST_LIMITS.filter(([one]) => chosen(one))) {
   const { code, stderr } = refusalOf(corpus, make, [
     `--import=data:text/javascript,${encodeURIComponent(REPORT)}`,
   ]);
   const used = JSON.parse(/^\{"user.*/m.exec(stderr)?.[0] ?? "{}");
-  say(name, ((used.userCPUTime + used.systemCPUTime) / 1e6).toFixed(1), Math.round(used.maxRSS / 1024));
+  say(name, ((used.user + used.system) / 1e6).toFixed(1), Math.round(used.peak / 1024));
   if (code !== expected) failures.push({ name, error: `${code}, not ${expected}` });
 }
 

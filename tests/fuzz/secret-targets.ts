@@ -1,0 +1,61 @@
+/** Identities, age files, shares and SOPS files. */
+import assert from "node:assert/strict";
+import { decryptSops, encryptSops } from "../../bundles/sops/file.ts";
+import { decryptWith, encryptTo, parseIdentities } from "../../core/crypto/age.ts";
+import { encodeShare, parseShare } from "../../core/crypto/slip39-share.ts";
+import { splitSecret } from "../../core/crypto/slip39.ts";
+
+export async function secretTargets(corpus) {
+  const identities = parseIdentities(corpus.bytes("me.key"), "me.key");
+  const encrypt = (bytes, format) =>
+    encryptSops(bytes, "a", { format, recipients: [corpus.recipient], now: "2020-01-01T00:00:00Z" }).then(
+      (text) => Buffer.from(text),
+    );
+  const targets = [
+    {
+      name: "identity file",
+      form: "text",
+      bytes: corpus.bytes("me.key"),
+      read: (bytes) => new Set(parseIdentities(bytes, "me.key")),
+      sealed: true,
+    },
+    {
+      name: "age file",
+      bytes: await encryptTo([corpus.recipient], Buffer.from("secret")),
+      read: (bytes) => decryptWith(identities, bytes, "a.age"),
+      check: (opened) => assert.equal(opened?.toString() ?? "secret", "secret"),
+    },
+    {
+      name: "share",
+      form: "text",
+      bytes: Buffer.from(splitSecret(Buffer.alloc(32, 1), { threshold: 2, count: 3 }).mnemonics[0]),
+      read: (bytes) => encodeShare(parseShare(bytes.toString(), "share")),
+      sealed: true,
+    },
+  ];
+  for (const format of ["yaml", "json"]) {
+    const bytes = corpus.bytes(`secret.${format}`);
+    const open = async (sealed) => {
+      const { value } = await decryptSops(sealed, "a", identities);
+      // An empty document holds no value, so SOPS has nothing to authenticate it by.
+      return [value].flat().filter((document) => Object.keys(document).length > 0);
+    };
+    // What the writer accepts, the reader must open: a typed error there would be a lost secret.
+    const check = (sealed) => assert.doesNotReject(open(sealed));
+    targets.push({
+      name: `SOPS plaintext, ${format}`,
+      form: "text",
+      bytes,
+      read: (input) => encrypt(input, format),
+      check,
+    });
+    targets.push({
+      name: `SOPS file, ${format}`,
+      form: "text",
+      bytes: await encrypt(bytes, format),
+      read: open,
+      sealed: true,
+    });
+  }
+  return targets;
+}

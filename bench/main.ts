@@ -6,6 +6,7 @@ import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { Bench, type Part } from "./bench.ts";
 import { fourFiles, oneFile, smallFiles } from "./peers.ts";
+import { provenance } from "./provenance.ts";
 import { longHistory, startUp } from "./receipts.ts";
 import { exchange, hugeFile, manyFiles } from "./scale.ts";
 
@@ -18,6 +19,7 @@ const PARTS: Record<string, Part> = {
   exchange,
   "start-up": startUp,
   "long-history": longHistory,
+  provenance,
 };
 
 const PACKAGES = { restic: "/usr/bin/restic", borgbackup: "/usr/bin/borg", time: "/usr/bin/time" };

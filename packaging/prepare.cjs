@@ -1,7 +1,7 @@
 // npm runs this before it packs the project, and after it clones it for an install from git.
 const { execFileSync } = require("node:child_process");
 const fs = require("node:fs");
-const { join } = require("node:path");
+const path = require("node:path");
 const { name, packages } = require("../package-lock.json");
 const { runScript } = require("./node-24.cjs");
 
@@ -13,7 +13,7 @@ const { runScript } = require("./node-24.cjs");
 function displacedFolder() {
   const { _PACOTE_NO_PREPARE_: inClone, npm_config_global_prefix: prefix } = process.env;
   if (!inClone || !prefix) return undefined;
-  const folder = join(prefix, process.platform === "win32" ? "" : "lib", "node_modules", name);
+  const folder = path.join(prefix, process.platform === "win32" ? "" : "lib", "node_modules", name);
   const isLink = fs.lstatSync(folder, { throwIfNoEntry: false })?.isSymbolicLink();
   return isLink && fs.realpathSync(folder) === fs.realpathSync(".") ? folder : undefined;
 }
@@ -31,9 +31,9 @@ if (displaced || !fs.existsSync("node_modules/esbuild")) {
 
 if (displaced) {
   // The dependencies that the first npm had unpacked went with the folder. It runs this script once more.
-  for (const [path, { dev }] of Object.entries(packages)) {
-    if (path !== "" && !dev && fs.existsSync(path))
-      fs.cpSync(path, join(displaced, path), { recursive: true });
+  for (const [place, { dev }] of Object.entries(packages)) {
+    if (place !== "" && !dev && fs.existsSync(place))
+      fs.cpSync(place, path.join(displaced, place), { recursive: true });
   }
 } else {
   runScript("packaging/npm.ts", []);

@@ -19,7 +19,13 @@ export interface NewRoots {
 }
 
 /** `given` are keys that exist already. The rest of `count` are made here. */
-export function planRoots(session: Session, ceremony: "genesis" | "rotate", count: number, threshold: number, given: PublicKey[]): NewRoots {
+export function planRoots(
+  session: Session,
+  ceremony: "genesis" | "rotate",
+  count: number,
+  threshold: number,
+  given: PublicKey[],
+): NewRoots {
   if (count < 1 || count > MAX_ROOTS || threshold < 1 || threshold > count) {
     throw usage(
       `${ceremony}.bad-threshold`,

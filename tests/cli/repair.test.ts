@@ -25,7 +25,8 @@ const filesOf = (scene, pattern) => scene.files("host").filter((path) => pattern
 const photoBlock = (scene) => filesOf(scene, /\.blk$/).find((path) => scene.bytes(path).length > MiB);
 const personal = (scene) => photoBlock(scene).replace(/\/blocks\/.*/, "");
 const faultsOf = (scene, command) => scene.ok(`--home host ${command}`, { exit: 4 });
-const named = ({ findings }) => [...new Set(findings.map(({ file }) => file))].sort();
+const named = ({ findings }) =>
+  [...new Set(findings.map(({ file }) => file))].sort((a, b) => (a < b ? -1 : 1));
 const hashesIn = (scene) => new Set(scene.files("host").map((path) => keyOf(scene.bytes(path))));
 
 /** Runs a repair that must leave nothing wrong, and lose no block, segment, snapshot or vault. */

@@ -1,8 +1,9 @@
 /** A query plan: steps that each read earlier ones. The last gives the answer. */
 import { list, optional, struct, typedInCbor, withDefault, type Struct } from "../codec/schema-containers.ts";
-import { integer, matching, oneOf } from "../codec/schema-scalars.ts";
+import { integer, oneOf } from "../codec/schema-scalars.ts";
 import { Misfit, misfitAt, readAt, type Schema } from "../codec/schema.ts";
 import { artifactKey } from "../crypto/hash.ts";
+import { localName } from "../pel/program.ts";
 import { EDGE_TYPES } from "./edge.ts";
 import { DIRECTIONS } from "./graph.ts";
 import { anyOf, condition } from "./operators/filter.ts";
@@ -13,7 +14,6 @@ export const FOLLOWED_TYPES = [...EDGE_TYPES, "held_in"] as const;
 /** Steps, counting one again for each step that reads it. */
 const MOST_STEPS = 256;
 
-const name = matching(/^[\w.-]{1,100}$/, "1 to 100 ASCII letters, digits, dots, dashes or underscores");
 const field = oneOf(FIELDS);
 
 const PARAMS = {
@@ -38,7 +38,12 @@ type WrittenStep = Omit<PlanStep, "id" | "from"> & { id?: string; from?: string[
 
 const op = oneOf(Object.keys(PARAMS) as Op[]);
 const stepOf = (known: Op): Schema<WrittenStep> =>
-  struct({ id: optional(name), op, from: optional(list(name, { max: MOST_STEPS })), ...PARAMS[known] });
+  struct({
+    id: optional(localName),
+    op,
+    from: optional(list(localName, { max: MOST_STEPS })),
+    ...PARAMS[known],
+  });
 
 const step: Schema<WrittenStep> = {
   read(value, form) {

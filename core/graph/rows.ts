@@ -83,4 +83,4 @@ export const compareRows = (a: Row, b: Row): number =>
   compareText(a.key, b.key) ||
   compareText(a.kind, b.kind) ||
   compareText(a.compartment, b.compartment) ||
-  compareText(a.path, b.path);
+  (a.path === b.path ? 0 : Buffer.from(a.path ?? "").compare(Buffer.from(b.path ?? "")));

@@ -3,7 +3,7 @@ import { count, formatSize } from "../codec/quantities.ts";
 import { refused } from "../errors.ts";
 import { GiB } from "../limits.ts";
 import type { Amount, Progress } from "../progress.ts";
-import type { Machine } from "./operator.ts";
+import type { Machine, StepMachine } from "./operator.ts";
 
 const BASE: Amount = { files: 1_000_000, bytes: GiB };
 const TIMES_THE_INPUTS = 32;
@@ -28,6 +28,10 @@ export interface Allowance {
   ceiling?: number;
 }
 
+interface Meter extends Pick<StepMachine, "store" | "countEntry"> {
+  used: () => Amount;
+}
+
 export class Budget {
   readonly #limit: Amount;
   readonly #ceiling: number;
@@ -43,7 +47,7 @@ export class Budget {
   }
 
   /** Throws unless this much more would fit. */
-  requireRoom({ files, bytes }: Amount): void {
+  #requireRoom({ files, bytes }: Amount): void {
     const [spent, limit] = [this.#spent, this.#limit];
     if (bytes > this.#ceiling)
       throw refused(
@@ -64,20 +68,21 @@ export class Budget {
   }
 
   spend(amount: Amount): void {
-    this.requireRoom(amount);
+    this.#requireRoom(amount);
     this.#spent = sumOf([this.#spent, amount]);
   }
 
-  /** A store that stops a step as soon as it has read, or written, more than is left. */
-  meter(store: Machine["store"], progress: Progress): { store: Machine["store"]; used(): Amount } {
-    const [read, written] = [{ ...NOTHING }, { ...NOTHING }];
+  /** Stops a step as soon as it has read, written or held more than is left. */
+  meter(store: Machine["store"], progress: Progress): Meter {
+    const [read, written, held] = [{ ...NOTHING }, { ...NOTHING }, { ...NOTHING }];
     const add = (tally: Amount, files: number, bytes: number): void => {
       tally.files += files;
       tally.bytes += bytes;
-      this.requireRoom(tally);
+      this.#requireRoom(tally);
     };
     return {
-      used: () => greatestOf([read, written]),
+      used: () => greatestOf([read, written, held]),
+      countEntry: () => add(held, 1, 0),
       store: {
         has: (key) => store.has(key),
         sizeOf: (key) => store.sizeOf(key),

@@ -1,8 +1,9 @@
 /** Finds all that can be wrong with a program before it runs, and the order in which to run it. */
 import { invalid } from "../errors.ts";
 import { OPERATORS } from "./operator-table.ts";
-import type { Kind } from "./operator.ts";
-import { inputsOf, type Program, type Step } from "./program.ts";
+import type { Kind, Value } from "./operator.ts";
+import { forbidden } from "./operators/sign.ts";
+import { inputsOf, isCeremonial, type Program, type ProgramInput, type Step } from "./program.ts";
 
 export interface Plan {
   /** Each step comes after those that it reads. */
@@ -38,6 +39,17 @@ export function checkProgram(program: Program, inputKinds = declaredKinds(progra
     kinds.set(id, kind);
   }
   return { order, kinds };
+}
+
+export function requireNoSigning(program: Program): void {
+  const step = program.operators.find(({ op }) => op === "sign");
+  if (step && !isCeremonial(program)) throw forbidden(`step "${step.id}": `);
+}
+
+/** An input that the program names by its key must be that artifact, and of that kind. */
+export function requireNamedInput({ name, sha256, tree }: ProgramInput, value: Value): void {
+  if ((!sha256 && !tree) || value.key === (value.tree ? tree : sha256)) return;
+  throw invalid("program.wrong-input", `the input "${name}" is not the one that the program names`);
 }
 
 const declaredKinds = (program: Program): Map<string, Kind> =>

@@ -41,6 +41,8 @@ export interface Machine {
 export interface StepMachine extends Machine {
   step: string;
   progress: Progress;
+  /** Counts an entry that waits in memory, where the store does not see it, against the run's limit. */
+  countEntry: () => void;
 }
 
 export interface Operator<Params = unknown> {

@@ -1,4 +1,5 @@
 /** A PEL program: named inputs, a graph of steps, and named outputs. */
+import type { Receipt, ReceiptInput } from "../authority/receipt.ts";
 import { list, optional, set, struct, typedInCbor, withDefault } from "../codec/schema-containers.ts";
 import { boolean, integer, matching, oneOf, text } from "../codec/schema-scalars.ts";
 import { Misfit, misfitAt, refine, type Infer, type Schema } from "../codec/schema.ts";
@@ -17,7 +18,10 @@ export const programType = oneOf([
 ]);
 export type ProgramType = Infer<typeof programType>;
 
-const name = matching(/^[\w.-]{1,100}$/, "1 to 100 ASCII letters, digits, dots, dashes or underscores");
+export const localName = matching(
+  /^[\w.-]{1,100}$/,
+  "1 to 100 ASCII letters, digits, dots, dashes or underscores",
+);
 
 /** `.` stands for all of input-artifacts/. */
 const relativePath = refine(
@@ -30,14 +34,19 @@ const relativePath = refine(
 
 /** With `path`, a plain file or folder; with a hash alone, something in a parcel; with neither, bound at the run. */
 export const programInput = refine(
-  struct({ name, path: optional(relativePath), sha256: optional(artifactKey), tree: optional(artifactKey) }),
+  struct({
+    name: localName,
+    path: optional(relativePath),
+    sha256: optional(artifactKey),
+    tree: optional(artifactKey),
+  }),
   ({ sha256, tree }) => sha256 && tree && "must have sha256 or tree, not both",
 );
 export type ProgramInput = Infer<typeof programInput>;
 
 /** An input that a request does not bring, because the host holds it and the requester's domain may see it. */
 const storedInput = refine(
-  struct({ name, sha256: optional(artifactKey), tree: optional(artifactKey) }),
+  struct({ name: localName, sha256: optional(artifactKey), tree: optional(artifactKey) }),
   ({ sha256, tree }) => !sha256 === !tree && "must have either sha256 or tree",
 );
 
@@ -50,9 +59,9 @@ export interface Step {
 
 const stepOf = (op: OperatorName): Schema<Step> =>
   struct({
-    id: name,
+    id: localName,
     op: oneOf(OPERATOR_NAMES),
-    from: list(name, { min: 1, max: LIMITS.programSteps }),
+    from: list(localName, { min: 1, max: LIMITS.programSteps }),
     params: OPERATORS[op].params,
   }) as Schema<Step>;
 
@@ -76,7 +85,12 @@ const step: Schema<Step> = {
 
 export const recipients = withDefault(set(ageRecipient, { max: 64 }), []);
 
-const output = struct({ name, from: name, publish: withDefault(boolean, false), encryptTo: recipients });
+const output = struct({
+  name: localName,
+  from: localName,
+  publish: withDefault(boolean, false),
+  encryptTo: recipients,
+});
 export type ProgramOutput = Infer<typeof output>;
 
 const bounded = { max: LIMITS.programSteps };
@@ -95,3 +109,11 @@ export const program = typedInCbor(
 export type Program = Infer<typeof program>;
 
 export const inputsOf = ({ inputs, stored = [] }: Program): ProgramInput[] => [...inputs, ...stored];
+
+/** One that a host writes itself, to sign or record authority objects. It handles no files. */
+export const isCeremonial = ({ pelProgramType }: Program): boolean =>
+  ["authority-genesis", "domain-admission", "authority-op"].includes(pelProgramType);
+
+/** The inputs that a receipt's program read. The host adds others, whose names have a colon. */
+export const givenInputs = ({ inputs }: Receipt): ReceiptInput[] =>
+  inputs.filter(({ name }) => !name.includes(":"));

@@ -3,10 +3,9 @@ import type { ArtifactKey } from "../crypto/hash.ts";
 import { AslError, invalid } from "../errors.ts";
 import { Progress, type Amount } from "../progress.ts";
 import { Budget, greatestOf, NOTHING, type Allowance } from "./budget.ts";
-import { checkProgram } from "./check.ts";
+import { checkProgram, requireNamedInput, requireNoSigning } from "./check.ts";
 import { OPERATORS } from "./operator-table.ts";
 import { amountOf, kindOf, type Machine, type Value } from "./operator.ts";
-import { forbidden } from "./operators/sign.ts";
 import { inputsOf, type Program, type Step } from "./program.ts";
 import type { StepCache, StepResult } from "./step-cache.ts";
 import { stepIdentity } from "./step-identity.ts";
@@ -36,8 +35,10 @@ export interface RunOptions extends Allowance {
 type Some<T> = [T, ...T[]];
 
 function naming({ id }: Step, error: unknown): unknown {
-  if (error instanceof AslError && error.kind !== "interrupted")
-    error.message = `step "${id}": ${error.message}`;
+  if (!(error instanceof AslError)) return error;
+  if (error.kind !== "interrupted") error.message = `step "${id}": ${error.message}`;
+  // Only the caller knows what became of the data. `pack` would speak of a restore.
+  error.aftermath = undefined;
   return error;
 }
 
@@ -50,12 +51,8 @@ function lookUp<T>(values: Map<string, T>, name: string): T {
 /** Makes every check that needs no input's bytes, and gives the steps in order. */
 export function planRun(program: Program, inputs: Map<string, Value>, allowance: Allowance): Step[] {
   const declared = inputsOf(program);
-  for (const { name, sha256, tree } of declared) {
-    const value = lookUp(inputs, name);
-    if (value.key === (sha256 ?? tree ?? value.key) && !(sha256 && value.tree) && !(tree && !value.tree))
-      continue;
-    throw invalid("program.wrong-input", `the input "${name}" is not the one that the program names`);
-  }
+  for (const input of declared) requireNamedInput(input, lookUp(inputs, input.name));
+  requireNoSigning(program);
   const { order } = checkProgram(
     program,
     new Map(declared.map(({ name }) => [name, kindOf(lookUp(inputs, name))])),
@@ -69,7 +66,6 @@ export function planRun(program: Program, inputs: Map<string, Value>, allowance:
     const amount = operator.atLeast?.(from, step.params) ?? NOTHING;
     least.set(step.id, amount);
     try {
-      if (step.op === "sign" && ["rescue", "derive"].includes(program.pelProgramType)) throw forbidden();
       if (operator.derives) budget.spend(amount);
     } catch (error) {
       throw naming(step, error);
@@ -96,9 +92,9 @@ export async function runProgram(
   const compute = async ({ id, op, params }: Step, from: Some<Value>): Promise<StepResult> => {
     const operator = OPERATORS[op];
     if (operator.derives) progress.begin(`Step ${id}`);
-    const meter = budget.meter(machine.store, progress);
-    const value = await operator.run(from, params, { ...machine, store: meter.store, step: id, progress });
-    return { value, cost: greatestOf([meter.used(), operator.derives ? amountOf(value) : NOTHING]) };
+    const { used, ...metered } = budget.meter(machine.store, progress);
+    const value = await operator.run(from, params, { ...machine, ...metered, step: id, progress });
+    return { value, cost: greatestOf([used(), operator.derives ? amountOf(value) : NOTHING]) };
   };
 
   const steps: StepDone[] = [];

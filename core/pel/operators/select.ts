@@ -1,4 +1,4 @@
-import { optional, section, set } from "../../codec/schema-containers.ts";
+import { optional, section } from "../../codec/schema-containers.ts";
 import { text } from "../../codec/schema-scalars.ts";
 import { refine } from "../../codec/schema.ts";
 import { decodeText, displayName } from "../../codec/text.ts";
@@ -6,16 +6,19 @@ import type { ArtifactKey } from "../../crypto/hash.ts";
 import { AslError, invalid } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import type { ArtifactSource } from "../../store/artifacts.ts";
-import { DraftFolder, packEntry, storeDraft } from "../../tree/assemble.ts";
 import { readRoot } from "../../tree/documents.ts";
 import { linkTo, type FolderEntry } from "../../tree/entry.ts";
+import { FolderWriter, storeTop, type Finished } from "../../tree/folder-writer.ts";
+import { ListingReader } from "../../tree/listing-reader.ts";
+import { measureTree } from "../../tree/measure.ts";
 import { walkTree, type Walked } from "../../tree/walk.ts";
 import { treeValue, type Operator, type StepMachine, type Value } from "../operator.ts";
+import { textSet } from "../text-set.ts";
 
 /** Gives a tree of some paths alone, or one file as a blob. A program is public, so the paths may come in a blob. */
 export const select: Operator<{ paths?: string[]; file?: string }> = {
   params: refine(
-    section({ paths: optional(set(text(), { min: 1 })), file: optional(text()) }),
+    section({ paths: optional(textSet(text(), { min: 1 })), file: optional(text()) }),
     ({ paths, file }) => paths && file !== undefined && "must have paths or file, not both",
   ),
   takes: "one tree with `paths` or `file`, or else one tree and a blob of paths",
@@ -28,7 +31,7 @@ export const select: Operator<{ paths?: string[]; file?: string }> = {
     if (file !== undefined) return oneFile(tree, tidy(file), machine);
     const listed =
       list && decodeText(machine.store.readWhole(list.key, LIMITS.documentBytes), "the list of paths");
-    const wanted = listed?.split(/\r?\n/).filter(Boolean) ?? paths;
+    const wanted = listed?.split("\n").filter(Boolean) ?? paths;
     if (wanted.length === 0) throw invalid("program.no-such-path", "the list of paths is empty");
     return subtree(tree, wanted.map(tidy), machine);
   },
@@ -60,23 +63,37 @@ function oneFile({ key }: Value, wanted: string, { store }: StepMachine): Value 
   throw invalid("program.no-such-path", `"${wanted}" is not a file`);
 }
 
-function draftOf({ meta, problem, details }: FolderEntry): DraftFolder {
-  return Object.assign(new DraftFolder(), { about: { meta, problem, details } });
+/** Gives each name of a hard-linked file its link in the new tree, where the first that is selected is the file. */
+function relinker(source: ArtifactSource, root: FolderEntry): (found: Walked) => Buffer | undefined {
+  const firstNames = new Map<string, Buffer | undefined>();
+  measureTree(new ListingReader(source), root, ({ link }) => {
+    if (link) firstNames.set(link.toString("latin1"), undefined);
+  });
+  return ({ path, entry }) => {
+    const group = (entry.link ?? linkTo(path)).toString("latin1");
+    const first = firstNames.get(group);
+    if (!first && firstNames.has(group)) firstNames.set(group, linkTo(path));
+    return first;
+  };
 }
 
+/** A few shared listings can stand for more entries than memory holds, so only the open folders are kept. */
 async function subtree({ key }: Value, paths: string[], { store, progress }: StepMachine): Promise<Value> {
-  const top = draftOf(readRoot(store, key));
-  const folders = new Map([["", top]]);
+  const root = readRoot(store, key);
+  const linkOf = relinker(store, root);
+  const top = new FolderWriter(store);
+  const open: { folder: FolderEntry; writer: FolderWriter }[] = [];
+  const add = (finished: Finished): Promise<void> => (open.at(-1)?.writer ?? top).add(finished);
+  const closeTo = async (depth: number): Promise<void> => {
+    for (let last; open.length > depth && (last = open.pop());)
+      await add(await last.writer.finish(last.folder));
+  };
   for (const { path, entry } of walkPaths(store, key, paths)) {
     await progress.breathe();
-    const raw = path.toString("latin1");
-    // All names of a hard-linked file get one label, so that the first that is selected becomes the file.
-    const child =
-      entry.kind === "folder" ? draftOf(entry) : packEntry({ ...entry, link: entry.link ?? linkTo(path) });
-    if (typeof child !== "string") folders.set(raw, child);
-    folders
-      .get(raw.slice(0, Math.max(0, raw.lastIndexOf("/"))))
-      ?.children.set(entry.name.toString("latin1"), child);
+    await closeTo(path.toString("latin1").split("/").length - 1);
+    if (entry.kind === "folder") open.push({ folder: entry, writer: new FolderWriter(store) });
+    else await add({ entry: { ...entry, link: linkOf({ path, entry }) } });
   }
-  return treeValue(await storeDraft(top, store, progress));
+  await closeTo(0);
+  return treeValue(await storeTop(await top.finish(root), [], store));
 }

@@ -13,8 +13,8 @@ import { turns, type Operator, type StepMachine } from "../operator.ts";
 export const SIGNABLE = { "root-set": ROOT_SET, certificate: CERTIFICATE, dam: DAM, decision: DECISION };
 export type Signable = keyof typeof SIGNABLE;
 
-export const forbidden = (): AslError =>
-  refused("program.forbidden-operator", "sign is for the host's own ceremonies only");
+export const forbidden = (where = ""): AslError =>
+  refused("program.forbidden-operator", `${where}sign is for the host's own ceremonies only`);
 
 /** Signs a body that parses as the named kind of authority object, and never bytes of any other shape. */
 export const sign: Operator<{ as: Signable }> = {

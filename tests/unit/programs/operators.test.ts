@@ -144,6 +144,47 @@ describe("operators", () => {
     );
   });
 
+  test("each operator gives the key that it gave when the format was fixed", async () => {
+    const store = new MemoryStore();
+    const xattrs = [{ name: Buffer.from("user.note"), value: Buffer.from([0, 255]) }];
+    const deep = `folder/${"long".repeat(30)}`;
+    const members = [
+      member("folder", { kind: "folder", mode: 0o2750, mtime: -1_500_000_000n }),
+      member(deep, { size: 512, uid: 2 ** 24, gid: 7, mtime: 1_700_000_000_000_000_001n, xattrs }),
+      Buffer.alloc(512, "deed"),
+      member("implied/again", { kind: "hardlink", target: Buffer.from(deep) }),
+      member("implied/link", { kind: "symlink", target: Buffer.from(deep) }),
+      member("null", { kind: "char", major: 1, minor: 3 }),
+      member([0x6e, 0x0a, 0x5c, 0xff]),
+    ];
+    const done = await run(store, { a: store.add(Buffer.concat([...members, TAR_END])) }, [
+      ["tree", "unpack", "a"],
+      ["tar", "pack", "tree"],
+      ["sums", "hash", "tree"],
+      ["some", "select", "tree", { paths: ["implied", "n\n\\\\xff"] }],
+      ["joined", "concat", "tree sums"],
+      ["parts", "chunk", "joined", { size: 100 }],
+      ["kept", "ingest", "sums joined"],
+    ]);
+    // If one of these changes, receipts that were signed before the change no longer replay.
+    expect(Object.fromEntries(done.steps.map(({ id, value }) => [id, value.key]))).toEqual({
+      tree: "2b0fc66096605ab2021f344ba469da827ba0cc62e55d04379ab857bb85d30f71",
+      tar: "13c8da850843469ede83416fcb0398364b572e77a4d73078d0c0122f3fdf3b40",
+      sums: "d1205d7f7fee3889ff2ea06a33c73c309bb6adb58c831307ed3a603b42f280c1",
+      some: "f95b6d247c39b30306118bc855d824e4122de660349bb5fcbcac528cc1461ab8",
+      joined: "0c0385671025d5c1a094a46ca38d4dfa4896e5a44d734595b736062476ebe67c",
+      parts: "27410ac2f54b69a8e5f7b59004e1ac9768323c0e56e22cc0ad72d519a96dbd61",
+      kept: "72838cefb73e3443b166b89e2a70d17071e9852420cb48f0eda823dd0347f8cd",
+    });
+  });
+
+  test("a program's paths are in the order of their UTF-8", () => {
+    const paths = ["\uff21", "\u{1f4dc}"];
+    const step = { id: "x", op: "select", from: ["a"], params: { paths: paths.toReversed() } };
+    const read = fromPlain(program, { pel_version: 1, pel_program_type: "derive", operators: [step] });
+    expect(read.operators[0].params.paths).toEqual(paths);
+  });
+
   test("select takes paths from its parameters or from a blob, or one file", async () => {
     const store = new MemoryStore();
     const tree = await treeOf(store, folderWith({ "a/x": "1", "a/y": "2", "b/c/z": "3", top: "4" }));
@@ -258,6 +299,15 @@ describe("refusals name their step", () => {
         code: "program.runaway",
       });
     expect(store.artifacts.size).toBe(1);
+  });
+
+  test("an archive's members count while they wait in memory, even those that store nothing", async () => {
+    const store = new MemoryStore();
+    const a = store.add(Buffer.concat([...Array(50).fill(member("same", { kind: "fifo" })), TAR_END]));
+    const costs = [];
+    const cache = { find() {}, add: (_, { cost }) => costs.push(cost.files) };
+    await run(store, { a }, [["x", "unpack", "a"]], { cache });
+    expect(costs).toEqual([50]);
   });
 
   test.each([

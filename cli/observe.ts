@@ -19,6 +19,9 @@ export interface Invocation {
   stderr: Writable;
 }
 
+const FROM_THE_KEYBOARD = ["SIGINT", "SIGQUIT"];
+const PASSED_ON = [...FROM_THE_KEYBOARD, "SIGTERM", "SIGHUP"];
+
 const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
 
 /** script(1) hands its command to $SHELL, so that is sh for script, and the user's own again for the command. */
@@ -49,6 +52,7 @@ export async function observe({ command, pty, stdout, stderr }: Invocation, copi
   const child = spawn(program, args, { env, stdio: ["inherit", out.writeEnd, err.writeEnd] });
   for (const { writeEnd } of [out, err]) fs.closeSync(writeEnd);
   let fault: unknown;
+  let undelivered: unknown;
   const tee = (from: Readable, to: Writable, copy: Spool): Promise<void> => {
     from.on("data", (piece: Buffer) => {
       try {
@@ -60,7 +64,10 @@ export async function observe({ command, pty, stdout, stderr }: Invocation, copi
     });
     from.pipe(to, { end: false });
     // When a reader such as `head` leaves, the command learns of it as it would with nothing between them.
-    to.on("error", () => from.destroy());
+    to.on("error", (error) => {
+      if (systemCode(error) !== "EPIPE") undelivered ??= error;
+      from.destroy();
+    });
     from.on("error", (error) => (fault ??= error));
     return new Promise((resolve) => from.once("close", () => resolve()));
   };
@@ -70,14 +77,13 @@ export async function observe({ command, pty, stdout, stderr }: Invocation, copi
   ]);
 
   // A terminal sends its own signals to the command too. This process outlives them, to record how it ended.
-  const handlers = Object.entries({
-    SIGINT: () => isatty(0) || child.kill("SIGINT"),
-    SIGQUIT: () => isatty(0) || child.kill("SIGQUIT"),
-    SIGTERM: () => child.kill("SIGTERM"),
-    SIGHUP: () => child.kill("SIGHUP"),
-  });
-  for (const [signal, handler] of handlers) process.on(signal, handler);
-  let ending: Ending;
+  let ending: Ending | undefined;
+  const pass = (signal: NodeJS.Signals): void => {
+    // Something that the command left running may hold its output open for ever.
+    if (ending) for (const { reader } of [out, err]) reader.destroy();
+    else if (!isatty(0) || !FROM_THE_KEYBOARD.includes(signal)) child.kill(signal);
+  };
+  for (const signal of PASSED_ON) process.on(signal, pass);
   try {
     const [code, signal] = (await once(child, "close")) as [number | null, NodeJS.Signals | null];
     ending = signal ? { exit: 128 + constants.signals[signal], signal } : { exit: code ?? 0 };
@@ -89,9 +95,8 @@ export async function observe({ command, pty, stdout, stderr }: Invocation, copi
       ? { exit: 127, notStarted: `${program}: no such command` }
       : { exit: 126, notStarted: `${program}: cannot be run (${systemCode(error)})` };
   } finally {
-    for (const [signal, handler] of handlers) process.off(signal, handler);
+    await drained;
+    for (const signal of PASSED_ON) process.off(signal, pass);
   }
-  await drained;
-  if (fault) throw fault;
-  return ending;
+  return { ...ending, fault, undelivered };
 }

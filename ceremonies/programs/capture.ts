@@ -29,6 +29,10 @@ export interface Ending {
   signal?: string;
   /** Why the command never started. */
   notStarted?: string;
+  /** What kept a copy of its output from being whole. */
+  fault?: unknown;
+  /** What kept its output from being passed on. The command may have ended before it could notice. */
+  undelivered?: unknown;
 }
 
 export interface CaptureOptions {
@@ -75,11 +79,12 @@ export async function captureCommand(session: Session, options: CaptureOptions):
 
   using stdout = new Spool(home.path);
   using stderr = new Spool(home.path);
-  const started = session.clock.now();
+  const [started, folder] = [session.clock.now(), process.cwd()];
   const ending = await options.run({ stdout, stderr });
-  const observed = { ...options, started, ending, copies: { stdout, stderr }, values: inputs };
+  const observed = { ...options, started, folder, ending, copies: { stdout, stderr }, values: inputs };
   let captured: Captured;
   try {
+    if (ending.fault) throw ending.fault;
     // The command may have rotated the keys that were opened before it.
     if (!vault.equals(readDocument(home.operatorVault))) keyring.wipe();
     captured = await writing(session, target, (...opened) => record(session, observed, ...opened));
@@ -91,7 +96,11 @@ export async function captureCommand(session: Session, options: CaptureOptions):
   }
   const { bytes, key } = captured.receipt;
   if (options.receiptFile !== undefined) writeReceiptFile(options.receiptFile, bytes, key);
-  return captured;
+  if (!ending.undelivered) return captured;
+  throw withAftermath(
+    ending.undelivered,
+    `The command gave exit status ${ending.exit}, and not all of its output was passed on. Receipt ${key} records it.`,
+  );
 }
 
 type Writing<T> = (writer: DomainWriter, signing: DomainWriter, signer: LocalDomain) => Promise<T>;
@@ -118,6 +127,7 @@ async function writing<T>(session: Session, { id }: LocalDomain, write: Writing<
 
 interface Observed extends CaptureOptions {
   started: string;
+  folder: string;
   ending: Ending;
   copies: Copies;
   values: Map<string, Value>;
@@ -128,7 +138,7 @@ async function record(
   observed: Observed,
   ...[writer, signing, signer]: Parameters<Writing<unknown>>
 ): Promise<Captured> {
-  const { command, pty, started, ending, copies, values } = observed;
+  const { command, pty, started, folder, ending, copies, values } = observed;
   const machine = writer.machine("data");
   const outputs = new Map<string, Value>();
   for (const name of ["stdout", "stderr"] as const)
@@ -156,7 +166,7 @@ async function record(
     type: "asl.observation",
     version: 1,
     arguments: command,
-    folder: process.cwd(),
+    folder,
     pty,
     started,
     exit: ending.exit,

@@ -1,5 +1,5 @@
 /** Reads a file or folder of this machine as a program's value. */
-import { statSync } from "node:fs";
+import { accessSync, constants, statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { usage } from "../../core/errors.ts";
 import { treeValue, type Value } from "../../core/pel/operator.ts";
@@ -12,6 +12,7 @@ export function requireFileOrFolder(path: string): void {
   const stats = statSync(path);
   if (!stats.isFile() && !stats.isDirectory())
     throw usage("io.not-a-file", `${path} is neither a file nor a folder`);
+  accessSync(path, constants.R_OK);
 }
 
 /** A file is a blob, so its key is what `sha256sum` gives. A folder is a tree, less the folders in `skip`. */

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { captureCommand, type Copies, type Ending } from "../../ceremonies/programs/capture.ts";
 import { Session } from "../../ceremonies/session.ts";
+import { count } from "../../core/codec/quantities.ts";
 import { usage } from "../../core/errors.ts";
 import { Progress } from "../../core/progress.ts";
 import { DOMAIN_OPTION, example, repeated } from "../arguments.ts";
@@ -47,6 +48,8 @@ async function capture(cli: Cli, words: string[], options: Options): Promise<voi
   const run = async (copies: Copies): Promise<Ending> => {
     output.progress.clear();
     listen("off");
+    // A terminal that closes may hang up more than once.
+    process.on("SIGHUP", () => {});
     // Nor must a reader that leaves early end this process, as it ends other commands.
     if (!output.json) process.stdout.removeAllListeners("error");
     const stdout = output.json ? process.stderr : process.stdout;
@@ -61,11 +64,16 @@ async function capture(cli: Cli, words: string[], options: Options): Promise<voi
     const { input: inputs = [], output: outputs = [], receipt: receiptFile, domain } = options;
     const asked = { command, pty, inputs, outputs, receiptFile, domain, run };
     const { receipt, ending, missing } = await captureCommand(session, asked);
-    const { ceremony, outcome, outputs: named } = receipt.file.receipt;
+    const { ceremony, outcome, inputs: given, outputs: named } = receipt.file.receipt;
     const keys = Object.fromEntries(named.map(({ name, key }) => [name, key]));
     output.warn([
       ...(ending.notStarted ? [ending.notStarted] : []),
       ...missing.map((cause) => `${cause}, so it is recorded as missing`),
+      ...[...given, ...named].flatMap(({ name, tree }) =>
+        tree?.problems
+          ? [`${count(tree.problems, "entry", "entries")} of ${name} could not be read whole`]
+          : [],
+      ),
     ]);
     output.result(
       {

@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { expect, test } from "vitest";
 import { keyOf } from "../../../core/crypto/hash.ts";
@@ -45,11 +45,42 @@ test("does not run a command that it could not record", () => {
   expect(scene.ok(capture("--yes", "no-such-command"), { exit: 127 }).outcome).toBe("OBSERVED");
 });
 
+test("fails if the output could not be passed on, and still records the command", () => {
+  const scene = hostScene();
+  const args = [
+    "-c",
+    '"$@" > /dev/full',
+    "sh",
+    ...scene.program,
+    ...capture("--receipt seen.per", "echo", "lost"),
+  ];
+  const { status, stderr } = spawnSync("sh", args, { cwd: scene.dir, env: scene.env, encoding: "utf8" });
+  expect({ status, stderr }).toEqual({ status: 1, stderr: expect.stringContaining("[io.no-room]") });
+  expect(observed(scene).exit).toBe(0);
+});
+
 test("lets the command use the home", () => {
   const scene = hostScene();
   scene.ok(capture("--yes", ...scene.program, "--home", "host", "rescue", "papers", "--yes"));
   const ceremonies = scene.ok("--home host receipts").receipts.map(({ ceremony }) => ceremony);
   expect(ceremonies.sort()).toEqual(["capture", "genesis", "rescue"]);
+});
+
+test("records a command that left something running, once it is told to stop waiting", async () => {
+  const scene = hostScene();
+  const [binary, ...first] = scene.program;
+  // The subshell speaks once the command has been reaped, and lives until this test closes its input.
+  const script =
+    "exec 3<&0; (while kill -0 $$ 2> /dev/null; do sleep 0.02; done; sleep 0.1; echo orphaned; cat <&3) & exit 7";
+  const child = spawn(binary, [...first, ...capture("--receipt seen.per", "sh", "-c", script)], {
+    cwd: scene.dir,
+    env: scene.env,
+  });
+  await once(child.stdout, "data");
+  child.kill("SIGINT");
+  expect(await once(child, "exit")).toEqual([7, null]);
+  child.stdin.end();
+  expect(observed(scene).exit).toBe(7);
 });
 
 test("passes a signal on, and still records the command", async () => {

@@ -6,7 +6,7 @@ import { member } from "../core/authority/members.ts";
 import { ENVIRONMENT_INPUT, type ReceiptInput } from "../core/authority/receipt.ts";
 import { ROOT_SET } from "../core/authority/root-set.ts";
 import { fromCbor, toCbor, type Schema } from "../core/codec/schema.ts";
-import { keyOf, NO_KEY, type ArtifactKey } from "../core/crypto/hash.ts";
+import { NO_KEY, type ArtifactKey } from "../core/crypto/hash.ts";
 import { edge, edgesOf, type Link } from "../core/graph/edge.ts";
 import type { DomainWriter } from "../core/host/domain-writer.ts";
 import type { StoredReceipt } from "../core/host/receipt-log.ts";
@@ -14,15 +14,12 @@ import { LIMITS } from "../core/limits.ts";
 import { lineageOf } from "../core/pel/lineage.ts";
 import type { Value } from "../core/pel/operator.ts";
 import type { Signable } from "../core/pel/operators/sign.ts";
-import { program as programSchema } from "../core/pel/program.ts";
+import { givenInputs, isCeremonial, program as programSchema } from "../core/pel/program.ts";
 import type { FinishedRun, Run } from "../core/pel/run.ts";
-import type { ArtifactSink } from "../core/store/artifacts.ts";
+import type { ArtifactSink, ArtifactSource } from "../core/store/artifacts.ts";
 
 const keysOf = (values: { key: ArtifactKey }[]): ArtifactKey[] => values.map(({ key }) => key);
 const ifAny = (key: ArtifactKey | undefined): ArtifactKey[] => (key ? [key] : []);
-
-/** Gives the bytes of a public input or output, if they are at hand. */
-type ReadRecord = (key: ArtifactKey) => Buffer | undefined;
 
 /** Records the edges of a ceremony among its signer's public records. */
 export async function recordOwnEdges(
@@ -37,26 +34,26 @@ export async function recordOwnEdges(
     from: ifAny(base?.body.records.get(name)),
     to: ifAny(signing.recordKey(name)),
   }));
-  const read: ReadRecord = (key) => records.readWhole(key, LIMITS.documentBytes);
-  await putEdges(records, stored, [...linksOf(run, stored, read), ...replaced, ...more]);
+  const authority = authorityLinks(run, stored.file.chain, records);
+  // Many ceremonies record the policy again. If each asserted it, every trace would lead through it to them all.
+  const own = linksOf(run, stored, base?.body.records.get("policy"));
+  await putEdges(records, stored, [...own, ...authority, ...replaced, ...more]);
 }
 
-/** Records the edges that follow from another domain's receipt, which the caller has verified. */
+/**
+ * Records the edges that follow from another domain's receipt, which the caller has verified. None says what
+ * certifies or supersedes what: a peer could write anything in a certificate or a DAM that no root has signed.
+ */
 export async function recordEdgesOf(sink: ArtifactSink, stored: StoredReceipt): Promise<void> {
-  const { receipt, program, attachments } = stored.file;
+  const { receipt, program } = stored.file;
   const named = (values: ReceiptInput[]): Map<string, Value> =>
-    new Map(values.filter(({ name }) => !name.startsWith("asl:")).map((value) => [value.name, value]));
+    new Map(values.map((value) => [value.name, value]));
   const run = {
     program: fromCbor(programSchema, program),
-    inputs: named(receipt.inputs),
+    inputs: named(givenInputs(receipt)),
     outputs: named(receipt.outputs),
   };
-  const attached = new Map(attachments.map((bytes) => [keyOf(bytes), bytes]));
-  await putEdges(
-    sink,
-    stored,
-    linksOf(run, stored, (key) => attached.get(key)),
-  );
+  await putEdges(sink, stored, linksOf(run, stored));
 }
 
 /**
@@ -74,32 +71,37 @@ async function putEdges(sink: ArtifactSink, { key }: { key: ArtifactKey }, links
   for (const one of links.flatMap((link) => edgesOf(link, key))) await sink.put(toCbor(edge, one), "edge");
 }
 
-function linksOf(run: Run, { key, file: { receipt, chain } }: StoredReceipt, readRecord: ReadRecord): Link[] {
+function linksOf(run: Run, { key, file: { receipt } }: StoredReceipt, standingPolicy?: ArtifactKey): Link[] {
+  const { program, inputs } = run;
+  // These inputs came into the store with this receipt, and no other edge would say where from.
+  const brings = program.pelProgramType === "observation" || (receipt.request && !isCeremonial(program));
+  const brought = brings ? program.inputs.flatMap(({ name }) => inputs.get(name) ?? []) : [];
   const environment = receipt.inputs.filter(({ name }) => name === ENVIRONMENT_INPUT);
   return [
-    ...lineageOf(run).map(({ inputs, outputs }): Link => ({
+    ...lineageOf(run).map((lineage): Link => ({
       type: "derived_from",
-      from: keysOf(inputs),
-      to: keysOf(outputs),
+      from: keysOf(lineage.inputs),
+      to: keysOf(lineage.outputs),
     })),
-    { type: "asserted_by", from: [key], to: keysOf(receipt.outputs) },
+    {
+      type: "asserted_by",
+      from: [key],
+      to: keysOf([...brought, ...receipt.outputs]).filter((one) => one !== standingPolicy),
+    },
     {
       type: "asserted_under",
       from: [receipt.dam, receipt.policyHash, receipt.rulesHash, receipt.programHash, ...keysOf(environment)],
       to: [key],
     },
-    ...authorityLinks(run, chain, readRecord),
   ];
 }
 
 /** DAMs, certificates and root sets go by the hashes of their bodies, as they name one another. */
-function authorityLinks({ program, inputs, outputs }: Run, chain: Chain, readRecord: ReadRecord): Link[] {
+function authorityLinks({ program, inputs, outputs }: Run, chain: Chain, records: ArtifactSource): Link[] {
   // Any other program's names are a requester's choice, and a file that looks like a DAM is just a file.
-  if (!["authority-genesis", "domain-admission", "authority-op"].includes(program.pelProgramType)) return [];
-  const read = <T>(schema: Schema<T>, value: Value | undefined): T[] => {
-    const bytes = value && readRecord(value.key);
-    return bytes ? [fromCbor(schema, bytes)] : [];
-  };
+  if (!isCeremonial(program)) return [];
+  const read = <T>(schema: Schema<T>, value: Value | undefined): T[] =>
+    value ? [fromCbor(schema, records.readWhole(value.key, LIMITS.documentBytes))] : [];
   const signed = <T>(as: Signable, schema: Schema<T>): T[] =>
     program.operators
       .filter(({ op, params }) => op === "sign" && (params as { as: Signable }).as === as)

@@ -7,11 +7,12 @@ import { findArtifact, Part, type Bounded, type Graph } from "../../core/graph/g
 import type { Walk } from "../../core/graph/operators/traverse.ts";
 import { traceFrom, type Trace } from "../../core/graph/trace.ts";
 import type { Home } from "../../core/host/home.ts";
-import type { LocalDomain } from "../../core/host/registry.ts";
+import type { LocalDomain, Registry } from "../../core/host/registry.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { DomainStore } from "../../core/store/domain-store.ts";
 import { dataKeysOf } from "../data-keys.ts";
 import type { Session } from "../session.ts";
+import { namesIn } from "./known-names.ts";
 
 export interface Scope {
   domain?: string;
@@ -34,7 +35,7 @@ function signerSnapshot(signer: LocalDomain, target: LocalDomain, number: number
 export async function withGraph<T>(
   session: Session,
   { snapshot, ...scope }: Scope,
-  use: (graph: Graph, domain: LocalDomain) => Promise<T>,
+  use: (graph: Graph, domain: LocalDomain, registry: Registry) => Promise<T>,
   /** Asked before any table is built. */
   readOnly: (graph: Graph) => boolean = () => false,
 ): Promise<T> {
@@ -54,11 +55,13 @@ export async function withGraph<T>(
     const keys = await dataKeysOf(session, domain);
     const options = { progress, readOnly: false };
     const [records, data] = [new Part(own, "records", [], options), new Part(own, "data", keys, options)];
-    const edgeParts = [data, records];
+    const edgeParts = [records];
     if (signer.id !== domain.id)
       edgeParts.push(
         new Part(bound(signer, snapshot && signerSnapshot(signer, domain, snapshot)), "records", [], options),
       );
+    // Last, so that a receipt is described as one even when a file has the same bytes.
+    edgeParts.push(data);
     opened.push(...edgeParts);
     const { asOf } = own;
     const graph = {
@@ -70,7 +73,7 @@ export async function withGraph<T>(
       progress,
     };
     options.readOnly = readOnly(graph);
-    return await use(graph, domain);
+    return await use(graph, domain, registry);
   } finally {
     for (const one of opened) one.close();
   }
@@ -85,8 +88,13 @@ export function traceKey(
 ): Promise<Trace> {
   const { direction = "back", depth = DEFAULT_DEPTH, types } = options;
   const isAbsent = (graph: Graph): boolean => !findArtifact(graph, key);
-  const trace = async (graph: Graph, domain: LocalDomain): Promise<Trace> => {
-    const found = await traceFrom(graph, key, { direction, depth, ...(types && { types }) });
+  const trace = async (graph: Graph, domain: LocalDomain, registry: Registry): Promise<Trace> => {
+    const found = await traceFrom(
+      graph,
+      key,
+      { direction, depth, ...(types && { types }) },
+      namesIn(registry),
+    );
     if (found.rows.length > 0 || !isAbsent(graph)) return found;
     throw failed(
       "artifact.not-found",

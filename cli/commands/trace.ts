@@ -1,10 +1,12 @@
 import { existsSync } from "node:fs";
 import { Option, type Command } from "commander";
 import { DEFAULT_DEPTH, traceKey, type Scope } from "../../ceremonies/programs/open-graph.ts";
+import type { Session } from "../../ceremonies/session.ts";
 import { integer, oneOf } from "../../core/codec/schema-scalars.ts";
 import { artifactKey, type ArtifactKey } from "../../core/crypto/hash.ts";
 import { usage } from "../../core/errors.ts";
 import { FOLLOWED_TYPES, MOST_DEPTH } from "../../core/graph/plan.ts";
+import { findReceipt } from "../../core/host/receipt-log.ts";
 import { commaList, example, parsed } from "../arguments.ts";
 import type { Cli } from "../context.ts";
 import { traceDot, traceLines, traceSvg } from "../output/trace.ts";
@@ -19,19 +21,22 @@ interface Options extends Scope {
   type?: string[];
 }
 
-async function keyFrom(given: string, { progress }: Cli): Promise<ArtifactKey> {
+async function keyFrom(given: string, session: Session): Promise<ArtifactKey> {
   if (/^(sha256:)?[0-9a-f]{64}$/i.test(given)) return parsed(artifactKey)(given);
-  if (!existsSync(given)) throw usage("usage.wrong", `${given} is neither a key of 64 hex digits nor a file`);
+  if (!existsSync(given)) {
+    if (/^[0-9a-f]{8,}$/i.test(given)) return findReceipt(session.read().signers(), given).key;
+    throw usage("usage.wrong", `${given} is neither a key nor a file`);
+  }
   const { storePath } = await import("../../ceremonies/programs/local-files.ts");
   const { hashOnlySink } = await import("../../core/tree/hash-sink.ts");
-  return (await storePath(given, hashOnlySink(), progress)).key;
+  return (await storePath(given, hashOnlySink(), session.progress)).key;
 }
 
 export function define(command: Command, cli: Cli): void {
   withStoreOptions(
     example(command, "asl --home host trace KEY", "asl --home host trace deed.pdf --format svg > deed.svg"),
   )
-    .argument("<key>", "an artifact's or a receipt's key, or a file or folder to take the key of")
+    .argument("<key>", "an artifact's key, the start of a receipt's, or a file or folder to take the key of")
     .addOption(
       new Option("--format <format>", "how to show it").choices(Object.keys(FORMATS)).default("text"),
     )
@@ -48,7 +53,7 @@ export function define(command: Command, cli: Cli): void {
     )
     .action((given: string, options: Options) =>
       cli.withSession(async (session) => {
-        const key = await keyFrom(given, cli);
+        const key = await keyFrom(given, session);
         const direction = options.forward ? "forward" : "back";
         const trace = await traceKey(session, key, { ...options, direction, types: options.type });
         const lines = FORMATS[options.format](trace);

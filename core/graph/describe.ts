@@ -1,7 +1,7 @@
 /** Says in a few words what a key stands for. */
 import { environmentClaim } from "../authority/environment.ts";
 import { shortId } from "../authority/names.ts";
-import { ENVIRONMENT_INPUT, receipt } from "../authority/receipt.ts";
+import { ENVIRONMENT_INPUT, receipt, receiptFile, receiptKey } from "../authority/receipt.ts";
 import { decodeCbor, type CborValue } from "../codec/cbor.ts";
 import { formatSize } from "../codec/quantities.ts";
 import { fromCbor } from "../codec/schema.ts";
@@ -13,6 +13,8 @@ import { findArtifact, type Graph } from "./graph.ts";
 
 function describeRecord(records: Compartment, { key, tag }: IndexEntry): string {
   const read = (wanted: ArtifactKey): Buffer => records.readWhole(wanted, LIMITS.documentBytes);
+  if (tag === "receipt-file")
+    return `the file of receipt ${receiptKey(fromCbor(receiptFile, read(key)).receipt)}`;
   if (tag === "receipt") {
     const { ceremony, outcome, inputs } = fromCbor(receipt, read(key));
     const claims = inputs.filter(({ name }) => name === ENVIRONMENT_INPUT);
@@ -34,9 +36,10 @@ function describeRecord(records: Compartment, { key, tag }: IndexEntry): string 
     .join(" ");
 }
 
-export function describe(graph: Graph, key: ArtifactKey): string {
+/** Gives nothing for a key that is no stored artifact's. */
+export function describe(graph: Graph, key: ArtifactKey): string | undefined {
   const found = findArtifact(graph, key);
-  if (!found) return "not stored here";
+  if (!found) return undefined;
   const { part, entry } = found;
   const plain = entry.tag === "data" ? `file, ${formatSize(entry.size)}` : entry.tag;
   return [

@@ -76,6 +76,7 @@ export class Part {
   async edgesAt(key: ArtifactKey, direction: Direction): Promise<StoredEdge[]> {
     return (await this.#edges.find(termOf(key, direction)))
       .flatMap((candidate) => this.compartment.find(candidate) ?? [])
+      .filter(({ tag }) => tag === "edge")
       .map((entry) => readEdge(this.compartment, entry))
       .filter((found) => endsOf(found, direction).near.includes(key));
   }

@@ -2,6 +2,7 @@
 import { fromCbor } from "../codec/schema.ts";
 import { displayName } from "../codec/text.ts";
 import type { ArtifactKey } from "../crypto/hash.ts";
+import { asAslError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { unlessFaulty } from "../pel/cache-file.ts";
 import type { Compartment } from "../store/compartment.ts";
@@ -21,10 +22,21 @@ interface Mention {
   name?: Buffer;
 }
 
+/** A tree that gc has freed holds nothing. Any other fault passes on, so that no holder is left out in silence. */
+function unlessFreed(read: () => Buffer): Buffer | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (asAslError(error).code === "block.freed") return undefined;
+    throw error;
+  }
+}
+
 /** Other documents share the tag of listings, and mention nothing. */
 function mentionsIn(data: Compartment, { key, tag, size }: IndexEntry): Mention[] {
   if ((tag !== "tree" && tag !== "listing") || size > LIMITS.listingBytes) return [];
-  const bytes = data.readWhole(key, size);
+  const bytes = unlessFreed(() => data.readWhole(key, size));
+  if (!bytes) return [];
   const parse = (): Mention[] => {
     if (tag === "tree") return [{ key: fromCbor(treeDocument, bytes).root.listing, isFile: false }];
     const { entries = [], pages = [] } = fromCbor(listingDocument, bytes);

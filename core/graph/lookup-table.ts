@@ -7,7 +7,7 @@ import { mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { document, list, struct } from "../codec/schema-containers.ts";
-import { integer, matching } from "../codec/schema-scalars.ts";
+import { integer, matching, text } from "../codec/schema-scalars.ts";
 import { fromCbor, toCbor } from "../codec/schema.ts";
 import { artifactKey, type ArtifactKey } from "../crypto/hash.ts";
 import { AslError, systemCode } from "../errors.ts";
@@ -28,6 +28,8 @@ const CONTENTS_FILE = "contents";
 const SPILL_AT = 65_536;
 
 const contents = document("asl.lookup-table", 1, {
+  /** Its folder's name, so that one table cannot stand in for another. */
+  table: text(),
   /** Every entry of these segments has its rows. A segment never changes, so this cannot go stale. */
   segments: list(artifactKey),
   runs: list(struct({ name: matching(RUN_NAME, "a run's name"), count: integer() })),
@@ -90,7 +92,8 @@ export class LookupTable {
     const { keys } = this.#source;
     const file = openCacheFile(join(this.#folder, CONTENTS_FILE), keys);
     try {
-      const { segments, runs } = fromCbor(contents, file.frame(0));
+      const { table, segments, runs } = fromCbor(contents, file.frame(0));
+      if (table !== basename(this.#folder)) throw file.damaged("it belongs to another table");
       for (const { name, count } of runs) this.#runs.push(new RunFile(join(this.#folder, name), count, keys));
       return segments;
     } finally {
@@ -114,21 +117,26 @@ export class LookupTable {
   async #extendInHome(fresh: ArtifactKey[]): Promise<boolean> {
     const lock = !this.#options.readOnly && unlessFaulty(() => takeLock(this.#folder));
     if (!lock) return false;
+    let kept: string[] | undefined;
     try {
+      kept = namesIn(this.#folder);
       await this.#extend(this.#folder, fresh);
       const { segments, keys } = this.#source;
       const runs = this.#runs.map(({ path, count }) => ({ name: basename(path), count }));
       writeCacheFile(join(this.#folder, CONTENTS_FILE), keys.at(-1), [
-        rawFrame(toCbor(contents, { segments, runs })),
+        rawFrame(toCbor(contents, { table: basename(this.#folder), segments, runs })),
       ]);
-      for (const name of namesIn(this.#folder))
-        if (RUN_NAME.test(name) && !runs.some((run) => run.name === name))
-          removeTree(join(this.#folder, name));
+      kept = runs.map(({ name }) => name);
       return true;
     } catch (error) {
       if (systemCode(error) === undefined) throw error;
       return false;
     } finally {
+      // After a fault this clears away the new runs, which may be what filled the disk. An open one still reads.
+      unlessFaulty(() => {
+        for (const name of namesIn(this.#folder))
+          if (RUN_NAME.test(name) && kept?.includes(name) === false) removeTree(join(this.#folder, name));
+      });
       lock.release();
     }
   }

@@ -1,4 +1,5 @@
-/** One sorted file of a lookup table: pages of rows, then the first row of each page. Rows are hex here. */
+/** One sorted file of a lookup table: its own name, pages of rows, then the first row of each page. Rows are hex here. */
+import { basename } from "node:path";
 import { openCacheFile, writeCacheFile } from "../pel/cache-file.ts";
 import type { Container } from "../store/container.ts";
 import type { DataKeys } from "../store/frame-cipher.ts";
@@ -14,10 +15,11 @@ export function writeRun(path: string, keys: DataKeys, rows: Iterable<string>): 
   let count = 0;
   const frameOf = (parts: string[]): CodedFrame => rawFrame(Buffer.from(parts.join(""), "hex"));
   function* frames(): Generator<CodedFrame> {
+    yield rawFrame(Buffer.from(basename(path)));
     const firsts: string[] = [];
     let page: string[] = [];
     for (const row of rows) {
-      if (count++ % PAGE_ROWS === 0) firsts.push(Buffer.from(row, "hex").toString("hex"));
+      if (count++ % PAGE_ROWS === 0) firsts.push(row);
       if (page.push(row) < PAGE_ROWS) continue;
       yield frameOf(page);
       page = [];
@@ -49,18 +51,29 @@ export class RunFile {
   }
 
   *rows(): Generator<string, void> {
-    for (let page = 0; page < this.#file.frameCount - 1; page++) yield* rowsIn(this.#file.frame(page));
+    for (const page of this.#firstRows().keys()) yield* this.#page(page);
   }
 
   *startingWith(prefix: string): Generator<string> {
-    const firsts = (this.#firsts ??= rowsIn(this.#file.frame(this.#file.frameCount - 1)));
+    const firsts = this.#firstRows();
     const before = firsts.findLastIndex((first) => first < prefix);
     for (let page = Math.max(0, before); page === before || firsts[page]?.startsWith(prefix); page++)
-      yield* rowsIn(this.#file.frame(page)).filter((row) => row.startsWith(prefix));
+      yield* this.#page(page).filter((row) => row.startsWith(prefix));
   }
 
   close(): void {
     this.#file.close();
+  }
+
+  #firstRows(): string[] {
+    // Every run of a domain opens under the same key, so one could otherwise stand in for another.
+    if (!this.#firsts && this.#file.frame(0).toString() !== basename(this.path))
+      throw this.#file.damaged("it was written under another name");
+    return (this.#firsts ??= rowsIn(this.#file.frame(this.#file.frameCount - 1)));
+  }
+
+  #page(index: number): string[] {
+    return rowsIn(this.#file.frame(index + 1));
   }
 }
 

@@ -29,12 +29,22 @@ export interface Trace {
   rows: Row[];
 }
 
-export async function traceFrom(graph: Graph, start: ArtifactKey, walk: Walk): Promise<Trace> {
+/** `names` has words for keys that name no stored artifact, such as a domain's id. */
+export async function traceFrom(
+  graph: Graph,
+  start: ArtifactKey,
+  walk: Walk,
+  names: ReadonlyMap<string, string>,
+): Promise<Trace> {
   const { direction } = walk;
+  const roles = new Map<ArtifactKey, string>();
   const leaving = new Map<ArtifactKey, Row[]>();
   const rows: Row[] = [];
   for await (const row of runSteps(graph, [{ op: "traverse", start, ...walk }, { op: "shadow" }])) {
     rows.push(row);
+    if (row.receipt) roles.set(row.receipt, "a receipt from elsewhere");
+    if (row.type === "imported_from")
+      for (const key of row.from ?? []) roles.set(key, "another domain's snapshot");
     const { near } = endsOf(
       { from: row.from ?? [], to: row.to ?? [] },
       row.kind === "holding" ? "back" : direction,
@@ -42,7 +52,11 @@ export async function traceFrom(graph: Graph, start: ArtifactKey, walk: Walk): P
     for (const key of near) if (!leaving.get(key)?.push(row)) leaving.set(key, [row]);
   }
 
-  const nodeOf = (key: ArtifactKey): TraceNode => ({ key, description: describe(graph, key), branches: [] });
+  const nodeOf = (key: ArtifactKey): TraceNode => ({
+    key,
+    description: describe(graph, key) ?? names.get(key) ?? roles.get(key) ?? "not stored here",
+    branches: [],
+  });
   const root = nodeOf(start);
   const reached = new Map([[start, { node: root, depth: 0 }]]);
   const passed = new Set<Row>();

@@ -1,6 +1,6 @@
 /** Walks the graph breadth first, and gives the edges and holdings that it passes. */
 import { count } from "../../codec/quantities.ts";
-import type { ArtifactKey } from "../../crypto/hash.ts";
+import { keyOf, type ArtifactKey } from "../../crypto/hash.ts";
 import { refused } from "../../errors.ts";
 import { endsOf, type Direction, type Graph } from "../graph.ts";
 import { compareRows, edgeRow, type Row, type Rows } from "../rows.ts";
@@ -13,6 +13,9 @@ export const tooMany = (what: string): Error =>
     `${what} would hold more than ${count(MOST_ROWS, "row")} in memory`,
     "narrow it, or lower the depth",
   );
+
+/** Every silent command and every empty file has this key, so a walk that went on from it would link strangers. */
+const EMPTY = keyOf("");
 
 export interface Walk {
   direction: Direction;
@@ -61,7 +64,7 @@ export async function* traverse(
         if (found.has(id)) continue;
         if (found.set(id, { ...row, depth }).size > MOST_ROWS) throw tooMany("the traversal");
         for (const end of farEnds(row, walk.direction)) {
-          if (!reached.has(end)) next.push(end);
+          if (!reached.has(end) && end !== EMPTY) next.push(end);
           reached.add(end);
         }
       }

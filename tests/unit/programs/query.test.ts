@@ -1,4 +1,4 @@
-import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import * as fc from "fast-check";
 import { describe, expect, onTestFinished, test } from "vitest";
@@ -7,10 +7,12 @@ import { fromYaml } from "../../../core/codec/yaml.ts";
 import { hashOf, keyOf } from "../../../core/crypto/hash.ts";
 import { edge } from "../../../core/graph/edge.ts";
 import { Part } from "../../../core/graph/graph.ts";
+import { holderTerms } from "../../../core/graph/holders.ts";
 import { scan } from "../../../core/graph/operators/scan.ts";
 import { plan } from "../../../core/graph/plan.ts";
 import { runPlan } from "../../../core/graph/query.ts";
 import { Progress } from "../../../core/progress.ts";
+import { absenceError } from "../../../core/store/absent-blocks.ts";
 import { treeOfFiles } from "../../../core/tree/assemble.ts";
 import { SEEDED } from "../../support/faults.ts";
 import { filesIn, flipByte, newDomain, sign } from "../store/fixture.ts";
@@ -167,6 +169,34 @@ describe("traversal", () => {
     expect(await walk(graphOf(domain), node(3), { types: "supersedes" })).toEqual([]);
   });
 
+  test("goes on from the empty file only if it starts there", async () => {
+    const domain = newDomain();
+    const empty = keyOf("");
+    await domain.commit(async ({ records }) => {
+      for (const [from, to] of [
+        [node(1), empty],
+        [empty, node(2)],
+      ])
+        await records.put(
+          toCbor(edge, { edgeType: "derived_from", from: [from], to: [to], receipt: node(0) }),
+          "edge",
+        );
+    });
+    for (const start of [node(1), empty])
+      expect(await walk(graphOf(domain), start, { direction: "forward" })).toEqual([1]);
+  });
+
+  test("passes over a tree that was freed, and over none that is only away", () => {
+    const termsWhen = (absence) => {
+      const readWhole = () => {
+        throw absenceError(absence, node(1));
+      };
+      return holderTerms({ readWhole }, { key: node(2), tag: "tree", size: 99 });
+    };
+    expect(termsWhen("freed")).toEqual([]);
+    expect(() => termsWhen("evicted")).toThrow(expect.objectContaining({ code: "block.evicted" }));
+  });
+
   test("finds every edge of a key that has more than a page of them", async () => {
     const domain = newDomain();
     await domain.commit(async ({ records }) => {
@@ -185,11 +215,14 @@ describe("traversal", () => {
       domain.commit(({ data }) => treeOfFiles([...paths.map((path) => ({ path, ...file })), ...more], data));
     await rescue(["a/same/deed", "b/same/deed", "wide/deed"], filler);
     expect(await walk(graphOf(domain), file.key)).toHaveLength(3);
+    await domain.commit(({ data }) => data.put(link(1, 2), "edge"));
     const second = await rescue(["c/same/deed"]);
     const paths = ["a/same/deed", "b/same/deed", "c/same/deed", "wide/deed"];
     const cache = join(domain.home, "cache");
     const harms = [
       () => {},
+      () => filesIn(cache, ".run").reduce((first, path) => (cpSync(first, path), first)),
+      () => cpSync(join(cache, "data-edges"), join(cache, "data-holders"), { recursive: true }),
       () => filesIn(cache, ".run").forEach((path) => flipByte(path, 70)),
       () => filesIn(cache, ".run").forEach((path) => rmSync(path)),
       () => filesIn(cache, "contents").forEach((path) => writeFileSync(path, "")),

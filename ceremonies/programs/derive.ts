@@ -4,7 +4,7 @@ import { requireNewFile } from "../../bundles/media/room.ts";
 import { ENCRYPTED } from "../../core/authority/dam.ts";
 import { count, formatSize } from "../../core/codec/quantities.ts";
 import { hashOf, type ArtifactKey } from "../../core/crypto/hash.ts";
-import { failed, refused, usage } from "../../core/errors.ts";
+import { failed } from "../../core/errors.ts";
 import { requireAllowed } from "../../core/host/gate.ts";
 import type { LocalDomain } from "../../core/host/registry.ts";
 import type { Value } from "../../core/pel/operator.ts";
@@ -21,6 +21,7 @@ import { issueReceipt } from "../issue-receipt.ts";
 import { writeReceiptFile } from "../rescue.ts";
 import type { Session } from "../session.ts";
 import { describeAmount } from "../source.ts";
+import { bindInputs, requireRunnable } from "./runnable.ts";
 import { stepCacheOf, stepFacts, storedValue } from "./stored-values.ts";
 
 export interface DeriveOptions {
@@ -48,26 +49,6 @@ export const stepsRow = ({ operators }: Program): Row =>
       .join(", ") + (operators.length > 100 ? ", ..." : "") || "none",
   );
 
-function requireRunnable({ program, inputs }: DeriveOptions): void {
-  if (program.pelProgramType !== "derive")
-    throw refused(
-      "program.not-derive",
-      `the program is of type ${program.pelProgramType}, and only a derive program runs here`,
-    );
-  if (program.outputs.length === 0) throw refused("program.no-output", "the program has no output");
-  const declared = inputsOf(program);
-  for (const name of inputs.keys())
-    if (!declared.some((input) => input.name === name))
-      throw usage("program.unknown-input", `the program has no input "${name}"`);
-  const open = declared.find(({ name, sha256, tree }) => !inputs.has(name) && !sha256 && !tree);
-  if (open)
-    throw usage(
-      "program.unbound-input",
-      `nothing was given for the input "${open.name}"`,
-      `give --input ${open.name}=KEY; \`asl put FILE\` stores a file and prints its key`,
-    );
-}
-
 interface Found {
   values: Map<string, Value>;
   /** Public records, such as receipts. They are only ever bytes to a program. */
@@ -81,6 +62,12 @@ async function findInputs(
   signer: LocalDomain,
   options: DeriveOptions,
 ): Promise<Found> {
+  const bound = bindInputs(
+    inputsOf(options.program),
+    options.inputs,
+    ({ sha256, tree }) => sha256 ?? tree,
+    (name) => `give --input ${name}=KEY; \`asl put FILE\` stores a file and prints its key`,
+  );
   const store = DomainStore.open(
     target.store().folder,
     target.id,
@@ -90,8 +77,7 @@ async function findInputs(
     const keys = await dataKeysOf(session, target);
     const [data, marks] = [store.data(keys), store.marks(keys)];
     const found: Found = { values: new Map(), records: new Map(), snapshot: store.snapshot.body.number };
-    for (const { name, sha256, tree } of inputsOf(options.program)) {
-      const key = (options.inputs.get(name) ?? sha256 ?? tree) as ArtifactKey;
+    for (const [{ name, sha256, tree }, key] of bound) {
       const own = data.find(key);
       const records = own
         ? undefined
@@ -116,7 +102,7 @@ async function findInputs(
 export async function prepareDerive(session: Session, options: DeriveOptions): Promise<Prepared> {
   const { program, receiptFile, maxBytes } = options;
   const { progress } = session;
-  requireRunnable(options);
+  requireRunnable(program);
   const registry = session.read();
   const target = registry.domain(options.domain);
   const signer = registry.signerFor(target);

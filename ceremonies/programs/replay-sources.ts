@@ -13,18 +13,22 @@ import type { Anchor } from "../../core/authority/signer-trust.ts";
 import { checkReceiptFile, verifyReceipt, type SoundReceipt } from "../../core/authority/verify-receipt.ts";
 import { fromCbor } from "../../core/codec/schema.ts";
 import type { AgeIdentity } from "../../core/crypto/age.ts";
-import { asAslError, inFile, invalid, usage, wrongSecret } from "../../core/errors.ts";
+import { asAslError, AslError, inFile, invalid, usage, wrongSecret } from "../../core/errors.ts";
 import { readDocument } from "../../core/host/documents.ts";
 import { findReceipt } from "../../core/host/receipt-log.ts";
 import type { Registry } from "../../core/host/registry.ts";
 import { LIMITS } from "../../core/limits.ts";
+import { givenInputs } from "../../core/pel/program.ts";
 import { ScratchStore } from "../../core/pel/scratch-store.ts";
 import { DomainStore } from "../../core/store/domain-store.ts";
 import { dataKeysOf } from "../data-keys.ts";
 import type { Session } from "../session.ts";
 import { isLoneReceipt } from "../verify.ts";
 import { storePath } from "./local-files.ts";
-import { givenInputs, programOf, replayReceipt, type Replayed } from "./replay.ts";
+import { programOf, replayReceipt, type Replayed } from "./replay.ts";
+
+const OPENING_HINT =
+  "give the --identity that the answer is for, or the inputs themselves with --input NAME=PATH";
 
 export interface ReplayOptions {
   /** Whom the signer must lead back to. */
@@ -40,6 +44,8 @@ export interface Replay extends Replayed {
   sound: SoundReceipt;
   /** What vouches for the signer, if anything does. */
   signer: "anchor" | "home" | "unchecked";
+  /** What `asl verify` would warn of, under the same anchor. */
+  warnings: string[];
 }
 
 /** `wanted` is a medium, a receipt file, or the key of a receipt that this home holds. */
@@ -79,6 +85,7 @@ class Search {
   readonly #session: Session;
   readonly #scratch: ScratchStore;
   readonly #options: ReplayOptions;
+  #warnings: string[] = [];
 
   constructor(session: Session, scratch: ScratchStore, options: ReplayOptions) {
     this.#session = session;
@@ -115,9 +122,14 @@ class Search {
     if (bundle && request && !request.parcel && this.#lacks(sound))
       await loadInputs(bundle, request, [], this.#scratch, progress);
     if (!this.#lacks(sound)) return this.#finish(sound);
-    if (this.#ownLog(sound)) return this.#inHome(sound);
+    const sealed = request?.parcel || sound.receipt.outputs.some(({ published }) => published);
+    if (!sealed || this.#ownLog(sound)) return this.#inHome(sound);
 
-    const identities = await this.#options.identities();
+    const identities = await this.#options.identities().catch((error: unknown) => {
+      throw error instanceof AslError && error.code === "identity.missing"
+        ? Object.assign(error, { hint: OPENING_HINT })
+        : error;
+    });
     return withParcels(response.bundle, PUBLISHED, identities, (published) =>
       withParcels(bundle ?? response.bundle, INPUTS, identities, (brought) => {
         this.#scratch.sources.push(...[...brought, ...published].map(({ reader }) => reader));
@@ -125,7 +137,7 @@ class Search {
         throw wrongSecret(
           "identity.not-a-recipient",
           `nothing on ${label} is encrypted to that identity`,
-          "give the identity that the answer is for, or the inputs themselves with --input NAME=PATH",
+          OPENING_HINT,
         );
       }),
     );
@@ -134,11 +146,13 @@ class Search {
   /** Checks the receipt before anything that it names is read. */
   async #begin(file: ReceiptFile, label: string): Promise<SoundReceipt> {
     const { anchor, inputs = [] } = this.#options;
-    const sound = inFile(label, () => (anchor ? verifyReceipt(file, anchor) : checkReceiptFile(file)));
+    const verified = anchor && inFile(label, () => verifyReceipt(file, anchor));
+    const sound = verified ?? inFile(label, () => checkReceiptFile(file));
+    this.#warnings = verified?.warnings ?? [];
     programOf(sound);
     for (const bytes of file.attachments) await this.#scratch.put(bytes);
     for (const [name, path] of inputs) {
-      const input = givenInputs(sound).find((one) => one.name === name);
+      const input = givenInputs(sound.receipt).find((one) => one.name === name);
       if (!input) throw usage("program.unknown-input", `the receipt has no input "${name}"`);
       const { key } = await storePath(path, this.#scratch, this.#session.progress);
       if (key === input.key) continue;
@@ -149,7 +163,7 @@ class Search {
   }
 
   #lacks(sound: SoundReceipt): boolean {
-    return givenInputs(sound).some(({ key }) => !this.#scratch.has(key));
+    return givenInputs(sound.receipt).some(({ key }) => !this.#scratch.has(key));
   }
 
   /** The home, if it is the one that signed the receipt. */
@@ -204,6 +218,6 @@ class Search {
       progress: this.#session.progress,
       maxBytes,
     });
-    return { ...replayed, sound, signer: anchor ? "anchor" : signer };
+    return { ...replayed, sound, signer: anchor ? "anchor" : signer, warnings: this.#warnings };
   }
 }

@@ -8,7 +8,13 @@ import { failed, inFile, invalid, refused } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import type { OperatorName } from "../../core/pel/operator-table.ts";
 import { treeValue, type Value } from "../../core/pel/operator.ts";
-import { inputsOf, program as programSchema, type Program } from "../../core/pel/program.ts";
+import {
+  givenInputs,
+  inputsOf,
+  isCeremonial,
+  program as programSchema,
+  type Program,
+} from "../../core/pel/program.ts";
 import { runProgram } from "../../core/pel/run.ts";
 import type { ScratchStore } from "../../core/pel/scratch-store.ts";
 import type { Progress } from "../../core/progress.ts";
@@ -27,6 +33,8 @@ export interface ReplayedStep {
 export interface Replayed {
   steps: ReplayedStep[];
   outputs: ReceiptInput[];
+  /** The program only signs and records documents, so a match says nothing of the act that they describe. */
+  recordsOnly: boolean;
 }
 
 const CHECKED: Partial<Record<OperatorName, string>> = {
@@ -43,10 +51,6 @@ export function programOf({ file, receipt }: SoundReceipt): Program {
     );
   return inFile("the receipt's program", () => fromCbor(programSchema, file.program));
 }
-
-/** The inputs that the program reads. The host adds others, whose names have a colon. */
-export const givenInputs = ({ receipt }: SoundReceipt): ReceiptInput[] =>
-  receipt.inputs.filter(({ name }) => !name.includes(":"));
 
 const isSame = (value: Value, recorded: Value): boolean =>
   value.key === recorded.key && value.size === recorded.size && isDeepStrictEqual(value.tree, recorded.tree);
@@ -85,10 +89,12 @@ export async function replayReceipt(
 ): Promise<Replayed> {
   const program = programOf(sound);
   const { outputs } = sound.receipt;
-  requireSameNames("inputs", inputsOf(program), givenInputs(sound));
+  requireSameNames("inputs", inputsOf(program), givenInputs(sound.receipt));
   requireSameNames("outputs", program.outputs, outputs);
+  if (outputs.length === 0)
+    throw refused("replay.no-output", "the receipt names no output, so there is nothing to compare");
   const inputs = new Map<string, Value>();
-  for (const input of givenInputs(sound))
+  for (const input of givenInputs(sound.receipt))
     inputs.set(input.name, await readInput(store, input, options.progress));
 
   const recorded = (step: string): Buffer => {
@@ -112,6 +118,7 @@ export async function replayReceipt(
   }
   return {
     outputs,
+    recordsOnly: isCeremonial(program),
     steps: run.steps.map(({ id, op, value }) => ({ id, op, key: value.key, checked: CHECKED[op] })),
   };
 }

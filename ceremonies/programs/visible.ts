@@ -11,6 +11,7 @@ import { LIMITS } from "../../core/limits.ts";
 import type { Value } from "../../core/pel/operator.ts";
 import type { Program } from "../../core/pel/program.ts";
 import type { Run } from "../../core/pel/run.ts";
+import { keysInTree } from "../../core/tree/named-keys.ts";
 import { openDomain } from "../federation/open-domain.ts";
 import type { Session } from "../session.ts";
 import { cacheFolder } from "./open-graph.ts";
@@ -60,12 +61,17 @@ export async function visibleInputs(
         into === target.id && [...inputs, ...outputs].some((one) => one.key === key && (!asTree || one.tree)),
     );
   };
+  // What is tombstoned must not leave, and a program could copy it out of a tree.
+  const holdsTombstone = (tree: ArtifactKey): boolean => {
+    for (const key of keysInTree(data, tree)) if (marks.isTombstoned(key)) return true;
+    return false;
+  };
   try {
     for (const { name, sha256, tree } of stored) {
       const key = (tree ?? sha256) as ArtifactKey;
       const entry = (await maySee(key, tree !== undefined)) && data.find(key);
       // One answer serves for what is absent and what is forbidden, so that nobody learns what the host holds.
-      if (!entry)
+      if (!entry || (tree && holdsTombstone(tree)))
         throw refused(
           "request.not-visible",
           `the stored input "${name}" is nothing that the requester may see`,

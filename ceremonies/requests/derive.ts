@@ -7,8 +7,9 @@ import { writeRequest, type RequestContents, type RequestTerms } from "../../bun
 import type { AgeRecipient } from "../../core/crypto/age-recipient.ts";
 import { usage } from "../../core/errors.ts";
 import type { Program, ProgramInput } from "../../core/pel/program.ts";
-import { checkProgram } from "../../core/pel/check.ts";
+import { checkProgram, requireNamedInput } from "../../core/pel/check.ts";
 import { requireFileOrFolder, storePath } from "../programs/local-files.ts";
+import { bindInputs, requireRunnable } from "../programs/runnable.ts";
 import type { Session } from "../session.ts";
 
 export interface DeriveRequest {
@@ -27,22 +28,14 @@ export async function requestDerive(
 ): Promise<Request> {
   const { program, recipients } = asked;
   const { progress } = session;
-  if (program.pelProgramType !== "derive")
-    throw usage("program.not-derive", `the program is of type ${program.pelProgramType}, not derive`);
-  for (const name of asked.inputs.keys())
-    if (!program.inputs.some((input) => input.name === name))
-      throw usage("program.unknown-input", `the program has no input "${name}"`);
-  const sources = program.inputs.map(({ name, path }) => {
-    const source = asked.inputs.get(name) ?? path;
-    if (source === undefined)
-      throw usage(
-        "program.unbound-input",
-        `nothing was given for the input "${name}"`,
-        `give --input ${name}=PATH`,
-      );
-    requireFileOrFolder(source);
-    return { name, source };
-  });
+  requireRunnable(program);
+  const sources = bindInputs(
+    program.inputs,
+    asked.inputs,
+    ({ path }) => path,
+    (name) => `give --input ${name}=PATH`,
+  );
+  for (const [, path] of sources) requireFileOrFolder(path);
   const outputs = program.outputs.map((output) =>
     output.publish ? { ...output, encryptTo: [...new Set([...output.encryptTo, ...recipients])] } : output,
   );
@@ -66,9 +59,10 @@ export async function requestDerive(
     const parcel =
       sources.length > 0 &&
       (await writeParcel(folder, INPUTS, [terms.trust.dam.ageRecipient], binding, async (sink) => {
-        for (const { name, source } of sources) {
-          const { key, tree } = await storePath(source, sink, progress, [folder]);
-          inputs.push(tree ? { name, tree: key } : { name, sha256: key });
+        for (const [input, path] of sources) {
+          const value = await storePath(path, sink, progress, [folder]);
+          requireNamedInput(input, value);
+          inputs.push({ name: input.name, [value.tree ? "tree" : "sha256"]: value.key });
         }
       }));
     const bound = { ...program, inputs, outputs };

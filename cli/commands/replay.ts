@@ -8,6 +8,7 @@ import { example } from "../arguments.ts";
 import type { Cli } from "../context.ts";
 import { identitiesFrom, IDENTITY_OPTION } from "../identities.ts";
 import { rowLines } from "../output/layout.ts";
+import { receiptWarnings } from "../output/receipt.ts";
 import { MAX_BYTES_OPTION, named } from "../program-options.ts";
 
 interface Options extends AnchorOptions {
@@ -31,26 +32,39 @@ export function define(command: Command, cli: Cli): void {
     .action((wanted: string, options: Options) =>
       cli.withSession(async (session) => {
         const anchored = (options.trust ?? options.fingerprint ?? options.signer) !== undefined;
-        const { sound, signer, steps, outputs } = await replay(session, wanted, {
+        const { sound, signer, steps, outputs, recordsOnly, ...more } = await replay(session, wanted, {
           anchor: anchored ? await anchorFrom(options, cli.progress) : undefined,
           identities: () => identitiesFrom(options.identity),
           inputs: options.input,
           maxBytes: options.maxBytes,
         });
         const { ceremony, outcome } = sound.receipt;
+        const warnings = [
+          ...receiptWarnings(sound),
+          ...more.warnings,
+          ...(signer === "unchecked"
+            ? ["Who signed the receipt was not checked. Give --trust or --fingerprint for that."]
+            : []),
+        ];
         const fields = {
           receipt: sound.key,
           ceremony,
           outcome,
           matches: true,
           signer_checked: signer !== "unchecked",
+          records_only: recordsOnly,
+          warnings,
           steps: steps.map((step) => ({ ...step, replayed: step.checked === undefined })),
           outputs: Object.fromEntries(outputs.map(({ name, key }) => [name, key])),
         };
         cli.output.result(fields, [
           `The replay matches: the same ${count(outputs.length, "output")} as the receipt of this ${ceremony} names.`,
+          ...(recordsOnly
+            ? ["Its program only signs and records documents. What they say happened is the signer's word."]
+            : []),
           ...rowLines([
             row("Receipt", sound.key),
+            row("Outcome", outcome),
             ...steps.map(({ id, op, checked }) =>
               row(
                 checked ? "Checked, not run" : "Ran again",
@@ -60,10 +74,7 @@ export function define(command: Command, cli: Cli): void {
             ...outputs.map((output) => row("Output", `${output.name}: ${describeValue(output)}`)),
           ]),
         ]);
-        if (signer === "unchecked")
-          cli.output.warn([
-            "Who signed the receipt was not checked. Give --trust or --fingerprint for that.",
-          ]);
+        cli.output.warn(warnings);
       }),
     );
 }

@@ -42,6 +42,9 @@ test("a hand-written derive request runs, returns its output encrypted, and repl
     "first half, ",
   ]);
   expect(scene.ok("replay usb").outputs).toEqual(outputs);
+  expect(scene.run("--home host trace usb/REQUEST/input-artifacts/b.txt --depth 1").stdout).toMatch(
+    /asserted_by .*receipt of derive/,
+  );
 });
 
 test("the host's rules bound a request's operators and what they make", () => {
@@ -54,6 +57,20 @@ test("the host's rules bound a request's operators and what they make", () => {
   const large = ask(scene, programOf(["a"], [["big", "concat", Array(1000).fill("a").join(" ")]]), flags);
   expect(scene.refuses(large, 5, "program.runaway").message).toContain('step "big"');
   scene.refuses(`${large} --dry-run`, 5, "program.runaway");
+});
+
+test("a request that the host would refuse, or that brings another file than its program names, is not made", () => {
+  const scene = hostScene();
+  const request = "request derive p.yaml --trust trust.yaml --to usb --input a=papers/deed.txt";
+  const hashing = [["sum", "hash", "a"]];
+  for (const [program, exit, code] of [
+    [programOf([{ name: "a", sha256: keyOf("another") }], hashing), 4, "program.wrong-input"],
+    [programOf(["a"], [["x", "sign", "a", { as: "dam" }]]), 5, "program.forbidden-operator"],
+    [programOf(["a"], hashing, { outputs: [] }), 5, "program.no-output"],
+  ]) {
+    scene.write({ "p.yaml": program, "usb/unrelated": "" });
+    scene.refuses(request, exit, code);
+  }
 });
 
 test("a lease is charged for what a program makes", () => {
@@ -92,14 +109,18 @@ test("a domain may name what its own requests brought and made", () => {
     keyOf(`${own}\n`),
   );
   hidden({ sha256: own }, "--anonymous");
+  expect(scene.run(`--home host trace ${own} --depth 1`).stdout).toContain("(the domain studio)");
 });
 
-test("a domain may name what the host publishes, while it does", () => {
+test("a domain may name what the host publishes, while it does and none of it is tombstoned", () => {
   const { scene, tree, hidden } = asMember();
   scene.ok(`--home host publish ${tree} --yes`);
   const { receipt, outputs } = scene.ok(ask(scene, reading({ tree }), "--home node"));
   expect(scene.run(`--home host get ${outputs.result}`).stdout).toContain(`${DEED}  deed.txt`);
   expect(scene.ok(`--home host replay ${receipt}`).outputs).toEqual(outputs);
+  scene.ok(`--home host tombstone ${DEED} --yes`);
+  hidden({ tree });
+  scene.ok(`--home host lift ${DEED} --yes`);
   scene.ok(`--home host unpublish ${tree} --yes`);
   hidden({ tree });
 });

@@ -1,12 +1,16 @@
 import { describe, expect, test } from "vitest";
+import { recordEdgesOf } from "../../../ceremonies/deed-edges.ts";
 import { replayReceipt } from "../../../ceremonies/programs/replay.ts";
 import { receiptFile } from "../../../core/authority/receipt.ts";
 import { checkReceiptFile } from "../../../core/authority/verify-receipt.ts";
 import { fromCbor } from "../../../core/codec/schema.ts";
 import { keyOf } from "../../../core/crypto/hash.ts";
+import { edge } from "../../../core/graph/edge.ts";
+import { storedReceipt } from "../../../core/host/receipt-log.ts";
 import { ScratchStore } from "../../../core/pel/scratch-store.ts";
 import { Progress } from "../../../core/progress.ts";
 import { hostScene, Scene } from "../../support/cli.ts";
+import { MemoryStore } from "../../support/memory-store.ts";
 import { allOf, DEED, programOf, rescuedHere, rescuedScene } from "./scenes.ts";
 
 const twice = programOf(["a"], [["both", "concat", "a a"]]);
@@ -32,6 +36,23 @@ describe("asl run", () => {
     scene.refuses(`${run} twice.yaml --snapshot 1`, 1, "artifact.not-found");
     scene.refuses(`${run} rescue.yaml`, 5, "program.not-derive");
     scene.refuses("--home host run twice.yaml --yes", 2, "program.unbound-input");
+  });
+
+  test("says that nothing was stored when a step meets damage", () => {
+    const scene = rescuedScene();
+    scene.write({ "pack.yaml": programOf(["a"], [["tar", "pack", "a"]]) });
+    const { id } = scene.ok("--home host domain show personal");
+    const sealed = scene
+      .files(`host/domains/${id}/blocks`)
+      .filter((path) => scene.bytes(path).readUInt16LE(10) === 1);
+    // The files' block is smaller than that of the listings.
+    scene.flip(sealed.sort((a, b) => scene.bytes(a).length - scene.bytes(b).length)[0], 70);
+    expect(
+      scene.refuses(`--home host run pack.yaml --input a=${scene.read("tree")} --yes`, 4, "block.damaged"),
+    ).toMatchObject({
+      message: expect.stringContaining('step "tar": deed.txt'),
+      aftermath: "Nothing was stored or signed.",
+    });
   });
 
   test("reads a receipt as bytes, and a tombstone hides an input from a run but not from its replay", () => {
@@ -111,6 +132,7 @@ describe("asl replay", () => {
     scene.ok(`--home host receipts export ${key} genesis.per`);
     const { stdout } = scene.run("replay genesis.per --trust trust.yaml");
     expect(stdout).toMatch(/Checked, not run +root-set \(sign\): it needs a private key/);
+    expect(stdout).toContain("only signs and records documents");
 
     // Only the signer could put a false output in a receipt, so these go round the check of its signature.
     const attempt = async (change) => {
@@ -162,19 +184,30 @@ describe("asl trace", () => {
     scene.refuses(`--home host trace ${keyOf("never stored")}`, 1, "artifact.not-found");
   });
 
+  test("takes no other domain's word for what certifies what", async () => {
+    const [scene, store] = [hostScene(), new MemoryStore()];
+    const [{ key }] = scene.ok("--home host receipts").receipts;
+    scene.ok(`--home host receipts export ${key} genesis.per`);
+    await recordEdgesOf(store, storedReceipt(scene.bytes("genesis.per")));
+    const types = new Set(Array.from(store.artifacts.values(), (bytes) => fromCbor(edge, bytes).edgeType));
+    expect([...types].sort()).toEqual(["asserted_by", "asserted_under", "derived_from"]);
+  });
+
   test("follows a receipt to the roots, and new rules to the old", () => {
     const scene = hostScene();
     scene.write({
       "rules.yaml": "limits: {request_files: 5}\n",
       "edges.yaml": "steps: [{op: scan, of: edges}, {op: filter, where: {type: supersedes}}]",
     });
+    scene.ok("--home host domain create vault --yes");
     const { receipt } = scene.ok("--home host rules update rules.yaml --yes");
-    const { stdout } = scene.run(`--home host trace ${receipt} --domain authority`, {
+    const { stdout } = scene.run(`--home host trace ${receipt.slice(0, 12)} --domain authority`, {
       env: { ASL_PASSPHRASE_FILE: "" },
     });
     expect(stdout).toMatch(
       /asserted_under .*\(DAM 1 of Example\)\n.*certified_by .*\(certificate 1 .*\n.*certified_by .*\(root-set 1\)/,
     );
+    expect(stdout).not.toContain("delegation");
     expect(stdout).toMatch(/\(rules\)\n[^]*supersedes .*\(rules\)/);
     expect(scene.ok("--home host query edges.yaml").rows).toMatchObject([{ receipt }]);
   });

@@ -15,7 +15,8 @@ export const courtesyOrder = document("asl.courtesy-order", 1, {
   blocks: set(artifactKey, { max: MOST_BLOCKS }),
   /** Blocks that the host may delete, if its holding still has the serial `after`. */
   release: set(artifactKey),
-  after: integer(),
+  /** The bound leaves the host room to count on from it. */
+  after: integer(0, 2 ** 48),
 });
 export type CourtesyOrder = Infer<typeof courtesyOrder>;
 

@@ -6,7 +6,7 @@ import { requireFree } from "../../bundles/media/room.ts";
 import { readResponse, responseOn } from "../../bundles/response.ts";
 import { checkChain } from "../../core/authority/chain.ts";
 import { shortId } from "../../core/authority/names.ts";
-import { attachment, readAttachment } from "../../core/authority/receipt.ts";
+import { attachment, readAttachment, type ReceiptFile } from "../../core/authority/receipt.ts";
 import type { Trust } from "../../core/authority/trust.ts";
 import { count } from "../../core/codec/quantities.ts";
 import { toCbor } from "../../core/codec/schema.ts";
@@ -16,27 +16,27 @@ import { blockList, listedAs } from "../../core/store/absent-blocks.ts";
 import { makeFolder, moveDurably } from "../../core/store/disk.ts";
 import { act } from "../act.ts";
 import { row, type Committed, type Prepared } from "../ceremony.ts";
-import { bytesIn, describeBlocks } from "../federation/gc.ts";
+import { bytesIn, describeBlocks } from "../federation/sized-blocks.ts";
 import type { Session } from "../session.ts";
 import { verifyResponse } from "../verify.ts";
 import { placeBlock, readBlock } from "./block-files.ts";
-import { blockPath, surveyBlocks } from "./survey.ts";
+import { blockPath, placesIn, surveyBlocks } from "./survey.ts";
+
+const isCourtesyAnswer = ({ receipt }: ReceiptFile): boolean => receipt.ceremony.startsWith("courtesy-");
 
 /** By its own account. The ceremony verifies it. */
 export const holdsCourtesyAnswer = (medium: Medium): Promise<boolean> =>
-  medium.read((contents) =>
-    readResponse(responseOn(contents, medium.label)).receiptFile.receipt.ceremony.startsWith("courtesy-"),
-  );
+  medium.read((contents) => isCourtesyAnswer(readResponse(responseOn(contents, medium.label)).receiptFile));
 
 export async function prepareCourtesyAccept(
   session: Session,
   medium: Medium,
   trust: Trust,
 ): Promise<Prepared> {
-  const { file } = await medium.read((contents) =>
+  const { file, warnings } = await medium.read((contents) =>
     verifyResponse(contents, medium.label, { trust }, session.progress),
   );
-  if (!attachment(file, "holding"))
+  if (!isCourtesyAnswer(file))
     throw refused(
       "accept.nothing",
       `the answer (${file.receipt.ceremony}, ${file.receipt.outcome}) is not one that takes or hands back blocks`,
@@ -57,8 +57,13 @@ export async function prepareCourtesyAccept(
   const arriving = lacking.filter(({ id }) => sent.has(id));
   // An older answer still brings its blocks, and must not bring back its account.
   const isNewer = answered.serial > survey.holding.serial;
-  const { held } = isNewer ? answered : survey.holding;
+  const hostOf = placesIn(isNewer ? answered : survey.holding);
+  const held = (isNewer ? answered : survey.holding).held.filter(({ id }) => hostOf(id) === "held");
   const missing = lacking.filter(({ id }) => !sent.has(id)).map(({ id }) => id);
+  const lost = missing.filter((id) => hostOf(id) === "none");
+  const dropped = survey.blocks.filter(
+    ({ id, home, host }) => home === "whole" && host === "held" && hostOf(id) === "none",
+  );
   requireFree(session.home.path, bytesIn(arriving), session.home.path);
 
   const rows = [
@@ -66,13 +71,27 @@ export async function prepareCourtesyAccept(
     row("The host holds", describeBlocks(held)),
     ...(missing.length > 0 ? [row("Not at home", count(missing.length, "block"))] : []),
   ];
-  const facts = { domain: domain.name, restored: arriving.map(({ id }) => id), held: held.length, missing };
+  const facts = {
+    domain: domain.name,
+    restored: arriving.map(({ id }) => id),
+    held: held.length,
+    missing,
+    lost,
+  };
   return {
     review: {
       ceremony: "accept",
       title: `Accept the answer for ${domain.name}`,
       sections: [{ heading: "Answer", rows }],
-      warnings: [],
+      warnings: [
+        ...warnings,
+        ...(lost.length > 0
+          ? [`Neither this home nor the host has a whole copy of ${count(lost.length, "block")}.`]
+          : []),
+        ...(dropped.length > 0
+          ? [`The host no longer has ${describeBlocks(dropped)}. \`asl courtesy store\` sends them again.`]
+          : []),
+      ],
     },
     selfApproved: true,
     async commit(): Promise<Committed> {

@@ -3,43 +3,30 @@ import { blockFile, courtesyOrder, ORDER_FILE, type CourtesyOrder } from "../../
 import type { Bundle, ListedFile } from "../../bundles/media/bundle.ts";
 import { requireFree } from "../../bundles/media/room.ts";
 import { INPUTS } from "../../bundles/request/manifest.ts";
-import type { Member } from "../../core/authority/members.ts";
 import { attachment, readAttachment } from "../../core/authority/receipt.ts";
 import { count } from "../../core/codec/quantities.ts";
 import { fromCbor } from "../../core/codec/schema.ts";
 import { NO_KEY, type ArtifactKey } from "../../core/crypto/hash.ts";
 import { inFile, invalid, refused } from "../../core/errors.ts";
 import { blockState, heldPath, holding, holdingOf, type Holding } from "../../core/host/holdings.ts";
-import { charge, ledgerOf, refund, type Ledger } from "../../core/host/lease-ledger.ts";
+import { ledgerOf } from "../../core/host/lease-ledger.ts";
 import type { StoredReceipt } from "../../core/host/receipt-log.ts";
 import { MiB } from "../../core/limits.ts";
 import { blockList } from "../../core/store/absent-blocks.ts";
 import { exists, removeTree } from "../../core/store/disk.ts";
 import { act } from "../act.ts";
 import { row, type Committed, type Prepared } from "../ceremony.ts";
-import type { SizedBlock } from "../federation/gc-plan.ts";
-import { bytesIn, describeBlocks } from "../federation/gc.ts";
+import { bytesIn, describeBlocks, usageOf, type SizedBlock } from "../federation/sized-blocks.ts";
 import { requestOf, requestSection, withRequestBundle, type Examined } from "../process/examine.ts";
 import { toRecord } from "../record-program.ts";
 import type { Session } from "../session.ts";
+import { giving, renewed, storing } from "./account.ts";
 import { placeBlock, readBlock, stageBlock } from "./block-files.ts";
 import { recordHolding } from "./record-holding.ts";
 
 const PREFIX = `${INPUTS}/`;
 /** A block's magic, version 1 and cipher 1. */
 const ENCRYPTED_BLOCK = Buffer.from("ASLBLOCK\x01\x00\x01\x00", "latin1");
-
-interface Outcome {
-  holding: Holding;
-  ledger: Ledger;
-  /** What comes in or goes out. */
-  moved: SizedBlock[];
-}
-
-export const usageOf = (blocks: SizedBlock[]): { bytes: number; blocks: number } => ({
-  bytes: bytesIn(blocks),
-  blocks: blocks.length,
-});
 
 function readOrder(bundle: Bundle, { request }: Examined): CourtesyOrder {
   const path = PREFIX + ORDER_FILE;
@@ -55,57 +42,17 @@ function readOrder(bundle: Bundle, { request }: Examined): CourtesyOrder {
   return order;
 }
 
-/** A release that was ordered before the host's last answer could take a block that the domain has since evicted. */
-function afterRelease(before: Holding, { release, after }: CourtesyOrder): Holding {
-  const gone = new Set(after === before.serial ? release : []);
-  const stays = ({ id }: SizedBlock): boolean => !gone.has(id);
-  return {
-    ...before,
-    serial: before.serial + 1,
-    held: before.held.filter(stays),
-    returned: before.returned.filter(stays),
-  };
-}
-
-/** Returned blocks that were not released count again, or a domain could fill the disk by storing and returning. */
-function storing(
-  session: Session,
-  { lease }: Member,
-  ledger: Ledger,
-  kept: Holding,
-  moved: SizedBlock[],
-): Outcome {
-  const held = [
-    ...new Map([...kept.held, ...kept.returned, ...moved].map((block) => [block.id, block])).values(),
-  ];
-  const freed = refund(ledger, kept.lease, usageOf(kept.held));
-  const charged =
-    lease && charge(freed, lease, { ...usageOf(held), snapshots: 1, encrypted: true }, session.clock.now());
-  return { holding: { ...kept, lease: lease?.id, held, returned: [] }, ledger: charged ?? freed, moved };
-}
-
-/** It gives only what this very domain left: a block's id is no right to it. An ended lease does not stop it. */
-function giving({ home }: Session, order: CourtesyOrder, ledger: Ledger, kept: Holding): Outcome {
-  const wanted = new Set(order.blocks);
-  const moved = [...kept.held, ...kept.returned].filter(
-    ({ id }) => wanted.has(id) && blockState(heldPath(home, kept.domain, id), id) === "whole",
-  );
-  if (wanted.size > 0 && moved.length === 0)
-    throw refused(
-      "courtesy.not-held",
-      `this host has a whole copy of none of the ${count(wanted.size, "block")} asked for`,
-    );
-  const going = new Set(order.action === "return" ? moved : []);
-  const leaving = kept.held.filter((block) => going.has(block));
-  return {
-    holding: {
-      ...kept,
-      held: kept.held.filter((block) => !going.has(block)),
-      returned: [...kept.returned, ...leaving],
-    },
-    ledger: refund(ledger, kept.lease, usageOf(leaving)),
-    moved,
-  };
+/** The domain deletes its own copies on the host's word, so the host signs for no block that it has not just read. */
+async function damagedIn({ home, progress }: Session, kept: Holding): Promise<ArtifactKey[]> {
+  const blocks = [...kept.held, ...kept.returned];
+  progress.begin("Checking blocks", { files: blocks.length, bytes: bytesIn(blocks) });
+  const damaged: ArtifactKey[] = [];
+  for (const { id, size } of blocks) {
+    if (blockState(heldPath(home, kept.domain, id), id) !== "whole") damaged.push(id);
+    progress.add(1, size);
+    await progress.breathe();
+  }
+  return damaged;
 }
 
 export async function prepareCourtesyAnswer(session: Session, examined: Examined): Promise<Prepared> {
@@ -122,17 +69,10 @@ export async function prepareCourtesyAnswer(session: Session, examined: Examined
     };
   });
   const before = holdingOf(authority, member.id);
-  const kept = afterRelease(before, order);
-  const stillHeld = new Set(kept.held);
-  const ledger = refund(
-    ledgerOf(authority),
-    before.lease,
-    usageOf(before.held.filter((block) => !stillHeld.has(block))),
-  );
+  const { holding: kept, ledger } = renewed({ holding: before, ledger: ledgerOf(authority) }, member, order);
+  const account = { holding: { ...kept, damaged: await damagedIn(session, kept) }, ledger };
   const stores = order.action === "store";
-  const after = stores
-    ? storing(session, member, ledger, kept, brought)
-    : giving(session, order, ledger, kept);
+  const after = stores ? storing(account, member, brought, session.clock.now()) : giving(account, order);
   const { moved } = after;
   if (stores) requireFree(session.home.path, bytesIn(moved) + MiB, session.home.path);
   else await medium.requireRoom(bytesIn(moved) + MiB);
@@ -144,14 +84,20 @@ export async function prepareCourtesyAnswer(session: Session, examined: Examined
     row("Then holds", describeBlocks(after.holding.held)),
     ...(member.lease ? [row("Under lease", `${member.lease.id}, until ${member.lease.end}`)] : []),
   ];
-  const lacking = order.blocks.length - moved.length;
+  const lacking = new Set([...order.blocks, ...after.holding.damaged]).size - moved.length;
+  const verb =
+    order.blocks.length === 0
+      ? "Account for the blocks of"
+      : stores
+        ? "Keep blocks for"
+        : "Hand blocks back to";
   const review = session.review(authority, {
     ceremony: stores ? "courtesy-store" : "courtesy-fetch",
-    title: stores ? `Keep blocks for ${member.name}` : `Hand blocks back to ${member.name}`,
+    title: `${verb} ${member.name}`,
     sections: [requestSection(request, signers), { heading: "Courtesy storage", rows }],
     warnings:
       lacking > 0
-        ? [`This host has no whole copy of ${count(lacking, "block")} that the request asks for.`]
+        ? [`This host has no whole copy of ${count(lacking, "block")} that the domain counts on.`]
         : [],
   });
   const eachBrought = (use: (id: ArtifactKey, bytes: Buffer) => void): Promise<void> =>
@@ -189,7 +135,10 @@ export async function prepareCourtesyAnswer(session: Session, examined: Examined
       });
       return {
         receipt,
-        summary: `${stores ? "Took" : "Handed back"} ${describeBlocks(moved)} for ${member.name}.`,
+        summary:
+          moved.length > 0
+            ? `${stores ? "Took" : "Handed back"} ${describeBlocks(moved)} for ${member.name}.`
+            : `Signed the account of ${describeBlocks(after.holding.held)} for ${member.name}.`,
         rows: [],
         facts: { ...usageOf(moved), held: usageOf(after.holding.held) },
       };

@@ -3,14 +3,14 @@ import { toCbor } from "../../core/codec/schema.ts";
 import type { ArtifactKey } from "../../core/crypto/hash.ts";
 import { refused, withAftermath } from "../../core/errors.ts";
 import { requireAllowed } from "../../core/host/gate.ts";
+import { holdingOf, predatesLease } from "../../core/host/holdings.ts";
 import { CLOCK_HINT } from "../../core/host/lease-ledger.ts";
 import { blockList, listedAs, removeBlocks } from "../../core/store/absent-blocks.ts";
 import { act } from "../act.ts";
 import { row, type Committed, type Prepared } from "../ceremony.ts";
-import { bytesIn, describeBlocks } from "../federation/gc.ts";
+import { bytesIn, describeBlocks } from "../federation/sized-blocks.ts";
 import type { Session } from "../session.ts";
-import { namedBlocks } from "./request.ts";
-import { surveyBlocks } from "./survey.ts";
+import { namedBlocks, surveyBlocks } from "./survey.ts";
 
 export async function prepareEviction(
   session: Session,
@@ -18,11 +18,18 @@ export async function prepareEviction(
 ): Promise<Prepared> {
   const domain = session.read().domain(options.domain);
   requireAllowed(domain, "write");
-  const lease = domain.member?.lease;
-  if (lease && session.clock.now() > lease.end)
+  const account = holdingOf(domain, domain.id);
+  const { until } = account;
+  if (predatesLease(account, domain.member))
+    throw refused(
+      "courtesy.old-account",
+      "the host last signed for blocks under an earlier lease, and may have reclaimed them since",
+      "run `asl courtesy check`, and accept the host's answer",
+    );
+  if (until && session.clock.now() > until)
     throw refused(
       "lease.expired",
-      `the lease ended at ${lease.end}, so the host may delete its copies`,
+      `the lease ended at ${until}, so the host may delete its copies`,
       CLOCK_HINT,
     );
   const survey = await surveyBlocks(session, domain);
@@ -42,7 +49,9 @@ export async function prepareEviction(
       ceremony: "evict",
       title: `Evict blocks of ${domain.name}`,
       sections: [{ heading: "Blocks", rows: [row("Deletes here", describeBlocks(blocks))] }],
-      warnings: [`The host will have the only copy${lease ? `, and may delete it after ${lease.end}` : ""}.`],
+      warnings: [
+        `The host will have the only copy, and may delete it ${until ? `after ${until}` : "if it revokes this domain"}.`,
+      ],
     },
     async commit(): Promise<Committed> {
       await session.keyring.secretsOf(domain.id);

@@ -1,23 +1,31 @@
 /** Deletes the blocks that a host keeps for a domain whose claim on it has ended. */
+import { count } from "../../core/codec/quantities.ts";
 import { refused } from "../../core/errors.ts";
-import { holdingOf } from "../../core/host/holdings.ts";
+import { holdingOf, keptUntil } from "../../core/host/holdings.ts";
 import { CLOCK_HINT, ledgerOf, refund } from "../../core/host/lease-ledger.ts";
 import { act } from "../act.ts";
 import { row, type Committed, type Prepared } from "../ceremony.ts";
-import { describeBlocks } from "../federation/gc.ts";
+import { describeBlocks, usageOf } from "../federation/sized-blocks.ts";
 import { findMember } from "../lifecycle.ts";
 import type { Session } from "../session.ts";
-import { usageOf } from "./answer.ts";
-import { recordHolding } from "./record-holding.ts";
+import { recordHolding, unlistedFiles } from "./record-holding.ts";
 
 export function prepareReclaim(session: Session, wanted: string): Prepared {
   const authority = session.read().requireAuthority();
-  const { id, name, lease, state } = findMember(authority, wanted);
+  const member = findMember(authority, wanted);
+  const { id, name, lease, state } = member;
   const before = holdingOf(authority, id);
   const blocks = [...before.held, ...before.returned];
-  if (blocks.length === 0) throw refused("courtesy.nothing-to-do", `this host holds no block for ${name}`);
-  if (lease && session.clock.now() <= lease.end)
-    throw refused("lease.live", `the lease of ${name} holds until ${lease.end}`, CLOCK_HINT);
+  const left = unlistedFiles(session.home, before).length;
+  if (blocks.length + left === 0)
+    throw refused("courtesy.nothing-to-do", `this host holds no block for ${name}`);
+  const until = keptUntil(before, member);
+  if (until && session.clock.now() <= until)
+    throw refused(
+      "lease.live",
+      `this host has promised to keep the blocks of ${name} until ${until}`,
+      CLOCK_HINT,
+    );
   if (!lease && state !== "revoked")
     throw refused("lease.live", `${name} is a full member, and its blocks stay until it is revoked`);
 
@@ -29,8 +37,9 @@ export function prepareReclaim(session: Session, wanted: string): Prepared {
         heading: "Courtesy storage",
         rows: [
           row("Domain", id),
-          row("Because", lease ? `its lease ended at ${lease.end}` : "it is revoked"),
+          row("Because", lease ? `its lease ended at ${until}` : "it is revoked"),
           row("Deletes", describeBlocks(blocks)),
+          ...(left > 0 ? [row("Also deletes", `${count(left, "file")} that a crash left`)] : []),
         ],
       },
     ],
@@ -41,7 +50,7 @@ export function prepareReclaim(session: Session, wanted: string): Prepared {
     async commit(approval): Promise<Committed> {
       await session.keyring.secretsOf(authority.id);
       const after = {
-        holding: { ...before, serial: before.serial + 1, held: [], returned: [] },
+        holding: { ...before, serial: before.serial + 1, held: [], returned: [], damaged: [] },
         ledger: refund(ledgerOf(authority), before.lease, usageOf(before.held)),
       };
       const receipt = await act(session, async (doing) =>

@@ -2,35 +2,41 @@
 import { toCbor } from "../../core/codec/schema.ts";
 import { withAftermath } from "../../core/errors.ts";
 import type { DomainWriter } from "../../core/host/domain-writer.ts";
+import type { Home } from "../../core/host/home.ts";
 import { heldFolder, holding, holdingRecord, type Holding } from "../../core/host/holdings.ts";
-import { ledger, type Ledger } from "../../core/host/lease-ledger.ts";
+import { ledger } from "../../core/host/lease-ledger.ts";
 import type { StoredReceipt } from "../../core/host/receipt-log.ts";
 import { isTemporary, namesIn, removeTree } from "../../core/store/disk.ts";
 import { issueReceipt, type Deed } from "../issue-receipt.ts";
 import { runRecordProgram, toRecord, type Item } from "../record-program.ts";
 import type { Session } from "../session.ts";
+import type { Account } from "./account.ts";
+
+/** What a crash left of blocks that were never signed for, or that were given up. */
+export function unlistedFiles(home: Home, { domain, held, returned }: Holding): string[] {
+  const folder = heldFolder(home, domain);
+  const kept = new Set([...held, ...returned].map(({ id }) => `${id}.blk`));
+  return namesIn(folder)
+    .filter((name) => isTemporary(name) || (/^[0-9a-f]{64}\.blk$/.test(name) && !kept.has(name)))
+    .map((name) => `${folder}/${name}`);
+}
 
 /** Files that the holding does not list are deleted after the commit, and never before. */
 export async function recordHolding(
   session: Session,
   writer: DomainWriter,
-  after: { holding: Holding; ledger: Ledger; more?: Item[] },
+  after: Account & { more?: Item[] },
   deed: Pick<Deed, "review" | "approval" | "request">,
 ): Promise<StoredReceipt> {
-  const { domain, held, returned } = after.holding;
+  const { domain } = after.holding;
   const items = [toRecord("holding", holding, after.holding), ...(after.more ?? [])];
   const run = await runRecordProgram(writer, "authority-op", items);
   await writer.setRecord(holdingRecord(domain), toCbor(holding, after.holding), "record");
   await writer.setRecord("leases", toCbor(ledger, after.ledger), "record");
   const receipt = await issueReceipt(session, writer, { ...deed, run, attach: true, target: domain });
 
-  const folder = heldFolder(session.home, domain);
-  const kept = new Set([...held, ...returned].map(({ id }) => `${id}.blk`));
   try {
-    for (const name of namesIn(folder)) {
-      if (isTemporary(name) || (/^[0-9a-f]{64}\.blk$/.test(name) && !kept.has(name)))
-        removeTree(`${folder}/${name}`);
-    }
+    for (const path of unlistedFiles(session.home, after.holding)) removeTree(path);
   } catch (error) {
     throw withAftermath(
       error,

@@ -14,19 +14,20 @@ import { writeRequest, type RequestTerms } from "../../bundles/request/write.ts"
 import { checkChain } from "../../core/authority/chain.ts";
 import { toCbor } from "../../core/codec/schema.ts";
 import type { ArtifactKey } from "../../core/crypto/hash.ts";
-import { refused, usage } from "../../core/errors.ts";
+import { refused } from "../../core/errors.ts";
+import { predatesLease } from "../../core/host/holdings.ts";
 import type { LocalDomain } from "../../core/host/registry.ts";
 import { MiB } from "../../core/limits.ts";
 import type { Program } from "../../core/pel/program.ts";
-import { bytesIn } from "../federation/gc.ts";
+import { bytesIn } from "../federation/sized-blocks.ts";
 import type { Session } from "../session.ts";
 import { stageBlock } from "./block-files.ts";
-import { blockPath, surveyBlocks, type BlockPlace, type Survey } from "./survey.ts";
+import { blockPath, isLost, namedBlocks, surveyBlocks, type BlockPlace, type Survey } from "./survey.ts";
 
 export interface CourtesyRequestOptions {
   domain: LocalDomain;
   action: CourtesyOrder["action"];
-  /** Left out, all that the host lacks for `store`, and otherwise all that the home lacks. */
+  /** Left out, all that the host lacks for `store`, and otherwise all that the home lacks. An empty list asks for the account alone. */
   blocks?: ArtifactKey[];
 }
 
@@ -37,18 +38,6 @@ export interface CourtesyRequest {
   left: number;
   /** Neither whole at home nor known to be with the host. */
   lost: BlockPlace[];
-}
-
-export function namedBlocks({ blocks }: Survey, wanted: ArtifactKey[]): BlockPlace[] {
-  return wanted.map((id) => {
-    const found = blocks.find((block) => block.id === id);
-    if (found) return found;
-    throw usage(
-      "block.unknown",
-      `the domain has no data block ${id}`,
-      "`asl courtesy status --json` lists them",
-    );
-  });
 }
 
 export async function requestCourtesy(
@@ -80,10 +69,12 @@ export async function requestCourtesy(
     release: releasable(survey, new Set(ids)),
     after: survey.holding.serial,
   };
-  if (ids.length + order.release.length === 0)
+  const wantsAccount = wanted !== undefined || (storing && predatesLease(survey.holding, domain.member));
+  if (ids.length + order.release.length === 0 && !wantsAccount)
     throw refused(
       "courtesy.nothing-to-do",
-      storing ? "the host already holds every block that is here" : "no block is missing",
+      storing ? "by its last answer, the host holds every block that is here" : "no block is missing",
+      "`asl courtesy check` asks the host what it holds now",
     );
   await medium.requireRoom(MiB + (storing ? bytesIn(blocks) : 0));
 
@@ -110,8 +101,7 @@ export async function requestCourtesy(
     };
     return { program, files };
   });
-  const lost = survey.blocks.filter(({ home, host }) => home !== "whole" && host === "none");
-  return { request, blocks, left: due.length - blocks.length, lost };
+  return { request, blocks, left: due.length - blocks.length, lost: survey.blocks.filter(isLost) };
 }
 
 /** What gc has freed, and what came back and is whole here. */

@@ -9,16 +9,14 @@ import { CompartmentReader } from "../../core/store/compartment.ts";
 import { sizeIfThere } from "../../core/store/disk.ts";
 import type { DataKeys, IndexEntry } from "../../core/store/domain-store.ts";
 import { COMPARTMENTS, domainPath } from "../../core/store/layout.ts";
+import { entriesInBlocks } from "../../core/store/reindex.ts";
+import { REPLACED_RECORD } from "../../core/store/replaced-segments.ts";
 import { domainShelf, idsIn } from "../../core/store/shelf.ts";
 import { readCommit } from "../../core/store/snapshot-file.ts";
 import { keysInTree } from "../../core/tree/named-keys.ts";
 import { receiptsIn, valuesOf } from "./local-receipts.ts";
 import type { OpenDomain } from "./open-domain.ts";
-
-export interface SizedBlock {
-  id: ArtifactKey;
-  size: number;
-}
+import type { SizedBlock } from "./sized-blocks.ts";
 
 /** Why a tombstoned artifact stays. */
 export type Reason = "retention" | "published" | "receipt" | "import" | "tree" | "shared_block";
@@ -30,6 +28,8 @@ export interface GcPlan {
   artifacts: ArtifactKey[];
   /** Blocks that no kept snapshot's index names, as a crash leaves them. */
   orphans: SizedBlock[];
+  /** Blocks that look like orphans, and hold what the index has lost. */
+  unindexed: SizedBlock[];
   kept: Map<ArtifactKey, Reason>;
 }
 
@@ -78,8 +78,27 @@ export async function planGc(
     if (slices.some(({ block }) => free.has(block))) artifacts.push(key);
     else if (slices.some(({ block }) => needed.has(block))) kept.set(key, "shared_block");
   }
-  const orphans = [...onDisk].filter((id) => !needed.has(id) && !doomed.has(id));
-  return { oldestKept, blocks: [...free].map(sized), artifacts, orphans: orphans.map(sized), kept };
+  const unnamed = [...onDisk].filter((id) => !needed.has(id) && !doomed.has(id)).map(sized);
+  const precious = unnamed.length > 0 ? unindexedBlocks(open, keys) : new Set();
+  return {
+    oldestKept,
+    blocks: [...free].map(sized),
+    artifacts,
+    orphans: unnamed.filter(({ id }) => !precious.has(id)),
+    unindexed: unnamed.filter(({ id }) => precious.has(id)),
+    kept,
+  };
+}
+
+/** An index that was rebuilt while blocks were away lacks their artifacts, until a repair finds them again. */
+function unindexedBlocks({ store, data }: OpenDomain, keys: DataKeys): Set<ArtifactKey> {
+  const blocks = new Set<ArtifactKey>();
+  const { records, number } = store.snapshot.body;
+  if (!records.has(REPLACED_RECORD)) return blocks;
+  for (const { key, since, slices } of entriesInBlocks(store.folder, "data", keys)) {
+    if (since <= number && !data.find(key)) for (const { block } of slices) blocks.add(block);
+  }
+  return blocks;
 }
 
 /** Every key that a receipt, an import or a living tree names. `dead` are the artifacts that need nothing themselves. */
@@ -96,6 +115,9 @@ function* neededKeys(
     if (receipt.target !== domain.id) continue;
     for (const { key, tree } of valuesOf(receipt)) yield* all(key, tree !== undefined, "receipt");
   }
+  // One of these may also have been put as a file, and so can have a tombstone.
+  for (const place of peersOf(domain)) yield [place.publication, "import"];
+  for (const joined of commonsOf(domain)) yield [joined.history, "import"];
   // A peer's next export may count on our having these, and as Common's witness we would have to send them.
   const imported = [
     ...peersOf(domain).map((place) => publicationOf(place, data)),

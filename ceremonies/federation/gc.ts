@@ -1,5 +1,5 @@
 /** Frees blocks. The list is committed first and the files go after, so a kill at any point loses nothing that is needed. */
-import { count, formatSize } from "../../core/codec/quantities.ts";
+import { count } from "../../core/codec/quantities.ts";
 import { toCbor } from "../../core/codec/schema.ts";
 import { refused, withAftermath } from "../../core/errors.ts";
 import { requireAllowed } from "../../core/host/gate.ts";
@@ -11,8 +11,9 @@ import { dataKeysOf } from "../data-keys.ts";
 import { issueReceipt } from "../issue-receipt.ts";
 import { runRecordProgram, toRecord } from "../record-program.ts";
 import type { Session } from "../session.ts";
-import { planGc, type GcPlan, type Reason, type SizedBlock } from "./gc-plan.ts";
+import { planGc, type GcPlan, type Reason } from "./gc-plan.ts";
 import { openDomain } from "./open-domain.ts";
+import { bytesIn, describeBlocks, type SizedBlock } from "./sized-blocks.ts";
 
 export interface GcOptions {
   domain?: string;
@@ -29,10 +30,6 @@ const REASONS: Record<Reason, string> = {
   shared_block: "in a block with others that stay",
 };
 const SHOWN_ARTIFACTS = 20;
-
-export const bytesIn = (blocks: SizedBlock[]): number => blocks.reduce((sum, { size }) => sum + size, 0);
-export const describeBlocks = (blocks: SizedBlock[]): string =>
-  `${count(blocks.length, "block")}, ${formatSize(bytesIn(blocks))}`;
 
 function requireCollectable(registry: Registry, domain: LocalDomain): void {
   if (domain.id === registry.authority?.id)
@@ -77,6 +74,11 @@ export async function prepareGc(session: Session, options: GcOptions): Promise<P
       ...(freed.length > 0 ? ["What is freed is deleted for good."] : []),
       ...(plan.orphans.length > 0 && !options.orphans
         ? [`No index names ${describeBlocks(plan.orphans)}. They stay unless you give --orphans.`]
+        : []),
+      ...(plan.unindexed.length > 0
+        ? [
+            `The index has lost ${describeBlocks(plan.unindexed)}. Run \`asl audit --repair\` to find them again.`,
+          ]
         : []),
     ],
   });

@@ -6,13 +6,13 @@ import { prepareCourtesyAccept } from "../../ceremonies/courtesy/accept.ts";
 import { prepareEviction } from "../../ceremonies/courtesy/evict.ts";
 import { prepareReclaim } from "../../ceremonies/courtesy/reclaim.ts";
 import { requestCourtesy } from "../../ceremonies/courtesy/request.ts";
-import { surveyBlocks, type BlockPlace } from "../../ceremonies/courtesy/survey.ts";
-import { bytesIn, describeBlocks } from "../../ceremonies/federation/gc.ts";
+import { isLost, surveyBlocks, type BlockPlace } from "../../ceremonies/courtesy/survey.ts";
+import { bytesIn, describeBlocks } from "../../ceremonies/federation/sized-blocks.ts";
 import { domainSigner } from "../../ceremonies/requests/signer.ts";
 import type { Session } from "../../ceremonies/session.ts";
 import { count } from "../../core/codec/quantities.ts";
 import { artifactKey, type ArtifactKey } from "../../core/crypto/hash.ts";
-import { holdingOf } from "../../core/host/holdings.ts";
+import { holdingOf, keptUntil } from "../../core/host/holdings.ts";
 import type { Authority, LocalDomain } from "../../core/host/registry.ts";
 import { loadTrust, TRUST_OPTION } from "../anchor-options.ts";
 import { DOMAIN_OPTION, DRY_RUN_OPTION, example, parsed, repeated } from "../arguments.ts";
@@ -49,6 +49,11 @@ export function define(command: Command, cli: Cli): void {
     .option(...BLOCK_OPTION)
     .option("--keep", "have the host go on holding them")
     .action((options: Options) => request(cli, options, options.keep ? "copy" : "return"));
+  withRequestOptions(
+    example(command.command("check"), "asl --home node courtesy check --trust trust.yaml --to usb"),
+  )
+    .description("Ask the host to read all that it holds, and to sign for what is whole.")
+    .action((options: RequestOptions) => request(cli, { ...options, block: [] }, "copy"));
   example(command.command("accept"), "asl --home node courtesy accept usb --trust trust.yaml")
     .description("Take in the host's answer, and any blocks that it brings back.")
     .argument("<medium>", "a medium with the host's RESPONSE")
@@ -102,7 +107,11 @@ function request(cli: Cli, options: Options, action: CourtesyOrder["action"]): P
       medium,
       terms.trust,
       made.request,
-      [row(action === "store" ? "Brings" : "Asks for", describeBlocks(blocks))],
+      [
+        blocks.length > 0
+          ? row(action === "store" ? "Brings" : "Asks for", describeBlocks(blocks))
+          : row("Asks for", "the host's account of the blocks"),
+      ],
       fields,
     );
     cli.output.warn([
@@ -116,9 +125,9 @@ function request(cli: Cli, options: Options, action: CourtesyOrder["action"]): P
 
 async function showBlocks({ output }: Cli, session: Session, domain: LocalDomain): Promise<void> {
   const { blocks } = await surveyBlocks(session, domain);
-  const labelOf = ({ home, host }: BlockPlace): string => {
-    if (home === "whole") return host === "held" ? "Here and with the host" : "Here only";
-    return host === "none" ? "LOST" : `With the host only (${home})`;
+  const labelOf = (block: BlockPlace): string => {
+    if (block.home === "whole") return block.host === "held" ? "Here and with the host" : "Here only";
+    return isLost(block) ? "LOST" : `With the host only (${block.home})`;
   };
   const rows = Array.from(Map.groupBy(blocks, labelOf), ([label, group]) =>
     row(label, describeBlocks(group)),
@@ -133,18 +142,26 @@ async function showBlocks({ output }: Cli, session: Session, domain: LocalDomain
 
 function showHoldings({ output }: Cli, authority: Authority): void {
   const holdings = authority.members
-    .map(({ id, name, lease }) => ({ name, lease_end: lease?.end, ...holdingOf(authority, id) }))
+    .map((member) => {
+      const account = holdingOf(authority, member.id);
+      return {
+        ...account,
+        name: member.name,
+        lease_end: member.lease?.end,
+        until: keptUntil(account, member),
+      };
+    })
     .filter(({ held, returned }) => held.length + returned.length > 0);
-  const table = holdings.map(({ name, held, returned, lease_end }) => [
+  const table = holdings.map(({ name, held, returned, until }) => [
     name,
     describeBlocks(held),
     describeBlocks(returned),
-    lease_end ?? "never",
+    until ?? "revoked",
   ]);
   output.result(
     { holdings },
     holdings[0]
-      ? tableLines([["DOMAIN", "HELD", "RETURNED", "LEASE ENDS"], ...table])
+      ? tableLines([["DOMAIN", "HELD", "RETURNED", "KEPT UNTIL"], ...table])
       : ["This host holds no blocks for others."],
   );
 }

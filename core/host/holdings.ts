@@ -1,7 +1,9 @@
 /** The encrypted blocks that a host keeps for another domain. They lie outside every store, and no index names them. */
+import type { Member } from "../authority/members.ts";
 import { domainId, type DomainId } from "../authority/names.ts";
-import { document, optional, sortedBy, struct } from "../codec/schema-containers.ts";
-import { hex, integer, type Hex } from "../codec/schema-scalars.ts";
+import type { Time } from "../codec/quantities.ts";
+import { document, optional, set, sortedBy, struct } from "../codec/schema-containers.ts";
+import { hex, integer, time, type Hex } from "../codec/schema-scalars.ts";
 import type { Infer } from "../codec/schema.ts";
 import { artifactKey, type ArtifactKey } from "../crypto/hash.ts";
 import { invalid, systemCode } from "../errors.ts";
@@ -13,7 +15,10 @@ import { Findings, type Finding } from "../store/findings.ts";
 import type { Home } from "./home.ts";
 import { readRecord, type LocalDomain, type Registry } from "./registry.ts";
 
-export const sizedBlocks = sortedBy(
+/** With more, an account could grow too large to be read again. */
+export const MOST_HELD = 150_000;
+
+const sizedBlocks = sortedBy(
   struct({ id: artifactKey, size: integer(0, LIMITS.blockBytes) }),
   ({ id }) => id,
 );
@@ -21,13 +26,17 @@ export const sizedBlocks = sortedBy(
 /** The host's account for one domain. Each answer carries it, and the domain keeps the last that it accepted. */
 export const holding = document("asl.holding", 1, {
   domain: domainId,
-  /** Counts the host's answers to the domain's orders. */
+  /** Rises with each change. */
   serial: integer(),
   /** The lease that `held` is charged to. A full member has none. */
   lease: optional(hex<Hex<"lease">>(16)),
+  /** The host reclaims nothing up to this time, and the domain evicts nothing after it. A full member has none. */
+  until: optional(time),
   held: sizedBlocks,
   /** Handed back, and no longer charged. The host keeps them until the domain says that they arrived. */
   returned: sizedBlocks,
+  /** Those of both lists that the host did not find whole on its disk when it answered. */
+  damaged: set(artifactKey),
 });
 export type Holding = Infer<typeof holding>;
 
@@ -36,8 +45,16 @@ export const holdingRecord = (domain: DomainId): string => `holding:${domain}`;
 /** `keeper` is the host's authority, or the domain itself. */
 export function holdingOf(keeper: LocalDomain, domain: DomainId): Holding {
   const recorded = readRecord(keeper.store(), holdingRecord(domain), holding);
-  return recorded ?? { domain, serial: 0, held: [], returned: [] };
+  return recorded ?? { domain, serial: 0, held: [], returned: [], damaged: [] };
 }
+
+/** A new lease can lengthen what the host has signed for, and cannot shorten it. */
+export const keptUntil = ({ until }: Holding, { lease }: Member): Time | undefined =>
+  until && (!lease || until > lease.end) ? until : lease?.end;
+
+/** Whether the account is from an earlier lease, at whose end the host may have reclaimed the blocks. */
+export const predatesLease = ({ until }: Holding, member: Member | undefined): boolean =>
+  until !== undefined && (!member?.lease || until < member.lease.end);
 
 export const heldFolder = (home: Home, domain: DomainId): string => home.at("courtesy", domain);
 export const heldPath = (home: Home, domain: DomainId, block: ArtifactKey): string =>
@@ -58,7 +75,8 @@ export async function auditHeldBlocks({ home, authority }: Registry, progress: P
   if (!authority) return [];
   const findings = new Findings();
   for (const { id: domain, name } of authority.members) {
-    for (const { id } of holdingOf(authority, domain).held) {
+    const { held, returned } = holdingOf(authority, domain);
+    for (const { id } of [...held, ...returned]) {
       const path = heldPath(home, domain, id);
       const state = findings.attempt(path, () => blockState(path, id));
       if (state && state !== "whole")

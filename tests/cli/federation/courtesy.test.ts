@@ -23,6 +23,13 @@ async function ask(world, order, medium, hostOptions = "") {
   return world.do(`guest courtesy accept ${medium} ${TRUST}`);
 }
 
+const reapply = (world, decision) =>
+  world.all(
+    `guest request admission ${TRUST} --to renewal`,
+    `host process renewal ${decision}`,
+    `guest accept renewal ${TRUST}`,
+  );
+
 const used = async (world) => (await world.do("host domain show guest")).lease_used;
 const blockOf = (world, id) => world.blocks("guest").find((path) => path.includes(id));
 
@@ -165,5 +172,67 @@ describe("courtesy storage", () => {
       restored: [world.ids[1]],
       missing: [world.ids[0]],
     });
+  });
+
+  it("does not sign for a block that has rotted on the host, so the domain keeps it and sends it again", async () => {
+    const world = await stored();
+    world.flip(world.blocks("host/courtesy")[0]);
+    expect((await ask(world, "check", "usb")).held).toBe(1);
+    await world.fails(`guest courtesy evict --block ${world.ids[0]}`, "refused", "courtesy.not-held");
+    expect((await ask(world, "store", "again")).held).toBe(2);
+    await world.all("host audit", "guest courtesy evict");
+    expect(await used(world)).toMatchObject({ blocks: 2 });
+  });
+
+  it("evicts nothing on an account from an earlier lease, whose blocks may be reclaimed", async () => {
+    const world = await stored();
+    await world.do(`host courtesy reclaim guest ${LATER}`);
+    await reapply(world, "--decision full");
+    await world.fails("guest courtesy evict", "refused", "courtesy.old-account");
+    expect((await ask(world, "store", "usb")).held).toBe(0);
+    await world.fails("guest courtesy evict", "refused", "courtesy.nothing-to-do");
+  });
+
+  it("keeps the blocks for as long as it signed for, whatever a later lease says", async () => {
+    const world = await stored();
+    await reapply(world, "--decision courtesy --courtesy 1h");
+    const tomorrow = new Date(Date.now() + 86_400_000).toISOString().replace(/\.\d+/, "");
+    await world.fails(`host courtesy reclaim guest --clock ${tomorrow}`, "refused", "lease.live");
+  });
+
+  it("believes a host that has gone back to an older state, and holds less", async () => {
+    const world = await stored();
+    world.copy("host", "older");
+    await world.put("guest");
+    expect((await ask(world, "store", "usb")).held).toBe(3);
+    world.remove("host");
+    world.copy("older", "host");
+    expect((await ask(world, "check", "second")).held).toBe(2);
+  });
+
+  it("fetches blocks that a rebuilt index has lost, and gc leaves them for the repair", async () => {
+    const world = await stored();
+    const before = world.files("guest");
+    const key = await world.put("guest", "a will");
+    const segment = world.files("guest").find((path) => path.endsWith(".seg") && !before.includes(path));
+    await ask(world, "store", "usb");
+    await world.do("guest courtesy evict");
+    world.remove(segment);
+    await world.do("guest audit --repair");
+    expect((await ask(world, "fetch", "back")).restored).toHaveLength(3);
+    for (let count = 0; count < 9; count++) await world.put("guest");
+    expect((await world.do("guest gc --orphans")).blocks).toEqual([]);
+    await world.do("guest audit --repair");
+    expect(await world.get("guest", key)).toBe("a will");
+  });
+
+  it("finishes a reclaim that was cut short before it deleted", async () => {
+    const world = await stored();
+    world.copy("host/courtesy", "kept");
+    await world.do(`host courtesy reclaim guest ${LATER}`);
+    await world.fails(`host courtesy reclaim guest ${LATER}`, "refused", "courtesy.nothing-to-do");
+    world.copy("kept", "host/courtesy");
+    await world.do(`host courtesy reclaim guest ${LATER}`);
+    expect(world.blocks("host/courtesy")).toEqual([]);
   });
 });

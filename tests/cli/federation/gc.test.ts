@@ -87,6 +87,15 @@ describe("gc", () => {
     });
   });
 
+  it("keeps a peer's publication that was also put as a file", async () => {
+    const world = await node();
+    await world.all("peer domain create peer", "peer export --to usb", "n pin add usb");
+    const { key } = await world.do("n put usb/EXPORT/export.cbor");
+    await world.do("n import usb");
+    await bury(world, [key]);
+    expect(await world.do("n gc")).toMatchObject({ blocks: [], kept: { [key]: "import" } });
+  });
+
   it("on a host, keeps what the authority's receipts name in the domain", async () => {
     const world = await node();
     await world.do("host genesis --name Example --policy policy.yaml");

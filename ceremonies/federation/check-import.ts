@@ -7,11 +7,9 @@ import { shortId } from "../../core/authority/names.ts";
 import { looserSettings } from "../../core/authority/policy.ts";
 import { checkPublication, type Publication } from "../../core/authority/publication.ts";
 import { inFile, invalid, refused } from "../../core/errors.ts";
-import { requireGranted } from "../../core/host/gate.ts";
-import type { Peer } from "../../core/host/peers.ts";
 import { describeRange } from "../../core/host/pins.ts";
 import type { LocalDomain, Registry } from "../../core/host/registry.ts";
-import { knownPeers, type KnownPeer } from "./known-peer.ts";
+import { knownPeers, requireNotBarred, type KnownPeer } from "./known-peer.ts";
 
 export type Export = Shipment<Publication>;
 
@@ -36,7 +34,7 @@ export function requireKnownPeer(registry: Registry, offered: Publication): Know
       `\`asl pin add TRUSTFILE --domain ${shortId(id)}\` pins it`,
     );
   }
-  if (peer.member) requireGranted(peer.member, "federate");
+  requireNotBarred(registry, id);
   return peer;
 }
 
@@ -93,22 +91,29 @@ export function requireCompatiblePeer(
   );
 }
 
+/** `last` is what the importing domain has from this peer. */
 export function requireNextInLine(
   { name }: KnownPeer,
-  place: Peer | undefined,
+  last: Publication | undefined,
   { document, since }: Export,
 ): void {
-  const [offered, reached] = [document.snapshot.body.number, place?.number ?? 0];
+  const [offered, reached] = [document.snapshot.body.number, last?.snapshot.body.number ?? 0];
   if (offered < reached) {
     throw refused(
       "import.rollback",
       `the export is of snapshot ${offered}, and snapshot ${reached} of ${name} is already imported: it would be a rollback`,
     );
   }
+  // It would take the place of the export that showed which keys are retired.
+  if (last && offered > reached && last.chain.dams.length > document.chain.dams.length)
+    throw refused(
+      "import.rollback",
+      `the export has an older DAM of ${name} than one that is already imported: it would be a rollback`,
+    );
   if (since <= reached) return;
   throw refused(
     "import.gap",
-    `there is a gap: the export begins after snapshot ${since} of ${name}, and ${place ? `imports have reached only ${reached}` : "nothing of it is imported yet"}`,
-    place ? `ask for \`asl export --since ${reached}\`` : "ask for a whole export",
+    `there is a gap: the export begins after snapshot ${since} of ${name}, and ${last ? `imports have reached only ${reached}` : "nothing of it is imported yet"}`,
+    last ? `ask for \`asl export --since ${reached}\`` : "ask for a whole export",
   );
 }

@@ -3,6 +3,7 @@ import type { Medium } from "../../bundles/media/medium.ts";
 import { requireFreeFor, writeShipment } from "../../bundles/shipment.ts";
 import { PUBLIC_SNAPSHOT, publication, type PublishedEntry } from "../../core/authority/publication.ts";
 import { count, formatSize } from "../../core/codec/quantities.ts";
+import { wordsOf } from "../../core/crypto/words.ts";
 import { usage } from "../../core/errors.ts";
 import { requireGranted } from "../../core/host/gate.ts";
 import { row, type Committed, type Prepared } from "../ceremony.ts";
@@ -37,6 +38,7 @@ export async function prepareExport(
   const hash = PUBLIC_SNAPSHOT.hash(view.snapshot);
   const rows = [
     row("Domain", domain.id),
+    row("Words", wordsOf(domain.id)),
     row("Snapshot", since ? `${number}, since ${since}` : number),
     row("Public hash", hash),
     row("Carries", describeEntries(carried)),

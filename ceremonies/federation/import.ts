@@ -10,6 +10,7 @@ import {
   publicHash,
   publicSnapshot,
   type Publication,
+  type PublishedEntry,
 } from "../../core/authority/publication.ts";
 import { toCbor } from "../../core/codec/schema.ts";
 import { invalid } from "../../core/errors.ts";
@@ -35,14 +36,14 @@ export interface ImportOptions {
   domain?: string;
 }
 
-export interface Imported {
+interface Imported {
   into: OpenDomain;
   place: Peer;
   publication: Publication;
 }
 
 /** The last import from a peer in each of the home's domains that has one. */
-export async function importsFrom(session: Session, registry: Registry, peer: DomainId): Promise<Imported[]> {
+async function importsFrom(session: Session, registry: Registry, peer: DomainId): Promise<Imported[]> {
   const found: Imported[] = [];
   for (const domain of registry.domains) {
     const place = placeOf(domain, peer);
@@ -81,7 +82,7 @@ export async function prepareImport(
   check.requireWithinPin(peer, offered);
   check.requireCompatiblePeer(target, peer, offered);
   const last = earlier.find(({ into }) => into.domain.id === target.id);
-  check.requireNextInLine(peer, last?.place, shipment);
+  check.requireNextInLine(peer, last?.publication, shipment);
   requireFree(session.home.path, shipment.bytes + MiB, session.home.path);
   return prepareTaking(session, { registry, target, medium, shipment, name: peer.name, last });
 }
@@ -95,6 +96,8 @@ interface Checked {
   last: Imported | undefined;
 }
 
+const idOf = ({ key, kind, size }: PublishedEntry): string => `${key} ${kind} ${size}`;
+
 function prepareTaking(
   session: Session,
   { registry, target, medium, shipment, name, last }: Checked,
@@ -102,16 +105,19 @@ function prepareTaking(
   const offered = shipment.document;
   const { domain: id, number } = offered.snapshot.body;
   const hash = publicHash(offered);
-  const had = new Set(last?.publication.entries.map(({ key, kind }) => key + kind));
-  const added = offered.entries.filter(({ key, kind }) => !had.has(key + kind));
+  const had = new Set(last?.publication.entries.map(idOf));
+  const added = offered.entries.filter((entry) => !had.has(idOf(entry)));
   const withdrawn = had.size - (offered.entries.length - added.length);
-  const changed = last?.place.hash !== hash;
+  // A host can change its domain's keys with no new snapshot of that domain.
+  const newerDams = offered.chain.dams.length - (last?.publication.chain.dams.length ?? 0);
+  const changed = last?.place.hash !== hash || newerDams > 0;
+  const recorded = last && !changed ? last.publication : offered;
 
   // What the pack brings is taken even if it was imported before, which mends a copy whose blocks are lost.
   const takeAll = (sink: ArtifactSink): Promise<void> =>
     withPack(medium, shipment, async (pack) => {
       for (const entry of offered.entries) {
-        if (had.has(entry.key + entry.kind) && pack.sizeOf(entry.key) === undefined) continue;
+        if (had.has(idOf(entry)) && pack.sizeOf(entry.key) === undefined) continue;
         await takeEntry(pack, sink, entry, offered, session.progress);
       }
     });
@@ -119,7 +125,7 @@ function prepareTaking(
   const signer = registry.signerFor(target);
   const rows = [
     row("From", `${name} (${id})`),
-    row("Snapshot", last && changed ? `${last.place.number} -> ${number}` : number),
+    row("Snapshot", last && last.place.number < number ? `${last.place.number} -> ${number}` : number),
     row("Public hash", hash),
     row("New", describeEntries(added)),
     ...(withdrawn > 0 ? [row("Withdrawn", `${withdrawn}; the copies here stay`)] : []),
@@ -154,7 +160,7 @@ function prepareTaking(
         await takeAll(transaction.data);
         if (!changed && (await transaction.flush()).blocks === blocks) return undefined;
         await recordOrigin(transaction.data, hash, added);
-        const { key } = await transaction.data.put(toCbor(publication, offered), "record");
+        const { key } = await transaction.data.put(toCbor(publication, recorded), "record");
         const others = peersOf(target).filter(({ domain }) => domain !== id);
         const domains = [...others, { domain: id, name, number, hash, publication: key }];
         await writer.setRecord("peers", toCbor(peers, { domains }), "record");

@@ -2,6 +2,7 @@
 import type { Chain } from "../../core/authority/chain.ts";
 import type { DomainId } from "../../core/authority/names.ts";
 import type { Member } from "../../core/authority/members.ts";
+import { requireGranted } from "../../core/host/gate.ts";
 import { pinsOf, type Pin } from "../../core/host/pins.ts";
 import type { Registry } from "../../core/host/registry.ts";
 
@@ -13,7 +14,7 @@ export interface KnownPeer {
   pin?: Pin;
 }
 
-/** The authority's own record of a domain outweighs a pin, so that a suspension cannot be pinned away. */
+/** The authority's own record of a domain outweighs a pin, so that a suspension cannot be pinned away. A pin can only narrow it. */
 export function knownPeers(registry: Registry): KnownPeer[] {
   const { members = [], chain } = registry.authority ?? {};
   const pins = pinsOf(registry);
@@ -24,9 +25,16 @@ export function knownPeers(registry: Registry): KnownPeer[] {
       name: member.name,
       chain: { rootSets: chain?.rootSets ?? [], certificates: member.certificates, dams: member.dams },
       member,
+      pin: pins.find(({ domain }) => domain === member.id),
     }));
   const pinned = pins
     .filter((pin) => !admitted.some(({ id }) => id === pin.domain))
     .map((pin) => ({ id: pin.domain, name: pin.name, chain: pin.chain, pin }));
   return [...admitted, ...pinned];
+}
+
+/** Whatever others say of a domain, a host takes nothing from one that it has itself barred from federating. */
+export function requireNotBarred({ authority }: Registry, domain: DomainId): void {
+  const member = authority?.members.find(({ id }) => id === domain);
+  if (member) requireGranted({ ...member, member }, "federate");
 }

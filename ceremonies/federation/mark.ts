@@ -3,13 +3,14 @@ import { keysWithRole } from "../../core/authority/dam.ts";
 import { shortId } from "../../core/authority/names.ts";
 import { formatSize } from "../../core/codec/quantities.ts";
 import type { ArtifactKey } from "../../core/crypto/hash.ts";
-import { refused } from "../../core/errors.ts";
+import { asAslError, refused } from "../../core/errors.ts";
 import { requireAllowed, requireGranted } from "../../core/host/gate.ts";
 import type { LocalDomain } from "../../core/host/registry.ts";
 import { heldSigner } from "../../core/host/secrets.ts";
 import { absenceError } from "../../core/store/absent-blocks.ts";
 import type { IndexEntry } from "../../core/store/domain-store.ts";
 import type { MarkType } from "../../core/store/log.ts";
+import { keysInTree } from "../../core/tree/named-keys.ts";
 import { act } from "../act.ts";
 import { row, type Committed, type Prepared } from "../ceremony.ts";
 import type { Session } from "../session.ts";
@@ -50,7 +51,7 @@ export async function prepareMark(
       ceremony: type,
       title: `${title} an artifact of ${domain.name}`,
       sections: [{ heading: "Artifact", rows: [row("Key", key), row("It is", what)] }],
-      warnings: warning && changed ? [warning] : [],
+      warnings: [...(warning && changed ? [warning] : []), ...stillLeaving(open, type, key)],
     },
     selfApproved: !registry.authority,
     async commit(): Promise<Committed> {
@@ -73,10 +74,7 @@ export async function prepareMark(
 }
 
 function requireMarkable({ store, marks }: OpenDomain, type: MarkType, entry: IndexEntry): void {
-  const { key, tag, source, slices } = entry;
-  // Hiding or freeing one of these would break the tree or the record that it is a part of.
-  if (tag !== "data" && tag !== "tree")
-    throw refused("artifact.not-data", `artifact ${key} is a ${tag}, and only files and trees take marks`);
+  const { key, source, slices } = entry;
   if (type === "publish") {
     marks.requireVisible(key);
     if (source)
@@ -90,6 +88,25 @@ function requireMarkable({ store, marks }: OpenDomain, type: MarkType, entry: In
   const absent = store.absentBlocks();
   const freed = slices.find(({ block }) => absent.get(block) === "freed");
   if (freed) throw absenceError("freed", freed.block);
+}
+
+/** Says so where an artifact will be exported although the command does not suggest it. */
+function stillLeaving({ data, marks }: OpenDomain, type: MarkType, key: ArtifactKey): string[] {
+  if (type === "lift" && marks.isTombstoned(key) && marks.has("publish", key))
+    return ["It is still marked as published, so exports will carry it again."];
+  if (type !== "unpublish") return [];
+  return [...marks.all().keys()]
+    .filter((other) => other !== key && marks.isPublished(other) && data.find(other)?.tag === "tree")
+    .flatMap((tree) => {
+      try {
+        for (const named of keysInTree(data, tree))
+          if (named === key) return [`The published tree ${tree} holds it, so exports still carry it.`];
+        return [];
+      } catch (error) {
+        // A tree that cannot be read must not keep anybody from unpublishing.
+        return [`The published tree ${tree} may hold it: ${asAslError(error).message}.`];
+      }
+    });
 }
 
 async function requirePublisher(session: Session, domain: LocalDomain): Promise<void> {

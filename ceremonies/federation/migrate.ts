@@ -17,7 +17,7 @@ import { runProgram } from "../../core/pel/run.ts";
 import { hashOnlySink } from "../../core/tree/hash-sink.ts";
 import { summarizeTree } from "../../core/tree/summary.ts";
 import { act } from "../act.ts";
-import { row, type Committed, type Prepared } from "../ceremony.ts";
+import { privateRow, row, type Committed, type Prepared } from "../ceremony.ts";
 import { recordEdgesOf } from "../deed-edges.ts";
 import { issueReceipt } from "../issue-receipt.ts";
 import type { Session } from "../session.ts";
@@ -60,7 +60,9 @@ export async function prepareMigration(
   const entry = entryFor(found);
   source.marks.requireVisible(key);
   requireNoTombstoneIn(source, [entry]);
-  (await openDomain(session, to)).marks.requireVisible(key);
+  const target = await openDomain(session, to);
+  target.marks.requireVisible(key);
+  const standing = target.data.find(key) ? "which has it already" : "as its own and unpublished";
   const tree = entry.kind === "tree" ? summarizeTree(source.data, key).summary : undefined;
   const provenance = receiptFilesNaming(registry, source, entry);
 
@@ -68,14 +70,15 @@ export async function prepareMigration(
   const rows = [
     row("Key", key),
     row("It is", tree ? describeAmount(tree) : formatSize(entry.size)),
-    row("From", `${from.name} (${from.id})`),
-    ...(found.source ? [row("Imported there from", found.source)] : []),
-    row("To", `${to.name}, as its own and unpublished`),
+    // The receipt leaves with the copy if that is published, and the source is no business of its readers.
+    privateRow("From", `${from.name} (${from.id})`),
+    ...(found.source ? [privateRow("Imported there from", found.source)] : []),
+    row("To", `${to.name}, ${standing}`),
     row("Provenance", count(provenance.length, "receipt")),
   ];
   const review = session.review(signer, {
     ceremony: "migrate",
-    title: `Migrate from ${from.name} to ${to.name}`,
+    title: `Migrate into ${to.name}`,
     sections: [{ heading: "Migration", rows }],
   });
   return {

@@ -1,6 +1,6 @@
 /** A local domain with its data open, as most ceremonies between domains need it. */
 import type { ArtifactKey } from "../../core/crypto/hash.ts";
-import { failed } from "../../core/errors.ts";
+import { failed, refused } from "../../core/errors.ts";
 import type { LocalDomain } from "../../core/host/registry.ts";
 import type { Compartment, DomainStore, IndexEntry } from "../../core/store/domain-store.ts";
 import type { Marks } from "../../core/store/marks.ts";
@@ -23,9 +23,12 @@ export async function openDomain(
   return { domain, store, data: store.data(keys), marks: store.marks(keys) };
 }
 
+/** A file or a tree. Anything else is a part of a tree or a record, which hiding or freeing it would break. */
 export function requireEntry({ domain, store, data }: OpenDomain, key: ArtifactKey): IndexEntry {
   const entry = data.find(key);
-  if (entry) return entry;
+  if (entry?.tag === "data" || entry?.tag === "tree") return entry;
+  if (entry)
+    throw refused("artifact.not-data", `artifact ${key} is a ${entry.tag}, and not a file or a tree`);
   throw failed(
     "artifact.not-found",
     `${domain.name} holds no data ${key} at snapshot ${store.snapshot.body.number}`,

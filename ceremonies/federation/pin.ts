@@ -54,11 +54,18 @@ export function candidatesIn(trust: Trust, wanted: string[] = []): Candidate[] {
 }
 
 /** For a domain that no authority has admitted, and that so has no trust file. */
-export async function candidateOn(medium: Medium): Promise<Candidate> {
+export async function candidateOn(medium: Medium, wanted: string[] = []): Promise<Candidate> {
   const shipment = await readShipment(medium, "export", publication);
   requireOneSigner(shipment);
   const { chain } = shipment.document;
-  return { name: currentDam(chain).name, chain };
+  const { domain: id, name } = currentDam(chain);
+  const other = wanted.find((one) => !isNamed({ id, name }, one));
+  if (other !== undefined)
+    throw usage(
+      "domain.unknown",
+      `the export on ${medium.label} is from ${name} (${id}), and not from "${other}"`,
+    );
+  return { name, chain };
 }
 
 export function preparePinAdd(

@@ -51,7 +51,8 @@ export async function publishedView(
     .flatMap((record) => (record.typeName === "snapshot-anchor" ? [record.snapshot] : []));
 
   // The first identity is never dropped, so a proof can be made years after the hash was given out.
-  const [identity = ""] = (await session.keyring.secretsOf(domain.id)).identities;
+  const [identity] = (await session.keyring.secretsOf(domain.id)).identities;
+  if (!identity) throw new Error("a domain's vault holds no age identity");
   const secret = createHmac("sha256", identity)
     .update("asl/v1/contents-salt\0")
     .update(raw(store.snapshotHash));

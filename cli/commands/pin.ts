@@ -46,7 +46,7 @@ export function define(command: Command, cli: Cli): void {
       runCeremony(cli, options, async (session) => {
         const candidates = isLoneReceipt(file)
           ? candidatesIn(readTrustFile(file), options.domain)
-          : [await candidateOn(await openMedium(file))];
+          : [await candidateOn(await openMedium(file), options.domain)];
         return preparePinAdd(session, candidates, options.snapshots);
       }),
     );

@@ -58,7 +58,30 @@ describe("pins", () => {
   });
 });
 
+describe("a pin", () => {
+  it("narrows an admission, and is not taken from another domain's export", async () => {
+    const world = await federated();
+    await world.all("studio export --to usb", "host pin add usb --domain studio --snapshots 90-");
+    await world.fails("host import usb", "refused", "import.outside-pin");
+    await world.fails("far pin add usb --domain mill", "usage", "domain.unknown");
+  });
+});
+
 describe("export", () => {
+  it("does not name the domain that a published copy was migrated from", async () => {
+    const world = await federated();
+    await world.do("studio domain create hideaway");
+    const key = await world.put("studio", "moved", "--domain hideaway");
+    await world.all(
+      `studio migrate ${key} --from hideaway --to studio`,
+      `studio publish ${key} --domain studio`,
+    );
+    const { artifacts } = await world.do("studio export --domain studio --to usb");
+    const { key: receipt } = artifacts.find(({ kind }) => kind === "receipt");
+    await world.do("far import usb");
+    expect(await world.get("far", receipt)).not.toContain("hideaway");
+  });
+
   it("holds nothing internal, not even a hash, and withholds a receipt that names any", async () => {
     const world = await federated();
     const [open, secret] = [await world.publish("studio", "open "), await world.put("studio", "secret")];
@@ -247,6 +270,20 @@ describe("import", () => {
     await world.fails("far import changed", "refused", "import.other-policy");
     await world.do("far domain create choosy --policy choosy.yaml");
     await world.fails("far import usb --domain choosy", "refused", "policy.untrusted-domain");
+  });
+
+  it("learns of a retired key from an export of the same snapshot", async () => {
+    const world = await federated();
+    await world.all("host export --to first", "far pin add trust.yaml", "far import first");
+    world.copy("host", "thief");
+    await world.all(
+      "host rotate principal --domain personal",
+      "host export --to second",
+      "far import second",
+    );
+    for (let count = 0; count < 2; count++) await world.publish("thief");
+    await world.do("thief export --to stolen");
+    await world.fails("far import stolen", "refused", "import.retired-key");
   });
 
   it("refuses a key that a later DAM has dropped", async () => {

@@ -25,6 +25,15 @@ describe("marks", () => {
     await world.do("host audit");
   });
 
+  it("warn where a file will be exported all the same", async () => {
+    const world = await hosted();
+    const key = await world.publish("host", "the deed\n");
+    const { tree } = await world.do("host rescue papers");
+    await world.all(`host publish ${tree}`, `host tombstone ${key}`);
+    expect((await world.do(`host lift ${key}`)).review.warnings.join()).toContain("will carry it again");
+    expect((await world.do(`host unpublish ${key}`)).review.warnings.join()).toContain(tree);
+  });
+
   it("leave no trace of the key in any file of the home", async () => {
     const world = await hosted();
     const key = await world.publish("host", "a letter");

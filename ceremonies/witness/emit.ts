@@ -1,19 +1,27 @@
 /** The witness's work: it accepts members' proposals, signs Common's next snapshot, and writes COMMON. */
 import type { Medium } from "../../bundles/media/medium.ts";
 import { requireFreeFor, writeShipment } from "../../bundles/shipment.ts";
+import { currentDam } from "../../core/authority/chain.ts";
 import {
   COMMON_SNAPSHOT,
   commonHistory,
   followCommon,
+  keysOf,
   nextSnapshot,
   proposalOf,
   type CommonHistory,
 } from "../../core/authority/common-history.ts";
-import { requireMember, requireMemberKey, type Witness } from "../../core/authority/common-policy.ts";
-import { forkPoint, listHashes, type Publication } from "../../core/authority/publication.ts";
+import type { MemberKeys } from "../../core/authority/common-keys.ts";
+import { requireMember, type Witness } from "../../core/authority/common-policy.ts";
+import {
+  checkPublication,
+  forkPoint,
+  listHashes,
+  type Publication,
+} from "../../core/authority/publication.ts";
 import type { Rotation } from "../../core/authority/witness-rotation.ts";
 import type { Signer } from "../../core/crypto/ed25519.ts";
-import { invalid, refused, withAftermath } from "../../core/errors.ts";
+import { refused, withAftermath } from "../../core/errors.ts";
 import { placeOf, publicationOf } from "../../core/host/peers.ts";
 import type { Registry } from "../../core/host/registry.ts";
 import { heldSigner } from "../../core/host/secrets.ts";
@@ -21,20 +29,32 @@ import type { ArtifactSink } from "../../core/store/artifacts.ts";
 import { act } from "../act.ts";
 import { row, type Committed, type Prepared, type Row, type Section } from "../ceremony.ts";
 import { copyEntry, describeEntries } from "../federation/copy-entries.ts";
+import { requireNotBarred } from "../federation/known-peer.ts";
 import type { OpenDomain } from "../federation/open-domain.ts";
 import { outgoingView } from "../federation/published-view.ts";
 import { issueReceipt } from "../issue-receipt.ts";
 import { runRecordProgram } from "../record-program.ts";
 import type { Session } from "../session.ts";
-import { describeWitness, headFacts, recordHistory, seatOf, type SeatChoice } from "./seat.ts";
+import {
+  describeWitness,
+  endorsementWarnings,
+  headFacts,
+  keysKnownHere,
+  objectionTo,
+  recordHistory,
+  seatOf,
+  type SeatChoice,
+} from "./seat.ts";
 
-export interface Emission {
+interface Emission {
   registry: Registry;
   open: OpenDomain;
   /** With no snapshots when Common is being founded. */
   history: CommonHistory;
   /** Checked already. The snapshot will be its new witness's first. */
   rotation?: Rotation;
+  /** Left out, those that this home knows. */
+  keys?: MemberKeys;
   to?: Medium;
   title: string;
   sections?: Section[];
@@ -43,11 +63,10 @@ export interface Emission {
 
 export async function prepareEmit(session: Session, options: SeatChoice & { to: Medium }): Promise<Prepared> {
   const seat = await seatOf(session, options);
-  return prepareEmission(session, {
-    ...seat,
-    to: options.to,
-    title: `Emit a snapshot of ${seat.joined.name}`,
-  });
+  const warnings = endorsementWarnings(seat, seat.head.witness);
+  const title = `Emit a snapshot of ${seat.joined.name}`;
+  const prepared = await prepareEmission(session, { ...seat, to: options.to, title, warnings });
+  return { ...prepared, selfApproved: prepared.selfApproved && warnings.length === 0 };
 }
 
 async function witnessSigner(
@@ -63,40 +82,42 @@ async function witnessSigner(
       "witness.not-current",
       `the witness of ${policy.name} is ${describeWitness(policy, due)}, and not ${domain.name}`,
     );
-  requireMemberKey(requireMember(policy, domain.id), [domain.chain], due.key, "publish");
   return signer;
 }
 
-/** The newest export of each other member that this domain has imported, where Common lacks it. */
+/** The newest export of each other member that this domain has imported, where Common lacks it and can take it. */
 function importedProposals(
-  { domain, data }: OpenDomain,
-  { policy, publications }: CommonHistory,
-): Publication[] {
-  return policy.members.flatMap(({ domain: id, name }) => {
+  { registry, open: { domain, data }, history: { policy, publications } }: Emission,
+  keys: MemberKeys,
+): { taken: Publication[]; heldBack: string[] } {
+  const [taken, heldBack] = [[] as Publication[], [] as string[]];
+  for (const { domain: id, name } of policy.members) {
     const place = placeOf(domain, id);
-    if (!place) return [];
+    if (!place) continue;
     const offered = publicationOf(place, data);
     const accepted = publications.find(({ snapshot }) => snapshot.body.domain === id);
     const point = accepted && forkPoint(accepted, offered);
-    if (point)
-      throw invalid(
-        "import.fork",
-        `${name} has signed two different snapshots ${point}, and ${policy.name} has the other`,
-      );
-    return place.number > (accepted?.snapshot.body.number ?? 0) ? [offered] : [];
-  });
+    if (!point && place.number <= (accepted?.snapshot.body.number ?? 0)) continue;
+    const objection = point
+      ? `it has signed two different snapshots ${point}, and ${policy.name} has the other`
+      : objectionTo(() => {
+          requireNotBarred(registry, id);
+          keys.requireFederating(offered.chain, checkPublication(offered));
+        });
+    if (objection) heldBack.push(`The export of ${name} is held back: ${objection}.`);
+    else taken.push(offered);
+  }
+  return { taken, heldBack };
 }
 
 export async function prepareEmission(session: Session, emission: Emission): Promise<Prepared> {
-  const { registry, open, history, rotation, to } = emission;
+  const { registry, open, history, rotation, to, keys = keysKnownHere(emission) } = emission;
   const { domain } = open;
   const { policy } = history;
   const last = history.snapshots.at(-1)?.body;
-  const signer = await witnessSigner(
-    session,
-    emission,
-    rotation?.newWitness ?? last?.witness ?? policy.firstWitness,
-  );
+  const witness = rotation?.newWitness ?? last?.witness ?? policy.firstWitness;
+  const signer = await witnessSigner(session, emission, witness);
+  keys.requireRole(witness.domain, witness.key, "publish");
   if (to) await requireFreeFor(to, "common");
 
   // Each emission moves the witness's own domain on, so its own proposal counts as new only if its list differs.
@@ -104,12 +125,14 @@ export async function prepareEmission(session: Session, emission: Emission): Pro
   const own = history.publications.find(({ snapshot }) => snapshot.body.domain === domain.id);
   const ownIsNew =
     view.snapshot.entries !== listHashes(own ?? { history: view.history, entries: [] }).entries;
-  const fresh = [...importedProposals(open, history), ...(ownIsNew ? [await sign()] : [])];
+  const { taken, heldBack } = importedProposals(emission, keys);
+  const fresh = [...taken, ...(ownIsNew ? [await sign()] : [])];
   const byMember = new Map([...history.publications, ...fresh].map((one) => [one.snapshot.body.domain, one]));
   const publications = [...byMember.values()];
+  const chains = keys.newSince(keysOf(history));
   const next =
-    !last || rotation || fresh.length > 0
-      ? nextSnapshot(policy, last, publications.map(proposalOf), rotation)
+    !last || rotation || fresh.length + chains.length > 0
+      ? nextSnapshot(policy, last, { proposals: publications.map(proposalOf), chains }, rotation)
       : undefined;
 
   const rows = [
@@ -120,13 +143,16 @@ export async function prepareEmission(session: Session, emission: Emission): Pro
         `snapshot ${body.number} of ${requireMember(policy, body.domain).name}: ${describeEntries(entries)}`,
       ),
     ),
+    ...chains
+      .map(currentDam)
+      .map((dam) => row("Records", `DAM ${dam.serial} of ${requireMember(policy, dam.domain).name}`)),
   ];
   const receiptSigner = registry.signerFor(domain);
   const review = session.review(receiptSigner, {
     ceremony: rotation ? "witness-rotation" : "witness-snapshot",
     title: emission.title,
     sections: [...(emission.sections ?? []), { heading: policy.name, rows }],
-    warnings: emission.warnings,
+    warnings: [...(emission.warnings ?? []), ...heldBack],
   });
   const fill = async (pack: ArtifactSink): Promise<void> => {
     for (const [id, { entries }] of byMember) {

@@ -10,7 +10,7 @@ import {
 } from "../../core/authority/common-history.ts";
 import { commonId, requireMember, sameWitness } from "../../core/authority/common-policy.ts";
 import type { DomainId } from "../../core/authority/names.ts";
-import { publicHash } from "../../core/authority/publication.ts";
+import { checkPublication, publicHash, type Publication } from "../../core/authority/publication.ts";
 import type { CommonHead } from "../../core/authority/witness-rotation.ts";
 import { toCbor } from "../../core/codec/schema.ts";
 import { inFile, invalid, refused } from "../../core/errors.ts";
@@ -22,11 +22,23 @@ import { act } from "../act.ts";
 import { row, type Committed, type Prepared } from "../ceremony.ts";
 import { requireCompatiblePeer } from "../federation/check-import.ts";
 import { describeEntries, recordOrigin, takeEntry } from "../federation/copy-entries.ts";
+import { requireNotBarred } from "../federation/known-peer.ts";
 import { quarantineFork } from "../federation/quarantine-fork.ts";
 import { issueReceipt } from "../issue-receipt.ts";
 import { runRecordProgram } from "../record-program.ts";
 import type { Session } from "../session.ts";
-import { describeWitness, headFacts, policyRows, recordHistory, seatOf, seatsOf, type Seat } from "./seat.ts";
+import {
+  describeWitness,
+  endorsementWarnings,
+  headFacts,
+  keysKnownHere,
+  objectionTo,
+  policyRows,
+  recordHistory,
+  seatOf,
+  seatsOf,
+  type Seat,
+} from "./seat.ts";
 
 export interface FollowOptions {
   medium: Medium;
@@ -63,6 +75,37 @@ function forkOf(
   );
 }
 
+/**
+ * Every follower must judge one history alike, so a key that only this home knows to be retired refuses nothing.
+ * Its signature may be from before that, or a thief's, and a person has to decide.
+ */
+function doubtsAbout(seat: Seat, offered: CommonHistory, fresh: Publication[]): string[] {
+  const added = offered.snapshots.slice(seat.head.number).map(({ body }) => body);
+  if (!added[0]) return [];
+  const keys = keysKnownHere(seat);
+  const endorsements = added.flatMap(({ rotation }) => rotation?.endorsements ?? []);
+  const objections = [
+    ...added.map(({ witness }, index) =>
+      objectionTo(() =>
+        keys
+          .with(added.slice(0, index + 1).flatMap(({ chains }) => chains))
+          .requireRole(witness.domain, witness.key, "publish"),
+      ),
+    ),
+    ...endorsements.map(({ chain, signature }) =>
+      objectionTo(() => keys.requireFederating(chain, signature.key)),
+    ),
+    ...fresh.map((one) => objectionTo(() => keys.requireFederating(one.chain, checkPublication(one)))),
+  ].filter((objection) => objection !== undefined);
+  return [
+    ...Array.from(
+      new Set(objections),
+      (one) => `By what this home knows, ${one}. Ask that member before you go on.`,
+    ),
+    ...endorsementWarnings(seat, added[0].witness),
+  ];
+}
+
 export async function prepareFollow(
   session: Session,
   { medium, join, ...options }: FollowOptions,
@@ -94,7 +137,19 @@ export async function prepareFollow(
   const fresh = offered.publications
     .filter((one) => !had.has(publicHash(one)) && one.snapshot.body.domain !== domain.id)
     .map((one) => ({ one, member: requireMember(policy, one.snapshot.body.domain) }));
-  for (const { one, member } of fresh) requireCompatiblePeer(domain, { ...member, id: member.domain }, one);
+  const changed = seat?.head.hash !== head.hash;
+  if (changed) requireNotBarred(registry, head.witness.domain);
+  for (const { one, member } of fresh) {
+    requireNotBarred(registry, member.domain);
+    requireCompatiblePeer(domain, { ...member, id: member.domain }, one);
+  }
+  const warnings = seat
+    ? doubtsAbout(
+        seat,
+        offered,
+        fresh.map(({ one }) => one),
+      )
+    : ["Compare the words with the founder's. To join is to take in what every member proposes."];
   requireFree(session.home.path, shipment.bytes + MiB, session.home.path);
   const takeAll = (sink: ArtifactSink, from?: (source: DomainId) => Promise<void>): Promise<void> =>
     withPack(medium, shipment, async (pack) => {
@@ -119,11 +174,8 @@ export async function prepareFollow(
       ...(seat ? [] : [{ heading: "Policy", rows: policyRows(policy) }]),
       { heading: policy.name, rows },
     ],
-    warnings: seat
-      ? []
-      : ["Compare the words with the founder's. To join is to take in what every member proposes."],
+    warnings,
   });
-  const changed = seat?.head.hash !== head.hash;
   const done = {
     summary: `${policy.name} is ${changed ? "" : "already "}at snapshot ${head.number}.`,
     rows,
@@ -131,7 +183,7 @@ export async function prepareFollow(
   };
   return {
     review,
-    selfApproved: seat && !registry.authority,
+    selfApproved: warnings.length === 0 && !registry.authority,
     rehearse: () => takeAll(hashOnlySink()),
     async commit(approval): Promise<Committed> {
       if (!changed) return done;

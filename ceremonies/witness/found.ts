@@ -5,12 +5,11 @@ import { commonPolicy, type CommonMember, type CommonPolicy } from "../../core/a
 import { isNamed } from "../../core/authority/names.ts";
 import { fromCbor, toCbor } from "../../core/codec/schema.ts";
 import { asAslError, refused, usage } from "../../core/errors.ts";
-import { commonsOf } from "../../core/host/commons.ts";
-import { requireGranted } from "../../core/host/gate.ts";
+import { commonsOf, historyOf } from "../../core/host/commons.ts";
 import type { Registry } from "../../core/host/registry.ts";
 import { principalSigner } from "../../core/host/secrets.ts";
 import type { Prepared } from "../ceremony.ts";
-import { knownPeers } from "../federation/known-peer.ts";
+import { knownPeers, requireNotBarred } from "../federation/known-peer.ts";
 import { openDomain } from "../federation/open-domain.ts";
 import type { Session } from "../session.ts";
 import { prepareEmission } from "./emit.ts";
@@ -37,9 +36,12 @@ function memberNamed(registry: Registry, wanted: string): CommonMember {
       `no domain "${wanted}" is pinned or admitted here`,
       "`asl pin add` pins it",
     );
-  if (peer.member) requireGranted(peer.member, "federate");
+  requireNotBarred(registry, peer.id);
   return { domain: peer.id, name: peer.name, chain: peer.chain };
 }
+
+const termsOf = ({ mode, threshold, firstWitness, members }: CommonPolicy): string =>
+  [mode, threshold, firstWitness.key, ...members.map(({ domain }) => domain)].join();
 
 export async function prepareFounding(
   session: Session,
@@ -47,12 +49,6 @@ export async function prepareFounding(
 ): Promise<Prepared> {
   const registry = session.read();
   const domain = registry.domain(options.domain);
-  if (commonsOf(domain).some((joined) => joined.name.toLowerCase() === name.toLowerCase()))
-    throw refused(
-      "domain.name-taken",
-      `${domain.name} is already in a Common named ${name}`,
-      "choose another name",
-    );
   const named = options.members.map((wanted) => memberNamed(registry, wanted));
   const others = new Map(named.map((member) => [member.domain, member]));
   const members = [{ domain: domain.id, name: domain.name, chain: domain.chain }, ...others.values()];
@@ -78,14 +74,24 @@ export async function prepareFounding(
   } catch (error) {
     throw usage("witness.bad-policy", asAslError(error).message.replace("the document", name));
   }
+  const open = await openDomain(session, domain);
+  const namesake = commonsOf(domain).find((joined) => joined.name.toLowerCase() === name.toLowerCase());
+  // The same founding again finishes one that was cut short.
+  const history = namesake ? historyOf(namesake, open.data) : { policy, snapshots: [], publications: [] };
+  if (history.snapshots.length > 1 || termsOf(history.policy) !== termsOf(policy))
+    throw refused(
+      "domain.name-taken",
+      `${domain.name} is already in a Common named ${name}`,
+      "choose another name",
+    );
   const needsAll = others.size > 0 && threshold === members.length;
   return prepareEmission(session, {
     registry,
-    open: await openDomain(session, domain),
-    history: { policy, snapshots: [], publications: [] },
+    open,
+    history,
     to,
     title: `Found the Common ${name}`,
-    sections: [{ heading: "Policy, which cannot be changed", rows: policyRows(policy) }],
+    sections: [{ heading: "Policy, which cannot be changed", rows: policyRows(history.policy) }],
     warnings: needsAll ? ["A rotation will need every member, so a lost witness cannot be replaced."] : [],
   });
 }

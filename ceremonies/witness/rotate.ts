@@ -13,9 +13,8 @@ import {
 import { findShipment, readShipment } from "../../bundles/shipment.ts";
 import { currentDam } from "../../core/authority/chain.ts";
 import { commonHistory } from "../../core/authority/common-history.ts";
-import { requireMember, requireMemberKey, sameWitness } from "../../core/authority/common-policy.ts";
+import { requireMember, sameWitness } from "../../core/authority/common-policy.ts";
 import { keysWithRole } from "../../core/authority/dam.ts";
-import { laterChain } from "../../core/authority/later-chain.ts";
 import { isNamed } from "../../core/authority/names.ts";
 import {
   checkRotation,
@@ -32,15 +31,16 @@ import { requireGranted } from "../../core/host/gate.ts";
 import { principalSigner } from "../../core/host/secrets.ts";
 import { act } from "../act.ts";
 import { row, type Committed, type Prepared, type Row, type Section } from "../ceremony.ts";
+import { requireNotBarred } from "../federation/known-peer.ts";
 import { issueReceipt } from "../issue-receipt.ts";
 import { runRecordProgram, toRecord } from "../record-program.ts";
 import type { Session } from "../session.ts";
 import { prepareEmission } from "./emit.ts";
 import { prepareFollow } from "./follow.ts";
 import {
-  chainsKnownFor,
   describeWitness,
   headFacts,
+  keysKnownHere,
   recordJoined,
   seatOf,
   type Seat,
@@ -63,21 +63,15 @@ export async function prepareProposal(
   options: SeatChoice & { to: Medium; witness?: string },
 ): Promise<Prepared> {
   const seat = await seatOf(session, options);
-  const {
-    registry,
-    head,
-    open: { domain },
-  } = seat;
+  const { head } = seat;
+  const { domain } = seat.open;
   const { policy } = head;
   const { to, witness: wanted = domain.id } = options;
   requireGranted(domain, "federate");
   const [member, twin] = policy.members.filter(({ domain: id, name }) => isNamed({ id, name }, wanted));
   if (twin) throw usage("domain.ambiguous", `more than one member is named "${wanted}"`, "give its id");
   if (!member) throw refused("witness.not-a-member", `"${wanted}" is not a member of ${policy.name}`);
-  const witnessChain = chainsKnownFor(registry, member.domain).reduce(
-    (known, next) => laterChain(known, next).chain,
-    member.chain,
-  );
+  const witnessChain = keysKnownHere(seat).chainOf(member.domain);
   const [key] =
     member.domain === domain.id
       ? [principalSigner(await session.keyring.secretsOf(domain.id), domain.dam, "publish").publicKey]
@@ -126,8 +120,8 @@ export async function prepareEndorsement(
   requireGranted(domain, "federate");
   requireMember(policy, domain.id);
   requireDue(rotation, head);
-  const chains = [...chainsKnownFor(registry, newWitness.domain), witnessChain];
-  requireMemberKey(requireMember(policy, newWitness.domain), chains, newWitness.key, "publish");
+  requireNotBarred(registry, newWitness.domain);
+  keysKnownHere(seat).with([witnessChain]).requireRole(newWitness.domain, newWitness.key, "publish");
   if (joined.endorsed && !sameWitness(joined.endorsed, newWitness) && !instead) {
     throw refused(
       "witness.already-endorsed",
@@ -196,15 +190,21 @@ export async function prepareApply(
   const seat = await seatOf(session, { domain: options.domain, common: rotation.common });
   const { registry, head, open } = seat;
   const { policy } = head;
-  const endorsers = checkRotation(rotation, head, (member) => chainsKnownFor(registry, member));
+  const title = `Rotate the witness of ${policy.name}`;
+  // The snapshot is stored before it is written out, so after a crash between the two only the writing is left.
+  const applied = seat.history.snapshots[rotation.previousSnapshot.number]?.body.rotation;
+  if (applied && termsHash(applied) === termsHash(rotation) && head.witness.domain === open.domain.id)
+    return prepareEmission(session, { ...seat, to, title });
+  const keys = keysKnownHere(seat).with(rotation.endorsements.map(({ chain }) => chain));
+  const endorsers = checkRotation(rotation, head, keys);
+  for (const id of endorsers) requireNotBarred(registry, id);
   const section = rotationSection(
     seat,
     rotation,
     endorsers.map((id) => row("Endorsed by", requireMember(policy, id).name)),
   );
-  const title = `Rotate the witness of ${policy.name}`;
   if (rotation.newWitness.domain === open.domain.id)
-    return prepareEmission(session, { ...seat, rotation, to, title, sections: [section] });
+    return prepareEmission(session, { ...seat, rotation, keys, to, title, sections: [section] });
   return {
     review: { ceremony: "witness-rotation", title, sections: [section], warnings: [] },
     selfApproved: true,

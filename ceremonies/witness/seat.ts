@@ -1,20 +1,28 @@
 /** A local domain's place in one Common. */
-import type { Chain } from "../../core/authority/chain.ts";
 import {
   COMMON_SNAPSHOT,
   commonHistory,
   headOf,
+  keysOf,
   type CommonHistory,
 } from "../../core/authority/common-history.ts";
-import { commonId, type CommonPolicy, type Witness } from "../../core/authority/common-policy.ts";
-import { isNamed, shortId, type DomainId } from "../../core/authority/names.ts";
+import type { MemberKeys } from "../../core/authority/common-keys.ts";
+import {
+  commonId,
+  sameWitness,
+  type CommonPolicy,
+  type Witness,
+} from "../../core/authority/common-policy.ts";
+import { isNamed, shortId } from "../../core/authority/names.ts";
 import type { CommonHead } from "../../core/authority/witness-rotation.ts";
-import { toCbor } from "../../core/codec/schema.ts";
+import { fromCbor, toCbor } from "../../core/codec/schema.ts";
 import { wordsOf } from "../../core/crypto/words.ts";
-import { refused, usage } from "../../core/errors.ts";
+import { AslError, inFile, refused, usage } from "../../core/errors.ts";
 import { commons, commonsOf, historyOf, type Joined } from "../../core/host/commons.ts";
 import type { DomainWriter } from "../../core/host/domain-writer.ts";
+import { placeOf, publicationOf } from "../../core/host/peers.ts";
 import type { LocalDomain, Registry } from "../../core/host/registry.ts";
+import { LIMITS } from "../../core/limits.ts";
 import { row, type Row } from "../ceremony.ts";
 import { knownPeers } from "../federation/known-peer.ts";
 import { openDomain, type OpenDomain } from "../federation/open-domain.ts";
@@ -65,11 +73,42 @@ export async function seatOf(session: Session, choice: SeatChoice): Promise<Seat
   );
 }
 
-/** What this home knows of a member's keys besides what Common's policy says. */
-export function chainsKnownFor(registry: Registry, member: DomainId): Chain[] {
-  return [...registry.domains, ...knownPeers(registry)]
-    .filter(({ id }) => id === member)
-    .map(({ chain }) => chain);
+/** Why a check fails, if it is for what it was given. One member's fault must not stop the whole Common. */
+export function objectionTo(check: () => unknown): string | undefined {
+  try {
+    check();
+    return undefined;
+  } catch (error) {
+    if (error instanceof AslError && ["invalid", "refused"].includes(error.kind)) return error.message;
+    throw error;
+  }
+}
+
+/** Common's own knowledge of its members' keys, with all that this home has from its domains, pins and imports. */
+export function keysKnownHere({
+  registry,
+  open,
+  history,
+}: Pick<Seat, "registry" | "open" | "history">): MemberKeys {
+  const known = [...registry.domains, ...knownPeers(registry)];
+  const chains = history.policy.members.flatMap(({ domain }) => {
+    const place = placeOf(open.domain, domain);
+    const imported = place ? [publicationOf(place, open.data)] : [];
+    return [...known.filter(({ id }) => id === domain), ...imported].map(({ chain }) => chain);
+  });
+  return chains.reduce(
+    (all, chain) => (objectionTo(() => all.with([chain])) ? all : all.with([chain])),
+    keysOf(history),
+  );
+}
+
+/** A snapshot that another witness may follow as well forks Common for good, so it needs a person's approval. */
+export function endorsementWarnings({ joined: { endorsed }, head }: Seat, next: Witness): string[] {
+  if (!endorsed || sameWitness(endorsed, next)) return [];
+  return [
+    `This home has endorsed ${describeWitness(head.policy, endorsed)} to follow snapshot ${head.number}. ` +
+      "If that rotation is applied anywhere, this forks the Common for good.",
+  ];
 }
 
 export function describeWitness({ members }: CommonPolicy, { domain, key }: Witness): string {
@@ -106,7 +145,12 @@ export async function recordHistory(
   domain: LocalDomain,
   history: CommonHistory,
 ): Promise<Item[]> {
-  const { key } = await writer.transaction.data.put(toCbor(commonHistory, history), "record");
+  const bytes = toCbor(commonHistory, history);
+  // A history that could not be read again would stop gc and every later command of this Common.
+  if (bytes.length > LIMITS.documentBytes)
+    throw refused("common.too-large", `the history of ${history.policy.name} would be too large to read`);
+  inFile(`the history of ${history.policy.name}`, () => fromCbor(commonHistory, bytes));
+  const { key } = await writer.transaction.data.put(bytes, "record");
   await recordJoined(writer, domain, {
     id: commonId(history.policy),
     name: history.policy.name,

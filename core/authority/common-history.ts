@@ -2,16 +2,11 @@
 import { document, list, optional, sortedBy, struct } from "../codec/schema-containers.ts";
 import { integer } from "../codec/schema-scalars.ts";
 import type { Infer } from "../codec/schema.ts";
-import { artifactKey } from "../crypto/hash.ts";
+import { artifactKey, type ArtifactKey } from "../crypto/hash.ts";
 import { invalid, refused } from "../errors.ts";
-import {
-  commonId,
-  commonPolicy,
-  requireMember,
-  requireMemberKey,
-  witness,
-  type CommonPolicy,
-} from "./common-policy.ts";
+import { chain, currentDam, type Chain } from "./chain.ts";
+import { MemberKeys } from "./common-keys.ts";
+import { commonId, commonPolicy, witness, type CommonPolicy } from "./common-policy.ts";
 import { domainId, shortId } from "./names.ts";
 import { checkPublication, publication, publicHash, type Publication } from "./publication.ts";
 import { signedKind } from "./signed.ts";
@@ -30,10 +25,12 @@ const snapshot = document("asl.common.snapshot", 1, {
   logPosition: integer(1),
   /** In a new witness's first snapshot. */
   rotation: optional(rotation),
+  /** Members' chains that are later than Common knew. A key that one drops counts no more, from this snapshot on. */
+  chains: sortedBy(chain, (one) => currentDam(one).domain),
   /** The last that was accepted from each member. */
   proposals: sortedBy(proposal, ({ domain }) => domain),
 });
-export type CommonSnapshot = Infer<typeof snapshot>;
+type CommonSnapshot = Infer<typeof snapshot>;
 export const COMMON_SNAPSHOT = signedKind("common-snapshot", snapshot);
 
 export const commonHistory = document("asl.common", 1, {
@@ -49,11 +46,11 @@ export function proposalOf(one: Publication): Proposal {
   return { domain, number, hash: publicHash(one) };
 }
 
-/** The one snapshot that can follow `last` with these proposals and this rotation. */
+/** The one snapshot that can follow `last` with these proposals, chains and rotation. */
 export function nextSnapshot(
   policy: CommonPolicy,
   last: CommonSnapshot | undefined,
-  proposals: Proposal[],
+  { proposals, chains }: { proposals: Proposal[]; chains: Chain[] },
   rotated?: Rotation,
 ): CommonSnapshot {
   const accepted = proposals.filter(({ hash }) => !last?.proposals.some((one) => one.hash === hash));
@@ -64,6 +61,7 @@ export function nextSnapshot(
     witness: rotated?.newWitness ?? last?.witness ?? policy.firstWitness,
     logPosition: (last?.logPosition ?? 0) + (rotated ? 1 : 0) + accepted.length + 1,
     rotation: rotated,
+    chains,
     proposals,
   };
 }
@@ -82,15 +80,22 @@ export function headOf({ policy, snapshots }: CommonHistory): CommonHead {
   return headAt(policy, last.body);
 }
 
+export const keysOf = ({ policy, snapshots }: CommonHistory): MemberKeys =>
+  MemberKeys.atFounding(policy).with(snapshots.flatMap(({ body }) => body.chains));
+
 /** Checks a history from its policy on. Whether it is the Common that is meant is for the caller to check, by its id. */
 export function followCommon(history: CommonHistory): CommonHead {
   const { policy } = history;
   let last: CommonSnapshot | undefined;
+  let keys = MemberKeys.atFounding(policy);
+  /** A proposal is judged by the keys of the snapshot that accepted it, so a later rotation of keys does not undo it. */
+  const keysAt = new Map<ArtifactKey, MemberKeys>();
   for (const signed of history.snapshots) {
     const { body } = signed;
+    keys = keys.with(body.chains);
     const rotated = last && body.rotation;
-    if (last && rotated) checkRotation(rotated, headAt(policy, last));
-    const due = nextSnapshot(policy, last, body.proposals, rotated);
+    if (last && rotated) checkRotation(rotated, headAt(policy, last), keys);
+    const due = nextSnapshot(policy, last, body, rotated);
     if (!COMMON_SNAPSHOT.signers(signed).includes(due.witness.key))
       throw refused(
         "witness.not-current",
@@ -101,10 +106,15 @@ export function followCommon(history: CommonHistory): CommonHead {
         "common.broken-chain",
         `snapshot ${due.number} of ${policy.name} does not follow from the one before`,
       );
+    keys.requireRole(due.witness.domain, due.witness.key, "publish");
     for (const earlier of last?.proposals ?? []) requireKept(earlier, body);
+    for (const { hash } of body.proposals) if (!keysAt.has(hash)) keysAt.set(hash, keys);
     last = body;
   }
-  requirePublications(history, last?.proposals ?? []);
+  requireNamed(history.publications, last?.proposals ?? []);
+  // Each is signed by its member, so a witness cannot put words in a member's mouth.
+  for (const one of history.publications)
+    (keysAt.get(publicHash(one)) ?? keys).requireFederating(one.chain, checkPublication(one));
   return headOf(history);
 }
 
@@ -118,14 +128,9 @@ function requireKept(earlier: Proposal, { number, proposals }: CommonSnapshot): 
   );
 }
 
-/** Each is signed by its member, so a witness cannot put words in a member's mouth. */
-function requirePublications({ policy, publications }: CommonHistory, proposals: Proposal[]): void {
+function requireNamed(publications: Publication[], proposals: Proposal[]): void {
   const named = (one: Proposal): string => `${one.domain}${one.number}${one.hash}`;
   const brought = new Set(publications.map(proposalOf).map(named));
   if (brought.size !== proposals.length || !proposals.every((one) => brought.has(named(one))))
     throw invalid("common.altered", "its publications are not those that its last snapshot names");
-  for (const one of publications) {
-    const signer = checkPublication(one);
-    requireMemberKey(requireMember(policy, one.snapshot.body.domain), [one.chain], signer, "federate");
-  }
 }

@@ -3,14 +3,13 @@ import { raw } from "../codec/big-endian.ts";
 import { document, sortedBy, struct } from "../codec/schema-containers.ts";
 import { bytes, integer, line } from "../codec/schema-scalars.ts";
 import { refine, type Infer } from "../codec/schema.ts";
-import { publicKey, type PublicKey } from "../crypto/ed25519.ts";
+import { publicKey } from "../crypto/ed25519.ts";
 import { hashOf, sha256, type ArtifactKey } from "../crypto/hash.ts";
 import { refused } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
-import { chain, currentDam, type Chain } from "./chain.ts";
-import { keysWithRole, witnessMode } from "./dam.ts";
-import { laterChain } from "./later-chain.ts";
-import { domainId, domainName, shortId, type DomainId, type Role } from "./names.ts";
+import { chain, currentDam } from "./chain.ts";
+import { witnessMode } from "./dam.ts";
+import { domainId, domainName, shortId, type DomainId } from "./names.ts";
 
 export const witness = struct({ domain: domainId, key: publicKey });
 export type Witness = Infer<typeof witness>;
@@ -63,19 +62,4 @@ export function requireMember(policy: CommonPolicy, id: DomainId): CommonMember 
   const found = policy.members.find(({ domain }) => domain === id);
   if (found) return found;
   throw refused("witness.not-a-member", `the domain ${shortId(id)} is not a member of ${policy.name}`);
-}
-
-/** By the newest DAM among the member's founding chain and `chains`. */
-export function requireMemberKey(
-  { name, chain: founding }: CommonMember,
-  chains: Chain[],
-  key: PublicKey,
-  role: Role,
-): void {
-  const dam = currentDam(chains.reduce((known, next) => laterChain(known, next).chain, founding));
-  if (keysWithRole(dam, role).includes(key)) return;
-  throw refused(
-    "witness.key-not-authorised",
-    `DAM ${dam.serial} of ${name} does not give key ${shortId(key)} the ${role} role`,
-  );
 }

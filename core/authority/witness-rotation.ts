@@ -3,16 +3,16 @@ import { raw } from "../codec/big-endian.ts";
 import { document, list, struct } from "../codec/schema-containers.ts";
 import { integer } from "../codec/schema-scalars.ts";
 import type { Infer } from "../codec/schema.ts";
-import type { Signer } from "../crypto/ed25519.ts";
+import type { PublicKey, Signer } from "../crypto/ed25519.ts";
 import { artifactKey, hashOf, type ArtifactKey } from "../crypto/hash.ts";
 import { invalid, refused } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
-import { chain, currentDam, type Chain } from "./chain.ts";
+import { chain, type Chain } from "./chain.ts";
+import type { MemberKeys } from "./common-keys.ts";
 import {
   commonId,
   policyReference,
   requireMember,
-  requireMemberKey,
   sameWitness,
   witness,
   type CommonPolicy,
@@ -99,21 +99,18 @@ export function requireDue(proposed: Rotation, head: CommonHead): void {
     throw refused("witness.unchanged", `that key is the witness of ${name} already`);
 }
 
-/** Gives the endorsers. `alsoKnown` adds chains that the caller has for a member, which may retire a key. */
-export function checkRotation(
-  proposed: Rotation,
-  head: CommonHead,
-  alsoKnown: (member: DomainId) => Chain[] = () => [],
-): DomainId[] {
+/** Gives the endorsers. */
+export function checkRotation(proposed: Rotation, head: CommonHead, keys: MemberKeys): DomainId[] {
   requireDue(proposed, head);
   const { policy } = head;
-  // A member counts once, however many keys it has.
-  const endorsers = new Set<DomainId>();
+  // A member counts once, however many keys it has, and a key once, however many members list it.
+  const [endorsers, counted] = [new Set<DomainId>(), new Set<PublicKey>()];
   for (const { chain: presented, signature } of proposed.endorsements) {
     requireSignature(CONTEXT, raw(termsHash(proposed)), signature);
-    const member = requireMember(policy, currentDam(presented).domain);
-    requireMemberKey(member, [...alsoKnown(member.domain), presented], signature.key, "federate");
-    endorsers.add(member.domain);
+    const member = keys.requireFederating(presented, signature.key);
+    if (endorsers.has(member) || counted.has(signature.key)) continue;
+    endorsers.add(member);
+    counted.add(signature.key);
   }
   if (endorsers.size >= policy.threshold) return [...endorsers];
   throw refused(

@@ -2,9 +2,15 @@ import { describe, expect, it } from "vitest";
 import { folderMedium } from "../../../bundles/media/folder-medium.ts";
 import { rotationOn, writeProposal } from "../../../bundles/rotation.ts";
 import { readShipment, writeShipment } from "../../../bundles/shipment.ts";
-import { COMMON_SNAPSHOT, commonHistory, nextSnapshot } from "../../../core/authority/common-history.ts";
+import {
+  COMMON_SNAPSHOT,
+  commonHistory,
+  headOf,
+  nextSnapshot,
+} from "../../../core/authority/common-history.ts";
+import { endorse, rotationAt } from "../../../core/authority/witness-rotation.ts";
 import { principalSigner } from "../../../core/host/secrets.ts";
-import { preparedWorld } from "./world.ts";
+import { preparedWorld, startHost, World } from "./world.ts";
 
 /** The nodes a, b and c are `town`, whose witness is a. d follows it and is no member. */
 const town = preparedWorld(async (world) => {
@@ -33,6 +39,37 @@ async function altered(world, name, change) {
   });
   return name;
 }
+
+const historyOn = async (world, name) =>
+  (await readShipment(folderMedium(world.path(name)), "common", commonHistory)).document;
+
+/** Writes `history` with one more snapshot, signed by `home` whatever its standing. It brings no artifact. */
+function forge(world, home, history, name, rotationBy) {
+  return world.inside(home, async (session) => {
+    const domain = session.read().domain();
+    const signer = principalSigner(await session.keyring.secretsOf(domain.id), domain.dam, "publish");
+    const last = history.snapshots.at(-1).body;
+    const next = nextSnapshot(
+      history.policy,
+      last,
+      { ...last, chains: [] },
+      await rotationBy(domain, signer),
+    );
+    const document = {
+      ...history,
+      snapshots: [...history.snapshots, await COMMON_SNAPSHOT.sign(next, [signer])],
+    };
+    const sent = { kind: "common", schema: commonHistory, document, since: 0, signer, fill: async () => {} };
+    await writeShipment(folderMedium(name), sent, session.progress);
+  });
+}
+
+/** The home `thief` endorses its own key as the witness, which is enough where the threshold is 1. */
+const seize = (world, history, name, member?) =>
+  forge(world, "thief", history, name, async ({ id, chain }, signer) => {
+    const rotation = rotationAt(headOf(history), { domain: member ?? id, key: signer.publicKey });
+    return { ...rotation, endorsements: [await endorse(rotation, chain, signer)] };
+  });
 
 describe("Common", () => {
   it("takes members' exports as proposals, and only its witness emits", async () => {
@@ -95,7 +132,7 @@ describe("Common", () => {
     ];
     for (const [index, [change, kind, code]] of cases.entries())
       await world.fails(`b witness apply ${await altered(world, `case-${index}`, change)}`, kind, code);
-    await world.fails("a witness endorse case-2", "invalid", "chain.fork");
+    await world.fails("a witness endorse case-2", "refused", "witness.key-not-authorised");
 
     await world.do("c witness propose --to rival");
     await world.fails("c witness endorse rival", "refused", "witness.already-endorsed");
@@ -109,33 +146,63 @@ describe("Common", () => {
     const world = await town();
     await world.all("b witness propose --to usb", "b witness endorse usb");
     const { rotation } = await rotationOn(folderMedium(world.path("usb")));
-    const { document: history } = await readShipment(
-      folderMedium(world.path("founded")),
-      "common",
-      commonHistory,
-    );
-    await world.inside("b", async (session) => {
-      const { id, dam } = session.read().domain();
-      const signer = principalSigner(await session.keyring.secretsOf(id), dam, "publish");
-      for (const [name, rotated] of Object.entries({ bare: undefined, short: rotation })) {
-        const next = await COMMON_SNAPSHOT.sign(
-          nextSnapshot(history.policy, history.snapshots[0].body, [], rotated),
-          [signer],
-        );
-        const document = { ...history, snapshots: [...history.snapshots, next] };
-        const sent = {
-          kind: "common",
-          schema: commonHistory,
-          document,
-          since: 0,
-          signer,
-          fill: async () => {},
-        };
-        await writeShipment(folderMedium(name), sent, session.progress);
-      }
-    });
+    const history = await historyOn(world, "founded");
+    await forge(world, "b", history, "bare", () => undefined);
+    await forge(world, "b", history, "short", () => rotation);
     await world.fails("c import bare", "refused", "witness.not-current");
     await world.fails("c import short", "refused", "witness.too-few-endorsements");
+  });
+
+  it("counts no key that it has recorded as retired, and asks about one that only this home knows of", async () => {
+    const world = await town();
+    await world.all(
+      "a witness create pair --member b --to pair",
+      "b witness join pair",
+      "c witness join pair",
+    );
+    world.copy("b", "thief");
+    const founded = await historyOn(world, "pair");
+    await world.publish("b");
+    await world.all("b export --to before", "a import before", "a witness emit --common pair --to second");
+    await world.all("b rotate principal", "b export --to after");
+
+    await seize(world, founded, "early");
+    world.refuses("--home b import early", 5, "ceremony.not-approved");
+
+    await world.all("a import after", "a witness emit --common pair --to third", "c import third");
+    await seize(world, await historyOn(world, "third"), "late");
+    await world.fails("c import late", "refused", "witness.key-not-authorised");
+  });
+
+  it("refuses a new witness whose key is not its member's", async () => {
+    const world = await town();
+    await world.all("a witness create pair --member b --to pair", "c witness join pair");
+    world.copy("b", "thief");
+    await seize(world, await historyOn(world, "pair"), "usb", world.ids.a);
+    await world.fails("c import usb", "refused", "witness.key-not-authorised");
+  });
+
+  it("asks before a member that has endorsed a rotation goes on with the old witness", async () => {
+    const world = await town();
+    await world.all("b witness propose --to usb", "a witness endorse usb", "c witness endorse usb");
+    await world.publish("a");
+    world.refuses("--home a witness emit --to second", 5, "ceremony.not-approved");
+    await world.do("a witness emit --to second");
+    world.refuses("--home c import second", 5, "ceremony.not-approved");
+  });
+
+  it("takes nothing through a Common from a domain that this host has suspended", async () => {
+    const world = new World();
+    await startHost(world);
+    for (const name of "ab") await world.admit(name);
+    await world.all("host witness create town --member a --member b --to founded", "a witness join founded");
+    await world.publish("b");
+    await world.all("b export --to proposal", "host import proposal", "host domain suspend b");
+    expect((await world.do("host witness emit --to held")).accepted).toEqual([]);
+
+    await world.all("a pin add proposal", "a import proposal", "a witness propose --to usb");
+    await world.all("a witness endorse usb", "host witness endorse usb", "a witness apply usb");
+    await world.fails("host import usb", "refused", "domain.suspended");
   });
 
   it("quarantines a witness's second history", async () => {
@@ -148,6 +215,16 @@ describe("Common", () => {
     await world.do("b import from-a");
     await world.fails("b import from-clone", "invalid", "common.fork", /^b\/quarantine/);
     expect(world.files("b/quarantine")).toHaveLength(2);
+  });
+
+  it("finishes a founding or a rotation whose COMMON was never written", async () => {
+    const world = await town();
+    const { common } = await status(world, "a");
+    expect((await world.do("a witness create town --member c --member b --to again")).common).toBe(common);
+    await world.fails("a witness create town --member b", "refused", "domain.name-taken");
+    await world.all("b witness propose --to usb", "b witness endorse usb", "c witness endorse usb");
+    await world.all("b witness apply usb --to lost", "b witness apply usb");
+    expect(await world.do("c import usb")).toMatchObject({ snapshot: 2, witness: { domain: world.ids.b } });
   });
 
   it("has each mode's own rule for a threshold", async () => {

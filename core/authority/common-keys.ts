@@ -1,0 +1,62 @@
+/** What a Common knows of its members' keys: their chains at its founding, and the later ones that its snapshots record. */
+import type { PublicKey } from "../crypto/ed25519.ts";
+import { refused } from "../errors.ts";
+import { checkChain, currentDam, type Chain } from "./chain.ts";
+import { requireMember, type CommonPolicy } from "./common-policy.ts";
+import { keysWithRole } from "./dam.ts";
+import { laterChain } from "./later-chain.ts";
+import { shortId, type DomainId, type Role } from "./names.ts";
+
+export class MemberKeys {
+  readonly #policy: CommonPolicy;
+  readonly #later: ReadonlyMap<DomainId, Chain>;
+
+  private constructor(policy: CommonPolicy, later: ReadonlyMap<DomainId, Chain>) {
+    this.#policy = policy;
+    this.#later = later;
+  }
+
+  static atFounding(policy: CommonPolicy): MemberKeys {
+    for (const { chain } of policy.members) checkChain(chain);
+    return new MemberKeys(policy, new Map());
+  }
+
+  chainOf(member: DomainId): Chain {
+    return this.#later.get(member) ?? requireMember(this.#policy, member).chain;
+  }
+
+  /** Each chain must be a member's, and continue the known one or be continued by it. */
+  with(chains: Chain[]): MemberKeys {
+    const later = new Map(this.#later);
+    const joined = new MemberKeys(this.#policy, later);
+    for (const chain of chains) {
+      const { domain } = currentDam(chain);
+      later.set(domain, laterChain(joined.chainOf(domain), chain).chain);
+    }
+    return joined;
+  }
+
+  /** The chains that have more DAMs or root sets here than in `earlier`. */
+  newSince(earlier: MemberKeys): Chain[] {
+    const length = ({ dams, rootSets }: Chain): number => dams.length + rootSets.length;
+    return [...this.#later]
+      .filter(([member, chain]) => length(chain) > length(earlier.chainOf(member)))
+      .map(([, chain]) => chain);
+  }
+
+  requireRole(member: DomainId, key: PublicKey, role: Role): void {
+    const dam = currentDam(this.chainOf(member));
+    if (keysWithRole(dam, role).includes(key)) return;
+    throw refused(
+      "witness.key-not-authorised",
+      `DAM ${dam.serial} of ${requireMember(this.#policy, member).name} does not give key ${shortId(key)} the ${role} role`,
+    );
+  }
+
+  /** For a signature that comes with its signer's chain. Gives the member whose it is. */
+  requireFederating(presented: Chain, key: PublicKey): DomainId {
+    const { domain } = currentDam(presented);
+    this.with([presented]).requireRole(domain, key, "federate");
+    return domain;
+  }
+}

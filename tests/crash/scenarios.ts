@@ -24,6 +24,7 @@ outputs: [{ name: twice, from: twice }]
 `,
     "papers/letters/1974.txt": "a letter\n",
     "policy.yaml": "retention: { min_snapshot_retention: 20 }\n",
+    "brief.yaml": "retention: { min_snapshot_retention: 1 }\n",
     "rules.yaml": "requesters: { blocked: [nobody] }\n",
   };
   for (const [path, text] of Object.entries(files)) fs.writeFileSync(path, text);
@@ -33,7 +34,9 @@ outputs: [{ name: twice, from: twice }]
 const host = [`${H} genesis --name Example`, `${H} trust export trust.yaml`];
 const applied = [...host, `${N} domain create studio`, `${N} request admission ${TRUST} --to usb`];
 const granted = [...applied, `${H} process usb --decision full`];
-const admitted = [...granted, `${N} accept usb ${TRUST}`, () => fs.rmSync("usb", { recursive: true })];
+const emptyStick = () => fs.rmSync("usb", { recursive: true });
+const takeAnswer = [`${N} accept usb ${TRUST}`, emptyStick];
+const admitted = [...granted, ...takeAnswer];
 const forRecipient = (command) => async () =>
   asl(`${command} --recipient ${(await asl("keygen me.key")).recipient}`);
 const minting = [...host, forRecipient(`request admission ${TRUST} --to usb --mint studio`)];
@@ -47,6 +50,32 @@ const cloned = [
   "--home twin rescue papers",
   "--home twin trust export twin.yaml",
 ];
+const buried = (home, create) => [
+  `${home} ${create} --policy brief.yaml`,
+  `${home} put papers/deed.txt`,
+  `${home} tombstone ${KEY}`,
+];
+
+const offered = [
+  ...applied,
+  `${H} process usb --decision courtesy`,
+  ...takeAnswer,
+  `${N} put papers/deed.txt`,
+  `${N} courtesy store ${TRUST} --to usb`,
+];
+const held = [...offered, `${H} process usb`, ...takeAnswer];
+const askedBack = [...held, `${N} courtesy evict`, `${N} courtesy fetch ${TRUST} --to usb`];
+
+const PEER = "--home peer";
+const founded = [
+  `${N} domain create studio`,
+  `${PEER} domain create mill`,
+  `${PEER} export --to card`,
+  `${N} pin add card`,
+  `${N} witness create town --member mill --to founded`,
+];
+const proposed = [...founded, `${PEER} witness join founded`, `${PEER} witness propose --to usb`];
+
 /** It needs the operator vault and a root. */
 const usesAllKeys = `${H} domain create proof`;
 
@@ -98,6 +127,48 @@ export const SCENARIOS = {
   migrate: {
     setup: [...stored, `${H} domain create archive`],
     command: `${H} migrate ${KEY} --from personal --to archive`,
+  },
+  gc: { setup: buried(N, "domain create studio"), command: `${N} gc` },
+  "gc on a host": { setup: buried(H, "genesis --name Example"), command: `${H} gc` },
+  "courtesy store": { setup: offered, command: `${H} process usb`, answers: "usb" },
+  "courtesy evict": { setup: held, command: `${N} courtesy evict` },
+  "courtesy fetch": { setup: askedBack, command: `${H} process usb`, answers: "usb" },
+  "courtesy accept": {
+    setup: [...askedBack, `${H} process usb`],
+    command: `${N} courtesy accept usb ${TRUST}`,
+    next: `${N} courtesy accept usb ${TRUST}`,
+  },
+  "courtesy reclaim": {
+    setup: [...offered, `${H} process usb`],
+    command: `${H} courtesy reclaim studio --clock 2099-01-01T00:00:00Z`,
+  },
+  "witness create": {
+    setup: [...stored, `${H} publish ${KEY}`],
+    command: `${H} witness create town --to usb`,
+    next: `${H} witness emit --to again`,
+  },
+  "witness endorse": { setup: proposed, command: `${PEER} witness endorse usb` },
+  "witness apply": {
+    setup: [
+      host[0],
+      `${H} witness create town`,
+      `${H} rotate principal --domain personal`,
+      `${H} witness propose --to usb`,
+      `${H} witness endorse usb`,
+    ],
+    command: `${H} witness apply usb`,
+    next: `${H} witness apply usb`,
+  },
+  "witness follow": {
+    setup: [
+      ...proposed,
+      `${PEER} witness endorse usb`,
+      `${PEER} put papers/deed.txt`,
+      `${PEER} publish ${KEY}`,
+      `${PEER} witness apply usb`,
+    ],
+    command: `${N} witness apply usb`,
+    next: `${N} get ${KEY}`,
   },
 };
 

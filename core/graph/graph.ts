@@ -5,12 +5,15 @@ import type { ArtifactKey } from "../crypto/hash.ts";
 import { inFile } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import type { Progress } from "../progress.ts";
+import { explaining } from "../store/absent-blocks.ts";
+import type { TypeTag } from "../store/artifacts.ts";
 import type { Compartment, DataKeys, DomainStore, IndexEntry } from "../store/domain-store.ts";
 import type { CompartmentName } from "../store/layout.ts";
 import type { Marks } from "../store/marks.ts";
+import { domainShelf } from "../store/shelf.ts";
 import { edge, type Edge } from "./edge.ts";
 import { holderTerms, holdingsOf, type Holding } from "./holders.ts";
-import { LookupTable, type TableOptions } from "./lookup-table.ts";
+import { LookupTable, type TableOptions, type TableSource } from "./lookup-table.ts";
 
 export const DIRECTIONS = ["back", "forward"] as const;
 export type Direction = (typeof DIRECTIONS)[number];
@@ -29,6 +32,13 @@ export const endsOf = <T>({ from, to }: { from: T; to: T }, direction: Direction
   direction === "back" ? { near: to, far: from } : { near: from, far: to };
 
 const termOf = (key: ArtifactKey, direction: Direction): string => (direction === "back" ? "00" : "01") + key;
+
+function edgeTerms(compartment: Compartment, entry: IndexEntry): string[] {
+  const found = readEdge(compartment, entry);
+  return DIRECTIONS.flatMap((direction) =>
+    endsOf(found, direction).near.map((key) => termOf(key, direction)),
+  );
+}
 
 /** A store twice over: the tables follow its last snapshot, and answers are bounded by the one asked for. */
 export interface Bounded {
@@ -50,27 +60,15 @@ export class Part {
     keys: DataKeys,
     options: TableOptions,
   ) {
-    const open = (store: DomainStore): Compartment => (name === "data" ? store.data(keys) : store.records);
-    const whole = open(latest);
-    const table = (kind: string, termsOf: (entry: IndexEntry) => string[]): LookupTable => {
-      const source = {
-        domainFolder: latest.folder,
-        segments: latest.snapshot.body.segments[name],
-        keys,
-        termsOf,
-      };
+    const shelf = explaining(domainShelf(latest.folder), (block) => latest.absentBlocks().get(block));
+    const table = (kind: string, tags: TypeTag[], termsOf: TableSource["termsOf"]): LookupTable => {
+      const source = { shelf, segments: latest.snapshot.body.segments[name], keys, tags, termsOf };
       return new LookupTable(join(cacheFolder, `${name}-${kind}`), source, options);
     };
     this.name = name;
-    this.compartment = open(asOf);
-    this.#holders = table("holders", (entry) => holderTerms(whole, entry));
-    this.#edges = table("edges", (entry) => {
-      if (entry.tag !== "edge") return [];
-      const found = readEdge(whole, entry);
-      return DIRECTIONS.flatMap((direction) =>
-        endsOf(found, direction).near.map((key) => termOf(key, direction)),
-      );
-    });
+    this.compartment = name === "data" ? asOf.data(keys) : asOf.records;
+    this.#holders = table("holders", ["tree", "listing"], holderTerms);
+    this.#edges = table("edges", ["edge"], edgeTerms);
   }
 
   async edgesAt(key: ArtifactKey, direction: Direction): Promise<StoredEdge[]> {

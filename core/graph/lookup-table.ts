@@ -13,19 +13,18 @@ import { artifactKey, type ArtifactKey } from "../crypto/hash.ts";
 import { AslError, systemCode } from "../errors.ts";
 import { openCacheFile, unlessFaulty, writeCacheFile } from "../pel/cache-file.ts";
 import type { Progress } from "../progress.ts";
-import { CompartmentReader } from "../store/compartment.ts";
+import type { Compartment } from "../store/compartment.ts";
 import { namesIn, removeTree } from "../store/disk.ts";
-import type { DataKeys } from "../store/frame-cipher.ts";
 import { rawFrame } from "../store/frame-codec.ts";
 import type { IndexEntry } from "../store/index-entry.ts";
 import { takeLock } from "../store/lock.ts";
-import { domainShelf } from "../store/shelf.ts";
 import { mergeRuns, PREFIX_DIGITS, RunFile, writeRun } from "./run-file.ts";
+import { visitTagged, type Segments } from "./tagged-documents.ts";
 
 const RUN_NAME = /^[0-9a-f]{32}\.run$/;
 const CONTENTS_FILE = "contents";
 /** So many rows wait in memory at most. */
-const SPILL_AT = 65_536;
+const SPILL_AT = 32_768;
 
 const contents = document("asl.lookup-table", 1, {
   /** Its folder's name, so that one table cannot stand in for another. */
@@ -35,13 +34,10 @@ const contents = document("asl.lookup-table", 1, {
   runs: list(struct({ name: matching(RUN_NAME, "a run's name"), count: integer() })),
 });
 
-export interface TableSource {
-  domainFolder: string;
-  /** Those of the domain's last snapshot. */
-  segments: ArtifactKey[];
-  keys: DataKeys;
+/** Its segments are those of the domain's last snapshot. */
+export interface TableSource extends Segments {
   /** What an artifact is to be found by, as hex of which the first 24 digits count. */
-  termsOf(entry: IndexEntry): Iterable<string>;
+  termsOf(compartment: Compartment, entry: IndexEntry): Iterable<string>;
 }
 
 export interface TableOptions {
@@ -142,30 +138,22 @@ export class LookupTable {
   }
 
   async #extend(folder: string, segments: ArtifactKey[]): Promise<void> {
-    const { domainFolder, keys } = this.#source;
+    const { keys } = this.#source;
     const { progress } = this.#options;
     const add = (rows: Iterable<string>): void => {
       const path = join(folder, `${randomBytes(16).toString("hex")}.run`);
       this.#runs.push(new RunFile(path, writeRun(path, keys, rows), keys));
     };
     const known = this.#runs.length;
-    const reader = new CompartmentReader(domainShelf(domainFolder), segments, keys);
     let rows: string[] = [];
-    try {
-      progress.begin("Indexing");
-      for (const entry of reader.entries()) {
-        for (const term of this.#source.termsOf(entry)) {
-          if (rows.push(term.slice(0, PREFIX_DIGITS) + entry.key) < SPILL_AT) continue;
-          add(rows.sort());
-          rows = [];
-        }
-        progress.add(1, 0);
-        const pause = progress.breathe();
-        if (pause) await pause;
+    progress.begin("Indexing");
+    await visitTagged(this.#source, segments, progress, (compartment, entry) => {
+      for (const term of this.#source.termsOf(compartment, entry)) {
+        if (rows.push(term.slice(0, PREFIX_DIGITS) + entry.key) < SPILL_AT) continue;
+        add(rows.sort());
+        rows = [];
       }
-    } finally {
-      reader.close();
-    }
+    });
     if (rows.length > 0) add(rows.sort());
 
     // The new runs become one, with each older one that is not twice as large. So their number stays logarithmic.

@@ -207,6 +207,18 @@ describe("traversal", () => {
     for (let n = 2; n < 1202; n += 7) expect(await graph.records.edgesAt(node(n), "back")).toHaveLength(1);
   });
 
+  test("reads a listing from where a repair has put it", async () => {
+    const domain = newDomain();
+    const store = async ({ data }) => {
+      const file = await data.put(Buffer.from("the deed"), "data");
+      return treeOfFiles([{ path: "deed", ...file }], data);
+    };
+    await domain.commit(store);
+    for (const path of filesIn(domain.home, ".blk")) rmSync(path);
+    await domain.commit(store);
+    expect(await walk(graphOf(domain), keyOf("the deed"))).toEqual(["deed"]);
+  });
+
   test("finds each path of a file, whatever has become of the index", async () => {
     const domain = newDomain();
     const file = await domain.commit(({ data }) => data.put(Buffer.from("the deed"), "data"));

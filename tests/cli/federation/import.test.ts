@@ -286,6 +286,29 @@ describe("import", () => {
     await world.fails("far import stolen", "refused", "import.retired-key");
   });
 
+  it("does not go back to an older DAM, though the key is good in both", async () => {
+    const world = await federated();
+    await world.all("lone domain create lone", "lone export --to card", "far pin add card");
+    world.copy("lone", "older");
+    await world.all(
+      "lone dam new next.yaml",
+      "lone dam sign next.yaml",
+      "lone export --to first",
+      "far import first",
+    );
+    const { document: known } = await shipmentOn(world, "first");
+    await world.inside("older", async (session) => {
+      const { id, dam, chain } = session.read().domain();
+      const signer = principalSigner(await session.keyring.secretsOf(id), dam, "federate");
+      const later = { ...known, chain, history: [...known.history, keyOf("later")] };
+      const body = { ...known.snapshot.body, ...listHashes(later), number: later.history.length };
+      const document = { ...later, snapshot: await PUBLIC_SNAPSHOT.sign(body, [signer]) };
+      const sent = { kind: "export", schema: publication, document, since: 0, signer, fill: async () => {} };
+      await writeShipment(folderMedium("second"), sent, session.progress);
+    });
+    await world.fails("far import second", "refused", "import.rollback");
+  });
+
   it("refuses a key that a later DAM has dropped", async () => {
     const world = await federated();
     world.copy("studio", "thief");

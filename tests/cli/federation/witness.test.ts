@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { folderMedium } from "../../../bundles/media/folder-medium.ts";
-import { rotationOn, writeProposal } from "../../../bundles/rotation.ts";
+import { rotationOn, writeEndorsement, writeProposal } from "../../../bundles/rotation.ts";
 import { readShipment, writeShipment } from "../../../bundles/shipment.ts";
 import {
   COMMON_SNAPSHOT,
@@ -8,8 +8,9 @@ import {
   headOf,
   nextSnapshot,
 } from "../../../core/authority/common-history.ts";
+import { DAM, principalOf } from "../../../core/authority/dam.ts";
 import { endorse, rotationAt } from "../../../core/authority/witness-rotation.ts";
-import { principalSigner } from "../../../core/host/secrets.ts";
+import { principalSigner, rootSigner } from "../../../core/host/secrets.ts";
 import { preparedWorld, startHost, World } from "./world.ts";
 
 /** The nodes a, b and c are `town`, whose witness is a. d follows it and is no member. */
@@ -140,6 +141,21 @@ describe("Common", () => {
     await world.publish("a");
     await world.all("a witness emit --to second", "b import second");
     await world.fails("b witness apply usb", "refused", "witness.not-current-snapshot");
+  });
+
+  it("counts a key once, although two members list it", async () => {
+    const world = await town();
+    await world.all("b witness propose --to usb", "b witness endorse usb");
+    const usb = folderMedium(world.path("usb"));
+    const [{ signature }] = (await rotationOn(usb)).rotation.endorsements;
+    await world.inside("c", async (session) => {
+      const { id, dam, chain } = session.read().domain();
+      const principals = [principalOf(signature.key, ["federate"])];
+      const next = { ...dam, serial: 2, previous: DAM.hash(dam), principals };
+      const signed = await DAM.sign(next, [rootSigner(await session.keyring.secretsOf(id), dam)]);
+      await writeEndorsement(usb, { chain: { ...chain, dams: [...chain.dams, signed] }, signature });
+    });
+    await world.fails("b witness apply usb", "refused", "witness.too-few-endorsements");
   });
 
   it("refuses a snapshot from a member who was never endorsed", async () => {

@@ -1,15 +1,17 @@
 /** Every command, in the order of the help. A command's module loads only when it is the one that runs. */
-import type { Entry } from "./command-entry.ts";
-import { CONSOLE } from "./groups/console.ts";
-import { FILES } from "./groups/files.ts";
-import { KEYS } from "./groups/keys.ts";
-import { BACKUP } from "./groups/backup.ts";
-import { PROGRAMS } from "./groups/programs.ts";
-import { FEDERATION } from "./groups/federation.ts";
+import type { Command } from "commander";
+import type { Cli } from "./context.ts";
+
+type Entry = [
+  name: string,
+  summary: string,
+  load: () => Promise<{ define(command: Command, cli: Cli): void }>,
+];
 
 export const COMMAND_GROUPS: Record<string, Entry[]> = {
   "Getting started:": [
     ["demo", "run a whole exchange on throwaway keys, and explain it", () => import("./commands/demo.ts")],
+    ["console", "guide an operator through the ceremonies, on screen", () => import("./commands/console.ts")],
     ["status", "say what state the home is in", () => import("./commands/status.ts")],
   ],
   "On the authority:": [
@@ -33,6 +35,7 @@ export const COMMAND_GROUPS: Record<string, Entry[]> = {
   ],
   "The store:": [
     ["rescue", "take files straight into this home", () => import("./commands/rescue.ts")],
+    ["files", "list or search rescued files, or print their checksums", () => import("./commands/files.ts")],
     ["put", "store one file, and print its key", () => import("./commands/put.ts")],
     ["get", "write out one artifact", () => import("./commands/get.ts")],
     ["ls", "list a domain's artifacts", () => import("./commands/ls.ts")],
@@ -41,10 +44,59 @@ export const COMMAND_GROUPS: Record<string, Entry[]> = {
     ["receipts", "list, show or export receipts", () => import("./commands/receipts.ts")],
     ["audit", "check everything that the home stores", () => import("./commands/audit.ts")],
   ],
-  "At the machine:": CONSOLE,
-  "Rescued files:": FILES,
-  "Keys:": KEYS,
-  "Backups:": BACKUP,
-  "Programs and provenance:": PROGRAMS,
-  "Between domains:": FEDERATION,
+  "Keys and backups:": [
+    [
+      "backup",
+      "copy the keys and records to a medium, and issue paper shares",
+      () => import("./commands/backup.ts"),
+    ],
+    [
+      "recover",
+      "rebuild a home from a backup, or prove that one works",
+      () => import("./commands/recover.ts"),
+    ],
+    [
+      "rotate",
+      "replace a principal, a domain's root key or the offline roots",
+      () => import("./commands/rotate.ts"),
+    ],
+    ["passphrase", "change the operator's or a root's passphrase", () => import("./commands/passphrase.ts")],
+    ["root", "list roots, or keep one on a token or another machine", () => import("./commands/root.ts")],
+    [
+      "fork",
+      "go on after the host was cloned or restored from an old backup",
+      () => import("./commands/fork.ts"),
+    ],
+    ["sops", "encrypt or decrypt a SOPS file for age recipients", () => import("./commands/sops.ts")],
+  ],
+  "Programs and provenance:": [
+    ["run", "run a program on stored artifacts", () => import("./commands/run.ts")],
+    ["replay", "run a receipt's program again, and compare", () => import("./commands/replay.ts")],
+    ["trace", "show where an artifact came from, or what came of it", () => import("./commands/trace.ts")],
+    ["query", "run a plan over artifacts and edges", () => import("./commands/query.ts")],
+    ["capture", "run a command, and record it under a receipt", () => import("./commands/capture.ts")],
+  ],
+  "Between domains:": [
+    ["publish", "let an artifact leave in this domain's exports", () => import("./commands/mark.ts")],
+    ["unpublish", "keep an artifact out of later exports", () => import("./commands/mark.ts")],
+    ["tombstone", "hide an artifact in this domain from now on", () => import("./commands/mark.ts")],
+    ["lift", "take a tombstone away", () => import("./commands/mark.ts")],
+    [
+      "pin",
+      "add, list or remove the foreign domains that this home recognises",
+      () => import("./commands/pin.ts"),
+    ],
+    ["export", "write what a domain has published to a medium", () => import("./commands/export.ts")],
+    ["import", "take in the export of a pinned or admitted domain", () => import("./commands/import.ts")],
+    ["peers", "show how far each peer is imported", () => import("./commands/peers.ts")],
+    ["proof", "prove that one artifact is in a snapshot, or check that", () => import("./commands/proof.ts")],
+    ["migrate", "copy an artifact between two domains of this home", () => import("./commands/migrate.ts")],
+    ["gc", "free the blocks that nothing needs any more", () => import("./commands/gc.ts")],
+    [
+      "courtesy",
+      "leave encrypted blocks with a host, and get them back",
+      () => import("./commands/courtesy.ts"),
+    ],
+    ["witness", "run a Common domain, and rotate its witness", () => import("./commands/witness.ts")],
+  ],
 };

@@ -10,7 +10,7 @@ import { document, list, optional, set, struct, withDefault } from "../core/code
 import { byteCount, seconds, text } from "../core/codec/schema-scalars.ts";
 import type { Infer } from "../core/codec/schema.ts";
 import { ageRecipient, type AgeRecipient } from "../core/crypto/age-recipient.ts";
-import { publicKey } from "../core/crypto/ed25519.ts";
+import { publicKey, type PublicKey } from "../core/crypto/ed25519.ts";
 import { artifactKey, keyOf } from "../core/crypto/hash.ts";
 import { wordsOf } from "../core/crypto/words.ts";
 import { domainSecrets } from "../core/host/secrets.ts";
@@ -59,9 +59,18 @@ export type Application = Infer<typeof application>;
 export const APPLICATION_FILE = "application.cbor";
 export const sopsBundleName = (id: DomainId): string => `asl-admission-${id}.sops.yaml`;
 
-/** What the root key signs. It names the authority and the request, so the proof is of no use to any other. */
-export function proofPayload(authority: Fingerprint, request: string, dam: Dam): Buffer {
-  return Buffer.concat([raw(authority), raw(DAM.hash(dam)), Buffer.from(request)]);
+/** What the root key signs. It names the authority, the request and its signer, so the proof is of no use to any other. */
+export function proofPayload(
+  authority: Fingerprint,
+  request: { requestId: string; signer: PublicKey },
+  dam: Dam,
+): Buffer {
+  return Buffer.concat([
+    raw(authority),
+    raw(DAM.hash(dam)),
+    raw(request.signer),
+    Buffer.from(request.requestId),
+  ]);
 }
 
 type Applicant = NonNullable<Application["authority"]>;

@@ -22,6 +22,7 @@ import { toCbor } from "../core/codec/schema.ts";
 import { keyOf, NO_KEY } from "../core/crypto/hash.ts";
 import { inclusionProof, merkleRoot } from "../core/crypto/merkle.ts";
 import type { Link } from "../core/graph/edge.ts";
+import { requireReadableSize } from "../core/host/documents.ts";
 import type { DomainWriter } from "../core/host/domain-writer.ts";
 import { requestTag, storedReceipt, type StoredReceipt } from "../core/host/receipt-log.ts";
 import { principalSigner } from "../core/host/secrets.ts";
@@ -101,9 +102,8 @@ export async function issueReceipt(
     claims.transcript,
     ...carried.map(({ key }) => records.readWhole(key, LIMITS.documentBytes)),
   ];
-  const stored = storedReceipt(
-    toCbor(receiptFile, await signedFile(signing, receipt, claims.program, attachments)),
-  );
+  const signed = await signedFile(signing, receipt, claims.program, attachments);
+  const stored = storedReceipt(requireReadableSize(toCbor(receiptFile, signed), "the receipt"));
   verifyAsStranger(stored.file);
 
   await records.put(toCbor(receiptSchema, receipt), "receipt");

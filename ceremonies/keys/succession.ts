@@ -8,6 +8,7 @@ import type { Signer } from "../../core/crypto/ed25519.ts";
 import { AslError } from "../../core/errors.ts";
 import type { DomainWriter } from "../../core/host/domain-writer.ts";
 import type { Authority, LocalDomain } from "../../core/host/registry.ts";
+import { requireNoOtherSuccessor } from "../../core/host/requested-dam.ts";
 import { rootSigner, type DomainSecrets } from "../../core/host/secrets.ts";
 import { act } from "../act.ts";
 import type { Section } from "../ceremony.ts";
@@ -39,6 +40,7 @@ export class Succession {
 
   constructor(session: Session, authority: Authority | undefined, domain: LocalDomain, successor: Successor) {
     const { next, secrets, lost } = successor;
+    requireNoOtherSuccessor(session.home, domain.dam, next);
     const { certificates } = domain.chain;
     const covered = certificateFor(
       next,

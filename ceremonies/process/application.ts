@@ -82,7 +82,7 @@ export function checkApplication(
   file: string,
 ): Applicant {
   const { policy, admission } = contents;
-  const { proof, mint } = admission.admissionRequest;
+  const { proof, mint, signer } = admission.admissionRequest;
   if (policyHash(policy.policyDocument) !== policy.policyHash)
     throw invalid("admission.policy-changed", "the policy does not have the hash that it claims");
   let applicant: Applicant;
@@ -98,7 +98,7 @@ export function checkApplication(
     inFile("its proof is not for this authority and request", () =>
       requireSignature(
         "admission",
-        proofPayload(authority.roots.fingerprint, request.manifest.requestId, dam),
+        proofPayload(authority.roots.fingerprint, { requestId: request.manifest.requestId, signer }, dam),
         proof,
       ),
     );

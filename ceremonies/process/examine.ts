@@ -133,12 +133,9 @@ export async function requireAdmissible(
   }
   const size = { bytes: request.inputBytes, files: request.parcel ? 0 : request.inputs.length };
   requireWithin(session.config.limits, size);
-  const operators = request.program.operators.map(({ op }) => op);
-  const stepIds = request.program.operators.map(({ id }) => id);
   return judge(rules, {
     type: requestType,
-    operators,
-    stepIds,
+    steps: request.program.operators,
     size,
     signers,
     facts: factsOf(session, examined),

@@ -48,7 +48,7 @@ export async function applicationOf(
   const { id, dam, chain } = applicant;
   const proof = await signAs(
     "admission",
-    proofPayload(trust.fingerprint, requestId, dam),
+    proofPayload(trust.fingerprint, binding, dam),
     rootSigner(await session.keyring.secretsOf(id), dam),
   );
   return {

@@ -11,6 +11,7 @@ import { toCbor } from "../../core/codec/schema.ts";
 import { newSeed, signerFromSeed, type PublicKey } from "../../core/crypto/ed25519.ts";
 import { refused } from "../../core/errors.ts";
 import type { LocalDomain } from "../../core/host/registry.ts";
+import { noteRequested, requireNoOtherSuccessor } from "../../core/host/requested-dam.ts";
 import { rootSigner } from "../../core/host/secrets.ts";
 import { act } from "../act.ts";
 import type { Session } from "../session.ts";
@@ -39,7 +40,10 @@ export async function damOperation(
   const { dams } = domain.chain;
   if (!draft) return { dam: { history: dams, policy: domain.policy() } };
   const secrets = await session.keyring.secretsOf(domain.id);
-  const signed = await DAM.sign(successorOf(domain, draft, secrets), [rootSigner(secrets, domain.dam)]);
+  const next = successorOf(domain, draft, secrets);
+  requireNoOtherSuccessor(session.home, domain.dam, next);
+  const signed = await DAM.sign(next, [rootSigner(secrets, domain.dam)]);
+  noteRequested(session.home, next);
   return { dam: { history: [...dams, signed], policy: draft.policy } };
 }
 
@@ -55,6 +59,7 @@ export async function lostKeyOperation(
   const policy = domain.policy();
   const next = { ...successorOf(domain, draftAfter(domain.dam, policy), secrets), rootKey: root.publicKey };
   await act(session, () => session.keyring.save([{ ...secrets, rootKeys: [...secrets.rootKeys, seed] }]));
+  noteRequested(session.home, next);
   const history = [...domain.chain.dams, await DAM.sign(next, [root])];
   return { asked: { dam: { history, policy, lost: true } }, rootKey: root.publicKey };
 }

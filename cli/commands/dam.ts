@@ -6,6 +6,8 @@ import { prepareDam } from "../../ceremonies/sign-dam.ts";
 import { findKnownDomain } from "../../ceremonies/status.ts";
 import { DAM } from "../../core/authority/dam.ts";
 import { toPlain } from "../../core/codec/schema.ts";
+import { refused } from "../../core/errors.ts";
+import { forgetRequested, requestedAfter } from "../../core/host/requested-dam.ts";
 import { DOMAIN_OPTION, DRY_RUN_OPTION, example } from "../arguments.ts";
 import type { Cli } from "../context.ts";
 import { writeNewFile } from "../new-file.ts";
@@ -59,5 +61,19 @@ export function define(command: Command, cli: Cli): void {
     .option(...DRY_RUN_OPTION)
     .action((file: string, options: { dryRun?: boolean }) =>
       runCeremony(cli, options, (session) => prepareDam(session, readDraft(file))),
+    );
+  example(command.command("withdraw"), "asl --home node dam withdraw")
+    .description("Give up a requested DAM that the authority refused or will never see.")
+    .option(...DOMAIN_OPTION)
+    .action((options: { domain?: string }) =>
+      cli.withSession((session) => {
+        const { dam, name } = session.read().domain(options.domain);
+        const sent = requestedAfter(session.home, dam);
+        if (!sent) throw refused("dam.none-requested", `no DAM of ${name} awaits an answer`);
+        forgetRequested(session.home, dam);
+        cli.output.result({ version: sent.serial, hash: DAM.hash(sent) }, [
+          `DAM ${sent.serial} of ${name} is withdrawn. Delete its request, so that no host ever answers it.`,
+        ]);
+      }),
     );
 }

@@ -67,7 +67,7 @@ export const receiptFile = document("asl.receipt-file", 1, {
   receipt,
   signature: keySignature,
   program: bytes(),
-  /** The bytes of public inputs and outputs, the environment claim always among them, by ascending key. */
+  /** The bytes of public inputs and outputs, the environment claim and transcript always among them, by ascending key. */
   attachments: sortedBy(bytes(), keyOf, { min: 1, max: 256 }),
   chain,
   /** The receipt is leaf `index` of the log whose head is `checkpoint`. */

@@ -13,11 +13,13 @@ import {
   readAttachment,
   receiptKey,
   signingPayload,
+  TRANSCRIPT_INPUT,
   type Receipt,
   type ReceiptFile,
 } from "./receipt.ts";
 import { requireSignature } from "./signed.ts";
 import { trustedSigner, type Anchor, type TrustedSigner } from "./signer-trust.ts";
+import { transcript } from "./transcript.ts";
 import type { Trust } from "./trust.ts";
 
 /** A receipt that is true to its own DAM. That says nothing yet about who holds that DAM's keys. */
@@ -50,6 +52,7 @@ export function checkReceiptFile(file: ReceiptFile): SoundReceipt {
   if (!verifyInclusion(receiptLeaf(key), file.index, file.proof, head)) {
     throw invalid("receipt.bad-proof", "the proof does not lead from the receipt to its checkpoint");
   }
+  readAttachment(file, TRANSCRIPT_INPUT, transcript);
   const environment = readAttachment(file, ENVIRONMENT_INPUT, environmentClaim);
   return { file, receipt, key, dam, environment, logSize: head.size };
 }

@@ -1,7 +1,7 @@
 /** Reads the small files that a person names: trust files, receipts, identities, settings. */
 import { closeSync, openSync, readSync } from "node:fs";
 import { formatSize } from "../codec/quantities.ts";
-import { invalid, systemCode, usage } from "../errors.ts";
+import { invalid, refused, systemCode, usage } from "../errors.ts";
 import { KiB, LIMITS } from "../limits.ts";
 
 export function tooLarge(file: string): Error {
@@ -9,6 +9,12 @@ export function tooLarge(file: string): Error {
     "file.too-large",
     `${file} is larger than the ${formatSize(LIMITS.documentBytes)} that a document may be`,
   );
+}
+
+/** A record that no later command could read would close the home, so it is refused before it is stored. */
+export function requireReadableSize(bytes: Buffer, what: string): Buffer {
+  if (bytes.length <= LIMITS.documentBytes) return bytes;
+  throw refused("record.too-large", `${what} would be larger than ${formatSize(LIMITS.documentBytes)}`);
 }
 
 /** Reads to the end rather than by size, so that a pipe such as `<(pass show key)` works. */

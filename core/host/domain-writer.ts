@@ -14,6 +14,7 @@ import type { TypeTag } from "../store/artifacts.ts";
 import type { MarkType } from "../store/log.ts";
 import { MARKS_RECORD, sealSubject } from "../store/marks.ts";
 import { Transaction } from "../store/transaction.ts";
+import { requireReadableSize } from "./documents.ts";
 import type { Home } from "./home.ts";
 import type { LocalDomain } from "./registry.ts";
 import { heldSigner, principalSigner, rootSigner, type DomainSecrets } from "./secrets.ts";
@@ -90,7 +91,7 @@ export class DomainWriter {
   async setRecord(name: string, bytes: Buffer, tag: TypeTag): Promise<void> {
     const key = keyOf(bytes);
     if (key === this.recordKey(name)) return;
-    await this.transaction.records.put(bytes, tag);
+    await this.transaction.records.put(requireReadableSize(bytes, `the ${name} record`), tag);
     this.transaction.setRecord(name, key);
     this.#records.set(name, key);
   }

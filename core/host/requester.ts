@@ -4,9 +4,10 @@ import { DAM, followDams, keysWithRole, type Dam } from "../authority/dam.ts";
 import { laterChain } from "../authority/later-chain.ts";
 import type { DomainState, Member } from "../authority/members.ts";
 import { shortId, type Fingerprint, type Role } from "../authority/names.ts";
+import { ROOT_SET } from "../authority/root-set.ts";
 import type { Trust } from "../authority/trust.ts";
 import type { PublicKey } from "../crypto/ed25519.ts";
-import { refused } from "../errors.ts";
+import { AslError, refused } from "../errors.ts";
 import { pinsOf, type Pin } from "./pins.ts";
 import type { Registry } from "./registry.ts";
 
@@ -15,6 +16,7 @@ export type Classification = "virgin" | "self-asserting" | "admitted" | "known-f
 /** Whom the reader recognises: a host by its records, anybody else by a trust file. */
 export interface Known {
   fingerprint?: Fingerprint;
+  rootSets: Chain["rootSets"];
   members: Member[];
   pins: Pin[];
 }
@@ -23,7 +25,7 @@ export interface Requester {
   key: PublicKey;
   classification: Classification;
   state: DomainState;
-  /** The newest DAM of its domain that either side knows. A throwaway key has none. */
+  /** The newest DAM of its domain that either side knows. A throwaway key, or a chain that proves no id, has none. */
   dam?: Dam;
   member?: Member;
 }
@@ -31,6 +33,7 @@ export interface Requester {
 export function knownTo(registry: Registry | undefined, trust?: Trust): Known {
   return {
     fingerprint: trust?.fingerprint ?? registry?.authority?.roots.fingerprint,
+    rootSets: (trust ?? registry?.authority)?.chain.rootSets ?? [],
     members: trust?.members ?? registry?.authority?.members ?? [],
     pins: registry ? pinsOf(registry) : [],
   };
@@ -50,17 +53,32 @@ export function identify(key: PublicKey, presented: Chain | undefined, known: Kn
     return { key, classification: "admitted", state: member.state, dam: newest, member };
   }
   const certifier = certificate && roots?.fingerprint;
-  if (certifier && certifier === known.fingerprint)
-    return { key, classification: "admitted", state: "unrecognized", dam };
+  if (certifier && certifier === known.fingerprint) {
+    longerHistory(ROOT_SET, known.rootSets, presented.rootSets, "the root set");
+    // Roots that are known to be retired cannot have certified a domain that is not known.
+    const issuer = roots?.byHash.get(certificate.issuers)?.serial ?? 0;
+    if (dam.domain === roots?.domain || issuer >= known.rootSets.length)
+      return { key, classification: "admitted", state: "unrecognized", dam };
+  }
   const pin = known.pins.find(({ domain }) => domain === dam.domain);
   if (!pin || pin.policyHash !== dam.policyHash || (pin.fingerprint && pin.fingerprint !== certifier))
-    return { key, classification: "self-asserting", state: "unrecognized", dam };
+    return { key, classification: "self-asserting", state: "unrecognized", dam: provenDam(presented) };
   return {
     key,
     classification: "known-foreign",
     state: "unrecognized",
     dam: laterChain(pin.chain, presented).dam,
   };
+}
+
+/** Anybody can make roots and have them declare a key lost, so only handovers by the old keys prove an id. */
+function provenDam({ dams }: Chain): Dam | undefined {
+  try {
+    return followDams(dams, []);
+  } catch (error) {
+    if (error instanceof AslError) return undefined;
+    throw error;
+  }
 }
 
 /** A chain is public, so presenting one shows nothing until the key is found in it. */

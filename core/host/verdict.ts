@@ -9,9 +9,7 @@ import type { RequestType, Rules } from "./rules.ts";
 
 export interface Case {
   type: RequestType;
-  operators: string[];
-  /** The id of each operator's step. */
-  stepIds?: string[];
+  steps: { id: string; op: string }[];
   size: Amount;
   /** The requester first, then any who signed after. */
   signers: [Requester, ...Requester[]];
@@ -21,16 +19,15 @@ export interface Case {
 /** Throws to refuse. Gives the reason when the rules defer the request, and nothing when they allow it. */
 export async function judge(
   rules: Rules,
-  { type, operators, stepIds, size, signers, facts }: Case,
+  { type, steps, size, signers, facts }: Case,
 ): Promise<string | undefined> {
   if (!rules.requestTypes.includes(type))
     throw refused("rules.request-type", `this host's rules allow no ${type} requests`);
-  const barred = operators.find((op) => op === "sign" || rules.operators?.every((allowed) => allowed !== op));
+  const barred = steps.find(({ op }) => op === "sign" || rules.operators?.every((allowed) => allowed !== op));
   if (barred) {
-    const step = stepIds?.[operators.indexOf(barred)] ?? barred;
     throw refused(
       "rules.operator",
-      `step "${step}": a request to this host may not use the operator ${barred}`,
+      `step "${barred.id}": a request to this host may not use the operator ${barred.op}`,
     );
   }
   requireWithin(rules.limits, size);

@@ -7,9 +7,12 @@ import { withParcels, writeParcel } from "../../bundles/parcel.ts";
 import { writeRequest } from "../../bundles/request/write.ts";
 import { responseOn } from "../../bundles/response.ts";
 import { readTrustFile } from "../../bundles/trust-file.ts";
+import { rootCertificate } from "../../ceremonies/membership.ts";
 import { newDomain, selfSigned } from "../../ceremonies/new-domain.ts";
+import { CERTIFICATE } from "../../core/authority/certificate.ts";
 import { DAM, principalOf } from "../../core/authority/dam.ts";
 import { DEFAULT_POLICY, policyHash } from "../../core/authority/policy.ts";
+import { ROOT_SET } from "../../core/authority/root-set.ts";
 import { signAs } from "../../core/authority/signed.ts";
 import { toCbor } from "../../core/codec/schema.ts";
 import { parseIdentities } from "../../core/crypto/age.ts";
@@ -52,7 +55,12 @@ async function craftApplication(scene, forge) {
   const made = await newDomain({ name: "studio" }, DEFAULT_POLICY);
   const root = signerFromSeed(made.secrets.rootKeys[0]);
   const honest = await selfSigned(made);
-  const { signed = honest, prover = root, policy = DEFAULT_POLICY } = await forge(made.dam, root);
+  const {
+    signed = honest,
+    prover = root,
+    meantFor = root,
+    policy = DEFAULT_POLICY,
+  } = await forge(made.dam, root);
   await craft(
     scene,
     "admission",
@@ -60,7 +68,7 @@ async function craftApplication(scene, forge) {
     async (folder, requestId, trust) => {
       const proof = await signAs(
         "admission",
-        proofPayload(trust.fingerprint, requestId, signed.body),
+        proofPayload(trust.fingerprint, { requestId, signer: meantFor.publicKey }, signed.body),
         prover,
       );
       const contents = {
@@ -102,6 +110,11 @@ describe("an application", () => {
       "dam.wrong-id",
     ],
     ["a proof by another key", () => ({ prover: newSigner() }), "admission.no-proof"],
+    [
+      "a proof that was made for another requester",
+      () => ({ meantFor: newSigner() }),
+      "admission.bad-signature",
+    ],
     ["a policy that its DAM does not name", () => ({ policy: stricter }), "admission.policy-changed"],
   ])("with %s is refused", async (_name, forge, code) => {
     const scene = hostScene();
@@ -123,6 +136,25 @@ describe("a rescue request", () => {
       await craftRescue(scene, { signer, chain: chainOf(await selfSigned(made)) }, oneFile);
       scene.refuses(PROCESS, 5, "request.missing-role");
     }
+  });
+
+  it("cannot take an allowed domain's id by having roots of its own declare that domain's key lost", async () => {
+    const scene = hostScene();
+    const victim = await newDomain({ name: "studio" }, DEFAULT_POLICY);
+    const { domain, rootKey } = victim.dam;
+    scene.write({ "rules.yaml": `requesters: { allowed: ["${domain}"] }\n` });
+    scene.ok("--home host rules update rules.yaml --yes");
+    const signer = newSigner();
+    const roots = { serial: 1, domain, keys: [signer.publicKey], threshold: 1, rehearsal: false };
+    const dam = { ...victim.dam, serial: 2, previous: DAM.hash(victim.dam), rootKey: signer.publicKey };
+    const certificate = { ...rootCertificate(dam, "studio", ["produce"], roots, []), replacesLost: rootKey };
+    const chain = {
+      rootSets: [await ROOT_SET.sign(roots, [signer])],
+      certificates: [await CERTIFICATE.sign(certificate, [signer])],
+      dams: [await selfSigned(victim), await DAM.sign(dam, [signer])],
+    };
+    await craftRescue(scene, { signer, chain }, oneFile);
+    scene.refuses(PROCESS, 5, "rules.not-allowed");
   });
 
   it("is refused when its tree names a stored artifact without bringing it", async () => {

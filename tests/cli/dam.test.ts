@@ -94,6 +94,10 @@ describe("an admitted domain", () => {
     draft(scene, "node", stricter);
     ask(scene, "dam next.yaml", "fork");
     draft(scene, "node", addPrincipal);
+    for (const forking of ["dam sign next.yaml --yes", "rotate principal --yes"])
+      scene.refuses(`--home node ${forking}`, 5, "dam.awaiting-answer");
+    scene.ok("--home node dam withdraw");
+    scene.refuses("--home node dam withdraw", 5, "dam.none-requested");
     scene.ok("--home node dam sign next.yaml --yes");
     ask(scene, "dam", "first");
     ask(scene, "dam", "again");

@@ -1,0 +1,36 @@
+/** Remembers the successor DAM that a node has sent off, which its authority may have on record by now. */
+import { dirname } from "node:path";
+import { DAM, type Dam } from "../authority/dam.ts";
+import { fromCbor, toCbor } from "../codec/schema.ts";
+import { inFile, refused } from "../errors.ts";
+import { exists, makeFolder, removeTree, writeDurably } from "../store/disk.ts";
+import { readDocument } from "./documents.ts";
+import type { Home } from "./home.ts";
+
+const fileOf = (home: Home, { domain }: Dam): string => home.at("host/requested", `${domain}.cbor`);
+
+/** The DAM that was sent off to follow `current`. One that has been accepted or overtaken counts no more. */
+export function requestedAfter(home: Home, current: Dam): Dam | undefined {
+  const path = fileOf(home, current);
+  const sent = exists(path) ? inFile(path, () => fromCbor(DAM.body, readDocument(path))) : undefined;
+  return sent && sent.serial > current.serial ? sent : undefined;
+}
+
+export function noteRequested(home: Home, next: Dam): void {
+  const path = fileOf(home, next);
+  makeFolder(dirname(path));
+  writeDurably(path, toCbor(DAM.body, next), { replace: true });
+}
+
+export const forgetRequested = (home: Home, current: Dam): void => removeTree(fileOf(home, current));
+
+/** With two DAMs of one version, no verifier would trust the domain again. */
+export function requireNoOtherSuccessor(home: Home, current: Dam, next: Dam): void {
+  const sent = requestedAfter(home, current);
+  if (!sent || DAM.hash(sent) === DAM.hash(next)) return;
+  throw refused(
+    "dam.awaiting-answer",
+    `another DAM ${sent.serial} of ${current.name} was sent to the authority, and two would fork the domain for good`,
+    "`asl accept` its answer first; if the host refused it or will never see it, run `asl dam withdraw`",
+  );
+}

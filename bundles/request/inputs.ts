@@ -20,16 +20,16 @@ export interface Brought extends Amount {
   problems: number;
 }
 
-/** Refuses what was sealed for another request. Otherwise a finder could have the host decrypt it for him. */
+/**
+ * Refuses what was sealed for another request. Otherwise a finder could have the host decrypt it for him. The sealer
+ * must be the first signer, since anybody can add a signature, and the first may later name what the request brought.
+ */
 export function requireBoundTo(
   request: Request,
   binding: { requestId?: string; signer?: PublicKey },
   file: string,
 ): void {
-  if (
-    binding.requestId === request.manifest.requestId &&
-    request.signatures.some(({ key }) => key === binding.signer)
-  )
+  if (binding.requestId === request.manifest.requestId && request.signatures[0]?.key === binding.signer)
     return;
   throw refused(
     "request.foreign-parcel",

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { decodeSignatures, encodeSignatures } from "../../../bundles/request/signatures.ts";
 import { keyOf } from "../../../core/crypto/hash.ts";
 import { admit, hostScene, prepared } from "../../support/cli.ts";
 import { allOf, DEED, programOf, rescuedScene } from "./scenes.ts";
@@ -110,6 +111,15 @@ test("a domain may name what its own requests brought and made", () => {
   );
   hidden({ sha256: own }, "--anonymous");
   expect(scene.run(`--home host trace ${own} --depth 1`).stdout).toContain("(the domain studio)");
+});
+
+test("a member who finds a stick cannot sign first, and so gain a right to what it brings", () => {
+  const { scene } = asMember();
+  scene.ok("request rescue papers --trust trust.yaml --to found");
+  scene.ok("--home node request sign found --trust trust.yaml");
+  const path = "found/REQUEST/request.sig";
+  scene.write({ [path]: encodeSignatures(decodeSignatures(scene.bytes(path)).toReversed()) });
+  scene.refuses("--home host process found --yes", 5, "request.foreign-parcel");
 });
 
 test("a domain may name what the host publishes, while it does and none of it is tombstoned", () => {

@@ -56,6 +56,9 @@ mkdir -p "$ASL_BUILD_CACHE"
 ASL_BUILD_WORK=$(mktemp -d "$ASL_BUILD_CACHE/work-XXXXXX")
 trap 'rm -rf "$ASL_BUILD_WORK"' EXIT
 export "${!ASL_BUILD_@}" ASL_MIRROR ASL_SECURITY_MIRROR PATH=$here/node_modules/.bin:$PATH
+for setting in ASL_PASSPHRASE_FILE ASL_CONFIG; do
+  [ -z "${!setting:-}" ] || export "$setting=$(realpath -sm "${!setting}")"
+done
 cd "$here"
 make --no-print-directory --silent build
 

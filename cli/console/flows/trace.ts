@@ -25,6 +25,10 @@ export async function traceReceipt(desk: Desk): Promise<void> {
     ],
   });
   ui.step("Trace");
-  const trace = await withSession(desk, (session) => ui.working("Tracing", () => traceKey(session, key, {})));
+  const { target, domain: signer } = stored.file.receipt;
+  const trace = await withSession(desk, (session) => {
+    const domain = session.read().domains.some(({ id }) => id === target) ? target : signer;
+    return ui.working("Tracing", () => traceKey(session, key, { domain }));
+  });
   await ui.show(traceLines(trace, KEY_DIGITS));
 }

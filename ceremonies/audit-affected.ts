@@ -24,33 +24,43 @@ export interface Affected {
 async function pathsIn(
   { key, tree }: ReceiptInput,
   source: ArtifactSource,
-  lost: ReadonlySet<ArtifactKey>,
+  isLost: (key: ArtifactKey) => boolean,
   progress: Progress,
 ): Promise<string[]> {
-  if (lost.has(key)) return [""];
+  if (isLost(key)) return [""];
   const root = tree && readableOr(() => readRoot(source, key));
   if (!root) return [];
   const paths: string[] = [];
   const onLost = (path: Buffer): void => void paths.push(path.length > 0 ? `${displayPath(path)}/` : "");
-  for (const { path, entry, leaving } of stepsOf(new ListingReader(source, { salvage: true }), root, {
-    onLost,
-  })) {
+  const reader = new ListingReader(source, { salvage: true });
+  for (const { path, entry, leaving } of stepsOf(reader, root, { onLost })) {
     const needs = [entry.details, entry.kind === "file" ? entry.key : undefined];
-    if (!leaving && needs.some((one) => one && lost.has(one))) paths.push(displayPath(path));
+    if (!leaving && needs.some((one) => one && isLost(one))) paths.push(displayPath(path));
     await progress.breathe();
   }
+  for (const listing of reader.lost.keys()) isLost(listing);
   return [...new Set(paths)];
 }
 
+/** `unindexed` are the artifacts that a receipt's outputs need, and of which the index has no entry at all. */
 export async function affectedFiles(
   registry: Registry,
   domain: LocalDomain,
   keys: DataKeys,
   lost: ReadonlySet<ArtifactKey>,
   progress: Progress,
-): Promise<Affected[]> {
+): Promise<{ affected: Affected[]; unindexed: ArtifactKey[] }> {
   const signer = registry.signerFor(domain).store();
   const data = domain.store().data(keys);
+  const places = [data, domain.store().records, signer.records];
+  const unindexed = new Set<ArtifactKey>();
+  const isLost = (key: ArtifactKey): boolean => {
+    if (lost.has(key)) return true;
+    // A segment that cannot say has a finding of its own.
+    const isNowhere = places.every((place) => readableOr(() => place.find(key) === undefined));
+    if (isNowhere) unindexed.add(key);
+    return isNowhere;
+  };
   const byOutput = new Map<ArtifactKey, string[]>();
   const affected: Affected[] = [];
   progress.begin("Finding the files affected");
@@ -59,12 +69,12 @@ export async function affectedFiles(
       fromCbor(receiptSchema, signer.records.readWhole(receipt, LIMITS.documentBytes)),
     );
     for (const output of body?.target === domain.id ? body.outputs : []) {
-      const paths = byOutput.get(output.key) ?? (await pathsIn(output, data, lost, progress));
+      const paths = byOutput.get(output.key) ?? (await pathsIn(output, data, isLost, progress));
       byOutput.set(output.key, paths);
       for (const path of paths) affected.push({ receipt, output: output.name, path });
     }
   }
-  return affected;
+  return { affected, unindexed: [...unindexed].sort() };
 }
 
 /** Lines for a person: the first few paths under each receipt. */

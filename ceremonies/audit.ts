@@ -1,4 +1,5 @@
 /** Checks every block, segment, log record, snapshot and receipt of a home. It reports, and goes on. */
+import { join } from "node:path";
 import { chain, checkChain } from "../core/authority/chain.ts";
 import { openCheckpoint, receiptLeaf } from "../core/authority/checkpoint.ts";
 import { keysWithRole, type Dam } from "../core/authority/dam.ts";
@@ -7,6 +8,7 @@ import { receiptFile } from "../core/authority/receipt.ts";
 import { SNAPSHOT, type SignedSnapshot } from "../core/authority/snapshot.ts";
 import { requireSnapshotSigner } from "../core/authority/trust.ts";
 import { checkReceiptFile } from "../core/authority/verify-receipt.ts";
+import { count } from "../core/codec/quantities.ts";
 import { fromCbor } from "../core/codec/schema.ts";
 import { NO_KEY, type ArtifactKey } from "../core/crypto/hash.ts";
 import { growingRoots } from "../core/crypto/merkle.ts";
@@ -20,6 +22,8 @@ import { auditHistory } from "../core/store/audit-history.ts";
 import { auditStore, type Finding } from "../core/store/audit.ts";
 import { DomainStore, type DataKeys } from "../core/store/domain-store.ts";
 import { Findings, readableOr } from "../core/store/findings.ts";
+import { INDEX_FOLDER } from "../core/store/layout.ts";
+import { REPLACED_RECORD } from "../core/store/replaced-segments.ts";
 import { affectedFiles, type Affected } from "./audit-affected.ts";
 import type { Session } from "./session.ts";
 
@@ -59,12 +63,18 @@ export async function auditHome(session: Session, { locked = false } = {}): Prom
     const own = audit.findings.filter(({ file }) => file.startsWith(folder));
     const lost = new Set(own.flatMap(({ artifacts }) => artifacts));
     await noting(own.length > 0 ? { ...audit, findings: [] } : audit, folder, async () => {
-      domain.store();
-      if (!registry || !dataKeys || lost.size === 0) return;
-      audit.affected = [
-        ...audit.affected,
-        ...(await affectedFiles(registry, domain, dataKeys, lost, session.progress)),
-      ];
+      // A rebuilt index knows nothing of a block that was lost with its segment, but the receipts do.
+      const wasRebuilt = domain.store().snapshot.body.records.has(REPLACED_RECORD);
+      if (!registry || !dataKeys || (lost.size === 0 && !wasRebuilt)) return;
+      const { affected, unindexed } = await affectedFiles(registry, domain, dataKeys, lost, session.progress);
+      audit.affected = [...audit.affected, ...affected];
+      if (!wasRebuilt || unindexed.length === 0) return;
+      audit.findings.push({
+        file: join(folder, INDEX_FOLDER),
+        code: "index.incomplete",
+        problem: `it was rebuilt without ${count(unindexed.length, "artifact")} that receipts name`,
+        artifacts: unindexed,
+      });
     });
   }
   return audit;

@@ -17,7 +17,7 @@ import { isDamage } from "../../core/store/findings.ts";
 import type { IndexEntry } from "../../core/store/index-entry.ts";
 import { COMPARTMENTS, type CompartmentName } from "../../core/store/layout.ts";
 import { isRotten, quarantineFile } from "../../core/store/mend-files.ts";
-import { entriesInBlocks } from "../../core/store/reindex.ts";
+import { entriesInBlocks, entriesInSoundPages } from "../../core/store/reindex.ts";
 import { REPLACED_RECORD, replacedSegments, segmentList } from "../../core/store/replaced-segments.ts";
 import { domainShelf, idsIn, setAsidePath } from "../../core/store/shelf.ts";
 import { Transaction } from "../../core/store/transaction.ts";
@@ -55,15 +55,14 @@ class Mender {
 
   async run(): Promise<void> {
     const transaction = this.#transaction;
-    const rotten = (ending: string): string[] =>
-      this.#repair.suspects.filter((file) => file.endsWith(ending) && isRotten(file));
+    const rotten = this.#repair.suspects.filter((file) => /\.(blk|seg)$/.test(file) && isRotten(file));
     // Under this name its sound frames still read, but a later rescue does not count on it.
-    for (const file of rotten(".blk").filter(exists)) {
+    for (const file of rotten.filter(exists)) {
       quarantineFile(setAsidePath(file), this.#repair.home.quarantine);
       moveDurably(file, setAsidePath(file));
       this.mends.push({ file, action: `set aside as ${basename(setAsidePath(file))}` });
     }
-    const segments = rotten(".seg");
+    const segments = rotten.filter((file) => file.endsWith(".seg"));
     for (const compartment of COMPARTMENTS) {
       await this.#reindex(compartment, segments.map(idOf));
       await this.#storeAgain(compartment);
@@ -75,7 +74,6 @@ class Mender {
     }
     if (this.#changed || segments.length > 0) await transaction.commit((snapshot) => this.#sign(snapshot));
     for (const file of segments) {
-      quarantineFile(file, this.#repair.home.quarantine);
       this.mends.push({ file, action: "given up; snapshots that name it need a backup to read whole" });
     }
   }
@@ -89,16 +87,30 @@ class Mender {
   /** After an earlier repair too, since blocks that were away then may have come back. */
   async #reindex(compartment: CompartmentName, rotten: ArtifactKey[]): Promise<void> {
     const writer = this.#writer(compartment);
-    if (!writer.dropSegments(rotten) && !this.#base.records.has(REPLACED_RECORD)) return;
+    const dropped = writer.dropSegments(rotten);
+    if (dropped.length === 0 && !this.#base.records.has(REPLACED_RECORD)) return;
     const keys = compartment === "data" ? this.#repair.secrets.dataKeys : [];
-    let found = 0;
-    for (const entry of entriesInBlocks(this.#folder, compartment, keys)) {
-      // A later snapshot's blocks are what a crash left, and were never committed.
-      if (entry.since <= this.#base.number && writer.adopt(entry)) found++;
-      await this.#repair.progress.breathe();
+    const adopt = async (entries: Iterable<IndexEntry>, { unlessIndexed = false } = {}): Promise<number> => {
+      let found = 0;
+      for (const entry of entries) {
+        await this.#repair.progress.breathe();
+        // A later snapshot's blocks are what a crash left, and were never committed.
+        if (entry.since > this.#base.number || (unlessIndexed && writer.find(entry.key))) continue;
+        if (writer.adopt(entry)) found++;
+      }
+      await writer.flush();
+      return found;
+    };
+    const inPlace = idsIn(this.#folder, "block");
+    let found = await adopt(entriesInBlocks(this.#folder, compartment, keys, inPlace));
+    // These may name blocks that are damaged or away. With no entry, their artifacts could not be saved or missed.
+    found += await adopt(entriesInSoundPages(this.#folder, dropped, keys), { unlessIndexed: true });
+    const setAside = idsIn(this.#folder, "block", { setAside: true });
+    if (setAside.length > 0) {
+      const all = new Set([...inPlace, ...setAside]);
+      found += await adopt(entriesInBlocks(this.#folder, compartment, keys, all), { unlessIndexed: true });
     }
-    await writer.flush();
-    this.#note(found, `found again in the blocks, for the ${compartment} index`);
+    this.#note(found, `found again for the ${compartment} index`);
   }
 
   async #storeAgain(compartment: CompartmentName): Promise<void> {
@@ -144,7 +156,7 @@ class Mender {
   ): Promise<ArtifactSource | undefined> {
     for (const source of sources) {
       try {
-        await copyFile(source, writer, entry, this.#repair.progress);
+        await copyFile(source, writer, entry, this.#repair.progress, entry.tag);
         return source;
       } catch (error) {
         // A fault in writing is not lost here: the writer throws it again when it is flushed.

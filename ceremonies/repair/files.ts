@@ -4,17 +4,17 @@ import { join, relative } from "node:path";
 import type { DomainId } from "../../core/authority/names.ts";
 import type { Home } from "../../core/host/home.ts";
 import { isUnknownVault } from "../../core/host/vault-sums.ts";
-import { SPARE_SNAPSHOT } from "../../core/host/views.ts";
 import { readableOr } from "../../core/store/findings.ts";
 import { LOG_FILE, snapshotPath } from "../../core/store/layout.ts";
 import {
   isCopyOf,
   isRotten,
   isSnapshotCopy,
+  isSoundSpare,
   logFromSnapshots,
   replaceFile,
 } from "../../core/store/mend-files.ts";
-import { lastSnapshotNumber } from "../../core/store/snapshot-file.ts";
+import { lastSnapshotNumber, readSpare } from "../../core/store/snapshot-file.ts";
 import type { Copies } from "./copies.ts";
 
 export interface Mend {
@@ -26,10 +26,14 @@ function mendSnapshot(home: Home, id: DomainId, number: number, copies: Copies):
   const folder = home.domainFolder(id);
   const file = join(folder, snapshotPath(number));
   const offers = [
-    { from: "its spare copy", bytes: readableOr(() => readFileSync(join(folder, SPARE_SNAPSHOT))) },
-    { from: copies.label, bytes: readableOr(() => copies.file(relative(home.path, file))) },
+    { from: "its spare copy", bytes: readSpare(folder), fits: isSoundSpare },
+    {
+      from: copies.label,
+      bytes: readableOr(() => copies.file(relative(home.path, file))),
+      fits: isSnapshotCopy,
+    },
   ];
-  const found = offers.find(({ bytes }) => bytes && isSnapshotCopy(folder, id, number, bytes));
+  const found = offers.find(({ bytes, fits }) => bytes && fits(folder, id, number, bytes));
   if (!found?.bytes || readableOr(() => readFileSync(file))?.equals(found.bytes)) return undefined;
   replaceFile(file, found.bytes, home.quarantine);
   return { file, action: `brought back from ${found.from}` };

@@ -70,7 +70,8 @@ export async function repairHome(
     for (let known = -1; known < repairs.length;) {
       known = repairs.length;
       for (const file of [
-        ...audit.findings.map((finding) => finding.file),
+        // A vault that opens is sound, and an older one would lack more keys still.
+        ...audit.findings.filter(({ code }) => code !== "vault.missing-keys").map((finding) => finding.file),
         ...logs,
         ...knownAbsent(session),
       ]) {

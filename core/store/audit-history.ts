@@ -10,7 +10,7 @@ import type { Findings } from "./findings.ts";
 import { LOG_FILE, snapshotPath } from "./layout.ts";
 import { judgeLogEnd, readLogFile, receiptsIn, recordsUpTo } from "./log-file.ts";
 import { emptyLogHead } from "./log.ts";
-import { lastSnapshotNumber, readCommit, type Commit } from "./snapshot-file.ts";
+import { lastCommitNumber, readCommit, type Commit } from "./snapshot-file.ts";
 
 export interface History {
   snapshots: number;
@@ -44,7 +44,7 @@ export async function auditHistory(
   const logPath = join(folder, LOG_FILE);
   let [snapshots, log] = [0, undefined as Buffer | undefined];
   // A writer may be at work. The log is judged only against the snapshots that there were as it was read.
-  for (let now; (now = lastSnapshotNumber(folder)) !== snapshots; snapshots = now) {
+  for (let now; (now = lastCommitNumber(folder, id)) !== snapshots; snapshots = now) {
     log = findings.attempt(logPath, () => readLogFile(folder));
   }
 

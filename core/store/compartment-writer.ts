@@ -108,12 +108,12 @@ export class CompartmentWriter extends CompartmentReader implements ArtifactSink
     for (let run; (run = dueForMerge(this.segments));) this.#merge(run);
   }
 
-  /** Goes on without these segments, and says whether any was in force. */
-  dropSegments(ids: ArtifactKey[]): boolean {
+  /** Goes on without these segments, and gives those that were in force, oldest first. */
+  dropSegments(ids: ArtifactKey[]): ArtifactKey[] {
     const dropped = this.segments.filter(({ id }) => ids.includes(id));
     for (const segment of dropped) this.segments.splice(this.segments.indexOf(segment), 1)[0]?.close();
     this.forgetLookups();
-    return dropped.length > 0;
+    return dropped.map(({ id }) => id);
   }
 
   /** Indexes an artifact that lies in this store's blocks, unless it is indexed. It can be read after `flush`. */

@@ -12,7 +12,7 @@ import { readLogFile, receiptsIn, recordsUpTo } from "./log-file.ts";
 import type { LogRecord, ReceiptEntry } from "./log.ts";
 import { Marks, MARKS_RECORD } from "./marks.ts";
 import { domainShelf } from "./shelf.ts";
-import { lastSnapshotNumber, readCommit, type Commit } from "./snapshot-file.ts";
+import { lastCommitNumber, lastSnapshotNumber, readCommit, readSpare, type Commit } from "./snapshot-file.ts";
 
 export type { Compartment, DataKeys, LogRecord, ReceiptEntry };
 export type { IndexEntry } from "./index-entry.ts";
@@ -40,12 +40,12 @@ export class DomainStore {
   }
 
   static exists(folder: string): boolean {
-    return lastSnapshotNumber(folder) > 0;
+    return lastSnapshotNumber(folder) > 0 || readSpare(folder) !== undefined;
   }
 
   /** Reads one snapshot file: the last, unless another is named. */
   static open(folder: string, id: DomainId, snapshotNumber?: number): DomainStore {
-    const last = lastSnapshotNumber(folder);
+    const last = lastCommitNumber(folder, id);
     if (last === 0) throw failed("store.empty", `${folder}: this domain has no snapshot`);
     const number = snapshotNumber ?? last;
     if (!Number.isInteger(number) || number < 1 || number > last) {

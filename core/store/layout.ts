@@ -14,6 +14,8 @@ export const INDEX_FOLDER = "index";
 export const SNAPSHOT_FOLDER = "snapshots";
 export const LOG_FOLDER = "log";
 export const LOG_FILE = `${LOG_FOLDER}/asl.log`;
+/** A domain opens by its last snapshot alone, and that is seldom in a backup yet, so a copy is kept here. */
+export const SPARE_SNAPSHOT = "meta/last-snapshot.copy";
 
 const under =
   (blocks: string): PathOf =>

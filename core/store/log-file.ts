@@ -9,6 +9,7 @@ import { exists } from "./disk.ts";
 import { LOG_FILE } from "./layout.ts";
 import {
   HASH_BYTES,
+  holdsAnchor,
   LOG_HEADER_BYTES,
   logDamage,
   logHeader,
@@ -62,6 +63,10 @@ function isTorn(found: Buffer, wanted: Buffer, position: number): boolean {
   });
 }
 
+/** Records are appended only once their snapshot is safe, so any after the last one's tell of a lost snapshot. */
+export const goesPast = (log: Buffer, last: Commit): boolean =>
+  recordAt(log, last.after.length) !== undefined || holdsAnchor(log, last.snapshot.body.number + 1);
+
 export interface LogEnd {
   /** The last commit's records are not all there yet. */
   torn: boolean;
@@ -72,8 +77,8 @@ export interface LogEnd {
 /** Tells what a crash leaves at the end of a log, which a writer mends, from damage, which it must not touch. */
 export function judgeLogEnd(folder: string, log: Buffer, last: Commit | undefined): LogEnd {
   return inFile(join(folder, LOG_FILE), () => {
-    // Records are appended only once their snapshot is safe. Going on without it would sign a second history.
-    if (last ? recordAt(log, last.after.length) : log.length > 0) {
+    // Going on without the lost snapshot would sign a second history.
+    if (last ? goesPast(log, last) : log.length > 0) {
       const lost = (last?.snapshot.body.number ?? 0) + 1;
       const hint = "bring the snapshot back from a backup; nothing was cut from the log";
       throw invalid("snapshot.missing", `it goes on to snapshot ${lost}, which is missing`, hint);

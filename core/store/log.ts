@@ -56,6 +56,8 @@ const VERSION = 1;
 export const HASH_BYTES = 32;
 export const LOG_HEADER_BYTES = 76;
 const RECORD_HEAD_BYTES = 16;
+const ANCHOR_PAYLOAD_BYTES = 40;
+export const ANCHOR_BYTES = RECORD_HEAD_BYTES + ANCHOR_PAYLOAD_BYTES + HASH_BYTES;
 
 export function logHeader(domain: DomainId): Buffer {
   const fields = Buffer.concat([Buffer.from(MAGIC), Buffer.alloc(4), raw(domain)]);
@@ -111,7 +113,7 @@ function decodeRecord(
       return compartment && record({ typeName: "segment-seal", compartment, segment: keyAt(1) });
     }
     case TYPES["snapshot-anchor"]:
-      if (payload.length !== 40) return undefined;
+      if (payload.length !== ANCHOR_PAYLOAD_BYTES) return undefined;
       return record({
         typeName: "snapshot-anchor",
         number: Number(payload.readBigUInt64LE()),
@@ -168,6 +170,15 @@ export function recordAt(bytes: Buffer, start: number): { record: LogRecord; end
     payload,
   );
   return record && { record, end };
+}
+
+/** Whether the anchor of this snapshot is anywhere in `bytes`, however damaged the records around it are. */
+export function holdsAnchor(bytes: Buffer, number: number): boolean {
+  const start = Buffer.alloc(16);
+  start.writeUInt32LE(TYPES["snapshot-anchor"]);
+  start.writeUInt32LE(ANCHOR_PAYLOAD_BYTES, 4);
+  start.writeBigUInt64LE(BigInt(number), 8);
+  return bytes.includes(start);
 }
 
 export const logDamage = (problem: string): AslError =>

@@ -9,25 +9,25 @@ import { asAslError } from "../errors.ts";
 import { hashFile } from "./container.ts";
 import { exists, makeFolder, moveDurably, openReadable, writeDurably } from "./disk.ts";
 import { readableOr } from "./findings.ts";
-import { appendOf, readLogFile } from "./log-file.ts";
-import { HASH_BYTES, LOG_HEADER_BYTES, logHeader, recordAt } from "./log.ts";
-import { decodeCommit, lastSnapshotNumber, readCommit, type Commit } from "./snapshot-file.ts";
+import { appendOf, goesPast, readLogFile } from "./log-file.ts";
+import { HASH_BYTES, LOG_HEADER_BYTES, logHeader } from "./log.ts";
+import { decodeCommit, lastCommitNumber, readCommit, type Commit } from "./snapshot-file.ts";
 
-export function quarantineFile(path: string, quarantine: string): void {
-  if (!exists(path)) return;
+function placeFor(path: string, quarantine: string): string {
   const aside = join(quarantine, `damaged-${randomBytes(4).toString("hex")}`);
   makeFolder(aside);
-  moveDurably(path, join(aside, basename(path)));
+  return join(aside, basename(path));
+}
+
+export function quarantineFile(path: string, quarantine: string): void {
+  if (exists(path)) moveDurably(path, placeFor(path, quarantine));
 }
 
 /** The name is never free meanwhile, unless the old file cannot even be read: a lost snapshot is worse than a damaged one. */
 export function replaceFile(path: string, bytes: Buffer, quarantine: string): void {
   const old = exists(path) ? readableOr(() => readFileSync(path)) : undefined;
-  if (old) {
-    const aside = join(quarantine, `damaged-${randomBytes(4).toString("hex")}`);
-    makeFolder(aside);
-    writeDurably(join(aside, basename(path)), old);
-  } else quarantineFile(path, quarantine);
+  if (old) writeDurably(placeFor(path, quarantine), old);
+  else quarantineFile(path, quarantine);
   makeFolder(dirname(path));
   writeDurably(path, bytes, { replace: true });
 }
@@ -46,10 +46,22 @@ export function isRotten(path: string): boolean {
 
 export const isCopyOf = (path: string, bytes: Buffer): boolean => keyOf(bytes) === idOf(path);
 
+function signedCommit(bytes: Buffer, id: DomainId, number: number): Commit | undefined {
+  const commit = readableOr(() => decodeCommit(bytes, id, number));
+  return commit && readableOr(() => SNAPSHOT.signers(commit.snapshot))?.length ? commit : undefined;
+}
+
+/** The domain wrote its spare copy itself, so that needs no witness: only the snapshot before could speak against it. */
+export function isSoundSpare(folder: string, id: DomainId, number: number, bytes: Buffer): boolean {
+  const commit = signedCommit(bytes, id, number);
+  const earlier = readableOr(() => readCommit(folder, id, number - 1));
+  return commit !== undefined && (!earlier || earlier.hash === commit.snapshot.body.previous);
+}
+
 /** Whether `bytes` are this history's snapshot `number`, by the log's anchor or by the snapshot after it. */
 export function isSnapshotCopy(folder: string, id: DomainId, number: number, bytes: Buffer): boolean {
-  const commit = readableOr(() => decodeCommit(bytes, id, number));
-  if (!commit || !readableOr(() => SNAPSHOT.signers(commit.snapshot))?.length) return false;
+  const commit = signedCommit(bytes, id, number);
+  if (!commit) return false;
   const logged = readableOr(() => readLogFile(folder))?.subarray(commit.before.length, commit.after.length);
   if (logged?.equals(commit.logBytes)) return true;
   return readableOr(() => readCommit(folder, id, number + 1))?.snapshot.body.previous === commit.hash;
@@ -59,7 +71,7 @@ export function isSnapshotCopy(folder: string, id: DomainId, number: number, byt
 export function logFromSnapshots(folder: string, id: DomainId): Buffer | undefined {
   const parts: Buffer[] = [];
   let last: Commit | undefined;
-  for (let number = 1, end = lastSnapshotNumber(folder); number <= end; number++) {
+  for (let number = 1, end = lastCommitNumber(folder, id); number <= end; number++) {
     const commit = readableOr(() => readCommit(folder, id, number));
     if (!commit || commit.snapshot.body.previous !== last?.hash) return undefined;
     parts.push(appendOf(commit).bytes);
@@ -69,7 +81,6 @@ export function logFromSnapshots(folder: string, id: DomainId): Buffer | undefin
   const header = log.subarray(0, LOG_HEADER_BYTES);
   // An intact header that is not ours is that of a later version or another domain, and no rot.
   const isIntact = sha256(header.subarray(0, -HASH_BYTES)).equals(header.subarray(-HASH_BYTES));
-  if (!last || recordAt(log, last.after.length) || (isIntact && !header.equals(logHeader(id))))
-    return undefined;
+  if (!last || goesPast(log, last) || (isIntact && !header.equals(logHeader(id)))) return undefined;
   return Buffer.concat(parts);
 }

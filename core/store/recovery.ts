@@ -14,7 +14,7 @@ import {
 import { LOG_FILE, LOG_FOLDER, SNAPSHOT_FOLDER, STAGING_FOLDER } from "./layout.ts";
 import { appendOf, judgeLogEnd, readLogFile, receiptsIn, recordsUpTo } from "./log-file.ts";
 import type { ReceiptEntry } from "./log.ts";
-import { lastSnapshotNumber, readCommit, type Commit } from "./snapshot-file.ts";
+import { lastCommitNumber, readCommit, type Commit } from "./snapshot-file.ts";
 import { isStaged } from "./staging.ts";
 
 /** Makes the log end in the commit's records. */
@@ -29,7 +29,7 @@ export function recoverDomain(
   id: DomainId,
   quarantine: string,
 ): { last: Commit | undefined; receipts: ReceiptEntry[] } {
-  const number = lastSnapshotNumber(folder);
+  const number = lastCommitNumber(folder, id);
   const last = number > 0 ? readCommit(folder, id, number) : undefined;
   const log = readLogFile(folder);
   const receipts = last ? receiptsIn(recordsUpTo(folder, log, last), last.snapshot.body) : [];

@@ -1,4 +1,4 @@
-/** Works out index entries from the blocks alone, by the list of contents in each. */
+/** Works out index entries again: from the list of contents in each block, and from what is left of a segment. */
 import type { ArtifactKey } from "../crypto/hash.ts";
 import { decodeContents, type Origin, type Piece } from "./block.ts";
 import { Container } from "./container.ts";
@@ -6,7 +6,8 @@ import { readableOr } from "./findings.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import type { IndexEntry } from "./index-entry.ts";
 import type { CompartmentName } from "./layout.ts";
-import { domainShelf, idsIn, type Shelf } from "./shelf.ts";
+import { Segment } from "./segment.ts";
+import { domainShelf, type Shelf } from "./shelf.ts";
 
 type Part = Piece & Origin & { block: ArtifactKey };
 
@@ -47,11 +48,12 @@ export function* entriesInBlocks(
   folder: string,
   compartment: CompartmentName,
   keys: DataKeys,
+  blocks: Iterable<ArtifactKey>,
 ): Generator<IndexEntry> {
   const shelf = domainShelf(folder);
   const streams = new Map<string, Part[]>();
   function* artifacts(): Generator<Part[]> {
-    for (const block of idsIn(folder, "block")) {
+    for (const block of blocks) {
       const contents = readableOr(() => contentsOf(shelf, block, keys));
       if (contents?.origin.compartment !== compartment) continue;
       for (const piece of contents.pieces) {
@@ -65,5 +67,21 @@ export function* entriesInBlocks(
   for (const parts of artifacts()) {
     const entry = entryOf(parts);
     if (entry) yield entry;
+  }
+}
+
+/** Oldest segment last, so that of two entries for one key the one that stood comes first. */
+export function* entriesInSoundPages(
+  folder: string,
+  segments: ArtifactKey[],
+  keys: DataKeys,
+): Generator<IndexEntry> {
+  for (const id of segments.toReversed()) {
+    const segment = new Segment(domainShelf(folder), id, keys);
+    try {
+      yield* segment.soundEntries();
+    } finally {
+      segment.close();
+    }
   }
 }

@@ -3,6 +3,7 @@ import type { ArtifactKey } from "../crypto/hash.ts";
 import { KiB, MiB } from "../limits.ts";
 import { addToFilter, emptyFilter, mayHold } from "./bloom.ts";
 import { Container, writeContainer, type WrittenFile } from "./container.ts";
+import { readableOr } from "./findings.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import { rawFrame, type CodedFrame } from "./frame-codec.ts";
 import { compareKeys, decodeEntry, entryEnd, KEY_BYTES, type IndexEntry } from "./index-entry.ts";
@@ -107,6 +108,21 @@ export class Segment {
       }
     }
     if (count !== this.count) throw this.#file.damaged("it does not hold as many entries as it says");
+  }
+
+  /** The entries of every page that still reads. */
+  *soundEntries(): Generator<IndexEntry> {
+    const entriesOf = (page: Buffer): IndexEntry[] => {
+      const entries: IndexEntry[] = [];
+      for (let start = 0, end; start < page.length; start = end) {
+        end = this.#entryEnd(page, start);
+        entries.push(this.decode(page.subarray(start, end)));
+      }
+      return entries;
+    };
+    for (let index = 0, pages = readableOr(() => this.#pageCount) ?? 0; index < pages; index++) {
+      yield* readableOr(() => entriesOf(this.#file.frame(index))) ?? [];
+    }
   }
 
   decode(encoded: Buffer): IndexEntry {

@@ -24,7 +24,7 @@ export function openOrMissing(kind: FileKind, name: string, open: () => Readable
   }
 }
 
-/** Where a repair leaves a damaged block. Older snapshots still read their artifacts out of its sound frames. */
+/** Where a repair leaves a damaged block or segment. Older snapshots still read its sound frames. */
 export const setAsidePath = (path: string): string => `${path}.damaged`;
 
 export function shelfAt(name: PathOf): Shelf {
@@ -41,14 +41,16 @@ export const domainShelf = (folder: string): Shelf =>
   shelfAt((kind, id) => join(folder, domainPath(kind, id)));
 
 /** The blocks or segments in a domain's folder. Whatever else lies there is not ours, and is passed over. */
-export function idsIn(folder: string, kind: FileKind): ArtifactKey[] {
+export function idsIn(folder: string, kind: FileKind, { setAside = false } = {}): ArtifactKey[] {
+  const pathOf = (id: ArtifactKey): string =>
+    setAside ? setAsidePath(domainPath(kind, id)) : domainPath(kind, id);
   const fanOut = (): string[] =>
     namesIn(join(folder, SEALED_FOLDER)).filter((name) => /^[0-9a-f]{2}$/.test(name));
   const places = kind === "segment" ? [INDEX_FOLDER] : fanOut().map((name) => `${SEALED_FOLDER}/${name}`);
   return places.flatMap((place) =>
     namesIn(join(folder, place)).flatMap((name) => {
       const id = /^[0-9a-f]{64}/.exec(name)?.[0] as ArtifactKey | undefined;
-      return id && domainPath(kind, id) === `${place}/${name}` ? [id] : [];
+      return id && pathOf(id) === `${place}/${name}` ? [id] : [];
     }),
   );
 }

@@ -9,8 +9,9 @@ import { fromCbor, toCbor } from "../codec/schema.ts";
 import type { ArtifactKey } from "../crypto/hash.ts";
 import { inFile, invalid, systemCode } from "../errors.ts";
 import { namesIn } from "./disk.ts";
-import { SNAPSHOT_FOLDER, snapshotPath } from "./layout.ts";
-import { HASH_BYTES, readRecords, type LogHead, type LogRecord } from "./log.ts";
+import { readableOr } from "./findings.ts";
+import { SNAPSHOT_FOLDER, snapshotPath, SPARE_SNAPSHOT } from "./layout.ts";
+import { ANCHOR_BYTES, HASH_BYTES, readRecords, type LogHead, type LogRecord } from "./log.ts";
 
 const snapshotFile = document("asl.snapshot-file", 1, {
   snapshot: SNAPSHOT.schema,
@@ -19,8 +20,6 @@ const snapshotFile = document("asl.snapshot-file", 1, {
   /** This commit's records as the log holds them, the anchor last. */
   logRecords: bytes(),
 });
-
-const ANCHOR_BYTES = 88;
 
 export interface Commit {
   snapshot: SignedSnapshot;
@@ -37,14 +36,11 @@ export function encodeCommit(snapshot: SignedSnapshot, before: LogHead, logRecor
 }
 
 /** Checks that the snapshot and its records name each other. Signatures are for the caller to check. */
-export function decodeCommit(file: Buffer, domain: DomainId, number: number): Commit {
+export function decodeCommit(file: Buffer, domain: DomainId, expected?: number): Commit {
   const { snapshot, logBefore, logRecords } = fromCbor(snapshotFile, file);
-  const { log } = snapshot.body;
-  if (snapshot.body.domain !== domain || snapshot.body.number !== number) {
-    throw invalid(
-      "snapshot.misplaced",
-      `it is snapshot ${snapshot.body.number} of domain ${snapshot.body.domain}`,
-    );
+  const { log, number } = snapshot.body;
+  if (snapshot.body.domain !== domain || number !== (expected ?? number)) {
+    throw invalid("snapshot.misplaced", `it is snapshot ${number} of domain ${snapshot.body.domain}`);
   }
   const hash = SNAPSHOT.hash(snapshot.body);
   const chained = Buffer.concat([logBefore, logRecords]);
@@ -77,7 +73,7 @@ export function readCommit(folder: string, domain: DomainId, number: number): Co
     return inFile(path, () => decodeCommit(readFileSync(path), domain, number));
   } catch (error) {
     if (systemCode(error) !== "ENOENT") throw error;
-    throw invalid("snapshot.missing", `${path}: this snapshot is missing`, "bring it back from another copy");
+    throw invalid("snapshot.missing", `${path}: this snapshot is missing`, "run `asl audit --repair`");
   }
 }
 
@@ -88,4 +84,17 @@ export function lastSnapshotNumber(folder: string): number {
     if (name > last && /^\d{10}\.snap$/.test(name)) last = name;
   }
   return parseInt(last, 10);
+}
+
+export const readSpare = (folder: string): Buffer | undefined =>
+  readableOr(() => readFileSync(join(folder, SPARE_SNAPSHOT)));
+
+/**
+ * The number of the last commit, even if its file is lost. Without the spare copy, a domain that lost its newest
+ * files would pass for an older self. The spare is read first, because a writer at work renews it last.
+ */
+export function lastCommitNumber(folder: string, domain: DomainId): number {
+  const spare = readSpare(folder);
+  const commit = spare && readableOr(() => decodeCommit(spare, domain));
+  return Math.max(commit?.snapshot.body.number ?? 0, lastSnapshotNumber(folder));
 }

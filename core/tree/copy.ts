@@ -3,7 +3,7 @@ import type { ArtifactKey } from "../crypto/hash.ts";
 import { invalid } from "../errors.ts";
 import { MiB } from "../limits.ts";
 import type { Progress } from "../progress.ts";
-import type { ArtifactRef, ArtifactSink, ArtifactSource } from "../store/artifacts.ts";
+import type { ArtifactRef, ArtifactSink, ArtifactSource, TypeTag } from "../store/artifacts.ts";
 import { ByteStream } from "./byte-stream.ts";
 import { documentBytes } from "./documents.ts";
 import type { CapturedTree } from "./folder-writer.ts";
@@ -59,9 +59,10 @@ export async function copyFile(
   sink: ArtifactSink,
   file: ArtifactRef,
   progress: Progress,
+  tag: TypeTag = "data",
 ): Promise<void> {
   if (file.size <= MiB) {
-    await sink.put(source.readWhole(file.key, file.size), "data");
+    await sink.put(source.readWhole(file.key, file.size), tag);
     progress.add(0, file.size);
     return;
   }
@@ -73,7 +74,7 @@ export async function copyFile(
     return count;
   };
   try {
-    const stored = await sink.putFrom(fill, "data", file.size);
+    const stored = await sink.putFrom(fill, tag, file.size);
     if (stored.key !== file.key || stored.size !== file.size) {
       throw invalid("tree.wrong-bytes", `the bytes given for ${file.key} are not those that it names`);
     }

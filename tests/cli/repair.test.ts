@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { keyOf } from "../../core/crypto/hash.ts";
 import { domainPath } from "../../core/store/layout.ts";
 import { hostScene, prepared } from "../support/cli.ts";
@@ -142,4 +142,68 @@ test("a repair is refused where there is no home, and --from without it", () => 
   const scene = hostScene();
   scene.refuses("--home nowhere audit --repair", 5, "host.virgin");
   scene.refuses("--home host audit --from usb", 2, "audit.no-repair");
+});
+
+test.each([
+  ["the last snapshot and the log", 1],
+  ["every snapshot but the first, and the log", 99],
+])("losing %s does not pass for an earlier state", (_name, most) => {
+  const scene = rescued();
+  if (most > 1) scene.ok("--home host put papers/deed.txt");
+  const snapshots = filesOf(scene, new RegExp(`^${personal(scene)}/snapshots/`));
+  const [last, bytes] = [snapshots.at(-1), scene.bytes(snapshots.at(-1))];
+  for (const path of [...snapshots.slice(1).slice(-most), `${personal(scene)}/log/asl.log`])
+    scene.remove(path);
+  scene.refuses("--home host restore photos.per out", 4, "snapshot.missing");
+  expect(named(faultsOf(scene, "audit"))).toContain(last);
+
+  // With a gap in the history the domain takes no commit, but all its files read.
+  scene.ok("--home host audit --repair", { exit: most > 1 ? 4 : 0 });
+  expect(scene.bytes(last)).toEqual(bytes);
+  expectPhotos(scene);
+  repair(scene, "--from safe");
+});
+
+test("a vault that opens is not replaced by a backup's older one", () => {
+  const scene = rescued();
+  scene.ok("--home host domain create later --yes");
+  const { id } = scene.ok("--home node domain create stray");
+  scene.copy(`node/domains/${id}`, `host/domains/${id}`);
+  const vault = scene.bytes("host/host/vault/operator.age");
+  const { findings } = faultsOf(scene, "audit --repair --from safe");
+  expect(findings.map(({ code }) => code)).toContain("vault.missing-keys");
+  expect(scene.bytes("host/host/vault/operator.age")).toEqual(vault);
+});
+
+describe("a block that is damaged together with its segment", () => {
+  const dataSegments = (scene) =>
+    filesOf(scene, new RegExp(`^${personal(scene)}/.*\\.seg$`)).filter((path) => scene.bytes(path)[10] === 1);
+  const pathsLost = ({ affected }) => [...new Set(affected.map(({ path }) => path))];
+
+  test("gives up the files in its sound frames", () => {
+    const scene = rescued();
+    for (const path of dataSegments(scene)) scene.remove(path);
+    scene.flip(photoBlock(scene));
+    expect(pathsLost(faultsOf(scene, "audit --repair"))).toEqual(["b/c.raw"]);
+    scene.ok("--home host restore photos.per out --path a.raw --path d.raw");
+  });
+
+  test("gives them up by the segment's sound pages, if it cannot list them itself", () => {
+    const scene = rescued();
+    const block = photoBlock(scene);
+    for (const path of dataSegments(scene)) scene.flip(path, scene.bytes(path).length - 60);
+    scene.flip(block, 3 * MiB + 150);
+    repair(scene);
+    expectPhotos(scene);
+  });
+
+  test("stays a finding if both are lost, until its files are rescued again", () => {
+    const scene = rescued();
+    for (const path of [...dataSegments(scene), photoBlock(scene)]) scene.remove(path);
+    const audit = faultsOf(scene, "audit --repair");
+    expect(audit.findings.map(({ code }) => code)).toEqual(["index.incomplete"]);
+    expect(pathsLost(audit)).toEqual(["a.raw", "b/c.raw", "d.raw"]);
+    scene.ok("--home host rescue photos --yes");
+    scene.ok("--home host audit");
+  });
 });

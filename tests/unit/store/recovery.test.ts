@@ -71,6 +71,14 @@ test.each([
   ["a later version", "format.unknown-version", ({ path }) => flipByte(path, 8)],
   ["a lost snapshot", "snapshot.missing", ({ domain }) => rmSync(filesIn(domain.folder, ".snap").at(-1))],
   [
+    "a lost snapshot whose first record is damaged",
+    "snapshot.missing",
+    ({ domain, path, lastStart }) => {
+      rmSync(filesIn(domain.folder, ".snap").at(-1));
+      flipByte(path, lastStart + 20);
+    },
+  ],
+  [
     "all snapshots lost",
     "snapshot.missing",
     ({ domain }) => rmSync(`${domain.folder}/snapshots`, { recursive: true }),

@@ -22,6 +22,7 @@ import { auditHistory } from "../core/store/audit-history.ts";
 import { auditStore, type Finding } from "../core/store/audit.ts";
 import { DomainStore, type DataKeys } from "../core/store/domain-store.ts";
 import { Findings, readableOr } from "../core/store/findings.ts";
+import { hashBlocksDuring } from "../core/store/head-start.ts";
 import { INDEX_FOLDER } from "../core/store/layout.ts";
 import { REPLACED_RECORD } from "../core/store/replaced-segments.ts";
 import { affectedFiles, type Affected } from "./audit-affected.ts";
@@ -45,9 +46,14 @@ export async function auditHome(session: Session, { locked = false } = {}): Prom
   const registry = await noting({ ...audit, findings: [] }, home.path, () => session.read());
   if (registry?.state === "virgin") registry.signers();
   const ids = home.domainIds().filter((one) => DomainStore.exists(home.domainFolder(one)));
-  const keys = await auditVaults(session, audit, locked ? [] : ids);
+  const opening = auditVaults(session, audit, locked ? [] : ids);
+  const hashed = await hashBlocksDuring(
+    opening,
+    ids.map((id) => home.domainFolder(id)),
+  );
+  const keys = await opening;
   for (const id of ids)
-    await noting(audit, home.domainFolder(id), () => auditDomain(session, audit, id, keys.get(id)));
+    await noting(audit, home.domainFolder(id), () => auditDomain(session, audit, id, keys.get(id), hashed));
 
   // Damage that keeps the home from opening has its own finding by now, under the file at fault.
   const explained = audit.findings.length > 0;
@@ -128,6 +134,7 @@ async function auditDomain(
   audit: Audit,
   id: DomainId,
   keys: Buffer[] | undefined,
+  hashed: ReadonlySet<string>,
 ): Promise<void> {
   const folder = session.home.domainFolder(id);
   const store = readableOr(() => DomainStore.openNewestReadable(folder, id));
@@ -156,7 +163,7 @@ async function auditDomain(
       dams.set(key, dam);
       requireSnapshotSigner(snapshot, dam);
     };
-    const { counts, findings } = await auditStore(store, keys, session.progress, checkSigners);
+    const { counts, findings } = await auditStore(store, keys, session.progress, checkSigners, hashed);
     audit.findings.push(...findings);
     const receipts = await auditReceipts(
       session,

@@ -35,8 +35,11 @@ export type Fill = (buffer: Buffer) => number | Promise<number>;
 export interface ArtifactSource {
   /** Undefined when the artifact is not here. */
   sizeOf(key: ArtifactKey): number | undefined;
-  /** For documents. Checks the hash, and refuses an artifact larger than `maxBytes` unread. */
-  readWhole(key: ArtifactKey, maxBytes: number): Buffer;
+  /**
+   * For documents and small files. Checks the hash, and refuses an artifact larger than `maxBytes` unread. The bytes
+   * may be put into `room`, which has at least that many, to spare an allocation.
+   */
+  readWhole(key: ArtifactKey, maxBytes: number, room?: Buffer): Buffer;
   /**
    * The bytes in pieces, each valid until the next is asked for. Throws, at the latest in place of ending,
    * if they are not the bytes that `key` names.

@@ -56,6 +56,8 @@ export interface BlockAudit {
   shelf: Shelf;
   /** All that are on the disk, whether or not the index names them. */
   present: ArtifactKey[];
+  /** The paths of those whose hash has just been found to be their name. */
+  hashed: ReadonlySet<string>;
   claims: Claims;
   keys: DataKeys | undefined;
   findings: Findings;
@@ -91,8 +93,9 @@ export async function auditBlocks(audit: BlockAudit): Promise<void> {
     blame((slices.find(({ block }) => findings.of(shelf.name("block", block))) ?? slice).block, key);
   };
 
+  const checksName = (path: string): boolean => !audit.hashed.has(path);
   let index = 0;
-  for await (const [id, scan] of scanBlocks(shelf, order, audit.keys)) {
+  for await (const [id, scan] of scanBlocks(shelf, order, audit.keys, { checksName })) {
     if (scan.fault) findings.add(shelf.name("block", id), new AslError(...scan.fault));
     const part = parts[index++];
     if (part) hashPart(scan, part.entry, part.slice);

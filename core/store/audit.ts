@@ -11,6 +11,7 @@ import { hashFile, keysFor, notItsName } from "./container.ts";
 import type { DomainStore } from "./domain-store.ts";
 import { Findings, readableOr, type Finding } from "./findings.ts";
 import type { DataKeys } from "./frame-cipher.ts";
+import { checkedSize } from "./index-entry.ts";
 import { COMPARTMENTS } from "./layout.ts";
 import { replacedSegments } from "./replaced-segments.ts";
 import { mergeEntries } from "./segment-merge.ts";
@@ -53,9 +54,10 @@ function checkSegment(shelf: Shelf, id: ArtifactKey, keys: DataKeys | undefined)
     if (!fitting) return "unopened";
     segment = new Segment(shelf, id, fitting);
     for (const encoded of segment.encodedEntries()) {
-      const { key, size } = segment.decode(encoded);
-      if (size === 0 && key !== EMPTY_KEY)
-        throw invalid("artifact.wrong-hash", `it says that ${key} is empty`);
+      // Most entries are sound and not empty, and decoding each would take longer than the check.
+      if (checkedSize(encoded)) continue;
+      const { key } = segment.decode(encoded);
+      if (key !== EMPTY_KEY) throw invalid("artifact.wrong-hash", `it says that ${key} is empty`);
     }
     return fitting;
   } finally {
@@ -64,12 +66,16 @@ function checkSegment(shelf: Shelf, id: ArtifactKey, keys: DataKeys | undefined)
   }
 }
 
-/** `checkSigners` throws for a snapshot that is not signed as it should be. By default any key will do. */
+/**
+ * `checkSigners` throws for a snapshot that is not signed as it should be. By default any key will do.
+ * `hashed` is what `hashBlocksDuring` gave.
+ */
 export async function auditStore(
   store: DomainStore,
   keys: DataKeys | undefined,
   progress: Progress,
   checkSigners: (snapshot: SignedSnapshot) => void = requireSigned,
+  hashed: ReadonlySet<string> = new Set(),
 ): Promise<StoreAudit> {
   const findings = new Findings();
   const shelf = domainShelf(store.folder);
@@ -142,6 +148,7 @@ export async function auditStore(
   await auditBlocks({
     shelf,
     present,
+    hashed,
     claims,
     keys,
     findings,

@@ -42,10 +42,11 @@ export class BlockReader {
     this.#keys = keys;
   }
 
-  /** Each piece is in memory of its own. */
-  *read({ block, offset, length }: Slice): Generator<Buffer> {
+  /** The pieces fill `room` from its front. Without it, each is in memory of its own. */
+  *read({ block, offset, length }: Slice, room?: Buffer): Generator<Buffer> {
+    let used = 0;
     for (const [index, start, end] of frameSpans(offset, length)) {
-      const piece = Buffer.allocUnsafe(end - start);
+      const piece = room?.subarray(used, (used += end - start)) ?? Buffer.allocUnsafe(end - start);
       // A frame that one artifact fills is not wanted again, and would push out those that are.
       const frame =
         piece.length === FRAME_BYTES ? this.#frame(block, index, piece) : this.#cachedFrame(block, index);

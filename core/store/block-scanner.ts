@@ -1,4 +1,5 @@
 /** Scans many blocks in a given order, with the workers running a few blocks ahead. */
+import { availableParallelism } from "node:os";
 import type { ArtifactKey } from "../crypto/hash.ts";
 import type { BlockScan } from "./block-scan.ts";
 import type { DataKeys } from "./frame-cipher.ts";
@@ -11,9 +12,12 @@ export async function* scanBlocks(
   shelf: Shelf,
   ids: Iterable<ArtifactKey>,
   dataKeys: DataKeys | undefined,
-  { ahead: mostAhead = WORKER_COUNT + 1, checkName = true } = {},
+  {
+    ahead: mostAhead = WORKER_COUNT + 1,
+    checksName,
+  }: { ahead?: number; checksName: (path: string) => boolean },
 ): AsyncGenerator<[ArtifactKey, BlockScan], void> {
-  const workers = new WorkerPool(Math.min(WORKER_COUNT, mostAhead));
+  const workers = new WorkerPool(Math.min(WORKER_COUNT, availableParallelism(), mostAhead));
   const keys = dataKeys?.map((key) => Uint8Array.from(key));
   const ahead: { id: ArtifactKey; scan: Promise<BlockScan> }[] = [];
   const spare: SharedArrayBuffer[] = [];
@@ -32,7 +36,7 @@ export async function* scanBlocks(
       const path = shelf.name("block", id);
       const scan = workers.run(
         "scanBlock",
-        { path, id: checkName ? id : undefined, keys, memory },
+        { path, id: checksName(path) ? id : undefined, keys, memory },
         sizeIfThere(path),
       );
       // Its fault is thrown when its turn comes, and must not count as unhandled until then.

@@ -4,8 +4,9 @@ import type { ArtifactKey } from "../crypto/hash.ts";
 import { MiB } from "../limits.ts";
 import { TYPE_TAGS, type TypeTag } from "./artifacts.ts";
 import { writeContainer, type WrittenFile } from "./container.ts";
-import { compressFrame, zeroFrame, type CodedFrame } from "./frame-codec.ts";
+import { CODEC, compressFrame, zeroFrame, type CodedFrame } from "./frame-codec.ts";
 import { COMPARTMENTS, type CompartmentName } from "./layout.ts";
+import { release } from "./memory.ts";
 
 export const FRAME_BYTES = MiB;
 
@@ -115,7 +116,9 @@ export function writeBlock({ path, dataKey, image, contents }: BlockOrder): Writ
   function* frames(): Generator<CodedFrame> {
     for (let index = 0; index * FRAME_BYTES < image.length; index++) {
       const plain = frameOf(image, index);
-      yield plain === ZEROS ? zeroFrame(FRAME_BYTES) : compressFrame(plain);
+      const frame = plain === ZEROS ? zeroFrame(FRAME_BYTES) : compressFrame(plain);
+      yield frame;
+      if (frame.codec === CODEC.zstd) release(frame.body);
     }
     yield compressFrame(contents);
   }

@@ -127,17 +127,23 @@ export class CompartmentWriter extends CompartmentReader implements ArtifactSink
   protected override locate(key: ArtifactKey): Located | undefined {
     const packed = this.#pending.get(key);
     if (!packed) return super.locate(key);
-    return { size: packed.size, pieces: () => this.#readNew(packed.slices), where: () => "a new block" };
+    return {
+      size: packed.size,
+      pieces: (room) => this.#readNew(packed.slices, room),
+      where: () => "a new block",
+    };
   }
 
   /** A block may be written, and its memory used again, between one piece and the next. */
-  *#readNew(slices: NewSlice[]): Generator<Buffer> {
+  *#readNew(slices: NewSlice[], room?: Buffer): Generator<Buffer> {
+    let used = 0;
     for (const { block, offset, length } of slices) {
       let position = offset;
       for (const [index, start, end] of frameSpans(offset, length)) {
+        const piece = room?.subarray(used, (used += end - start)) ?? Buffer.allocUnsafe(end - start);
         if (block.written)
-          yield* this.blocks.read({ block: block.written.id, offset: position, length: end - start });
-        else yield Buffer.from(frameOf(block, index).subarray(start, end));
+          yield* this.blocks.read({ block: block.written.id, offset: position, length: piece.length }, piece);
+        else yield piece.subarray(0, frameOf(block, index).copy(piece, 0, start, end));
         position += end - start;
       }
     }

@@ -18,8 +18,8 @@ export interface Compartment extends ArtifactSource {
 
 export interface Located {
   size: number;
-  /** The bytes, not yet checked against the key. Each piece is in memory of its own. */
-  pieces(): Iterable<Buffer>;
+  /** The bytes, not yet checked against the key. They fill `room`, or else each piece is in memory of its own. */
+  pieces(room?: Buffer): Iterable<Buffer>;
   /** The same bytes, faster, where there is a way. */
   ahead?: () => AsyncIterable<Buffer>;
   /** How errors name the place. */
@@ -66,7 +66,7 @@ export class CompartmentReader implements Compartment {
     return this.locate(key)?.size;
   }
 
-  readWhole(key: ArtifactKey, maxBytes: number): Buffer {
+  readWhole(key: ArtifactKey, maxBytes: number, room?: Buffer): Buffer {
     const located = this.#require(key);
     if (located.size > maxBytes) {
       throw invalid(
@@ -74,13 +74,8 @@ export class CompartmentReader implements Compartment {
         `artifact ${key} has ${located.size} bytes; the limit is ${maxBytes}`,
       );
     }
-    let whole: Buffer | undefined;
-    let position = 0;
-    for (const piece of located.pieces()) {
-      whole ??= piece.length === located.size ? piece : Buffer.allocUnsafe(located.size);
-      if (whole !== piece) position += piece.copy(whole, position);
-    }
-    whole ??= Buffer.alloc(0);
+    const whole = room?.subarray(0, located.size) ?? Buffer.allocUnsafe(located.size);
+    Array.from(located.pieces(whole));
     if (keyOf(whole) !== key) throw wrongHash(key, located);
     return whole;
   }
@@ -114,7 +109,7 @@ export class CompartmentReader implements Compartment {
     return {
       size: entry.size,
       ahead: isLarge ? () => readAhead(this.#shelf, entry.slices, this.#keys, this.blocks) : undefined,
-      pieces: () => readSlices(this.blocks, entry.slices),
+      pieces: (room) => readSlices(this.blocks, entry.slices, room),
       where: () => (entry.slices[0] ? this.#shelf.name("block", entry.slices[0].block) : "the index"),
     };
   }
@@ -135,8 +130,9 @@ export class CompartmentReader implements Compartment {
   }
 }
 
-function* readSlices(blocks: BlockReader, slices: Slice[]): Generator<Buffer> {
-  for (const slice of slices) yield* blocks.read(slice);
+function* readSlices(blocks: BlockReader, slices: Slice[], room?: Buffer): Generator<Buffer> {
+  let used = 0;
+  for (const slice of slices) yield* blocks.read(slice, room?.subarray(used, (used += slice.length)));
 }
 
 const wrongHash = (key: ArtifactKey, located: Located): AslError =>

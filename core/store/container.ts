@@ -55,7 +55,10 @@ export function writeContainer(
     }
     const count = Buffer.alloc(COUNT_BYTES);
     count.writeUInt32LE(rows.length);
-    emit([Buffer.concat([...cipher.seal(ROLE.table, rows.length, Buffer.concat(rows)), count])]);
+    const table = Array.from(cipher.seal(ROLE.table, rows.length, Buffer.concat(rows)), (part) =>
+      Buffer.from(part),
+    );
+    emit([Buffer.concat([...table, count])]);
     return { id: hasher.digest("hex") as ArtifactKey, size };
   });
 }

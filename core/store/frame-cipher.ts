@@ -13,6 +13,7 @@ import {
 import { invalid, wrongSecret } from "../errors.ts";
 import { KiB } from "../limits.ts";
 import type { FileKind } from "./layout.ts";
+import { copyInto, release } from "./memory.ts";
 
 /** 32-byte keys, newest last. A plain compartment has none. */
 export type DataKeys = Buffer[];
@@ -110,13 +111,16 @@ export class FrameCipher {
     );
   }
 
-  /** The stored bytes in parts, and last the tag. */
+  /** The stored bytes in parts, and last the tag. Each is valid until the next is asked for. */
   *seal(role: Role, index: number, body: Uint8Array): Generator<Uint8Array> {
     const nonce = nonceOf(role, index);
     if (!this.#key) return yield* [body, this.#checksum(nonce, body)];
     const cipher = createCipheriv("aes-256-gcm", this.#key, nonce);
-    for (let at = 0; at < body.length; at += STEP_BYTES)
-      yield cipher.update(body.subarray(at, at + STEP_BYTES));
+    for (let at = 0; at < body.length; at += STEP_BYTES) {
+      const part = cipher.update(body.subarray(at, at + STEP_BYTES));
+      yield part;
+      release(part);
+    }
     cipher.final();
     yield cipher.getAuthTag();
   }
@@ -132,7 +136,9 @@ export class FrameCipher {
     const decipher = createDecipheriv("aes-256-gcm", this.#key, nonce, { authTagLength: TAG_BYTES });
     decipher.setAuthTag(tag);
     for (let at = 0; at < sealed.length; at += STEP_BYTES) {
-      body.set(decipher.update(sealed.subarray(at, at + STEP_BYTES)), at);
+      const part = decipher.update(sealed.subarray(at, at + STEP_BYTES));
+      copyInto(body, at, part);
+      release(part);
     }
     try {
       decipher.final();

@@ -1,5 +1,6 @@
 /** How a frame's bytes are shrunk before they are sealed. */
 import { constants, zstdCompressSync, zstdDecompressSync } from "node:zlib";
+import { copyInto, release } from "./memory.ts";
 
 export const CODEC = { raw: 0, zstd: 1, zeros: 2 } as const;
 
@@ -46,16 +47,17 @@ export function compressFrame(plain: Uint8Array): CodedFrame {
   const body = zstdCompressSync(plain, {
     params: { [constants.ZSTD_c_compressionLevel]: 1 },
     pledgedSrcSize: plain.length,
-    chunkSize: Math.max(constants.Z_MIN_CHUNK, plain.length >> 1),
+    // With room for the worst case, zstd works in one pass and copies nothing.
+    chunkSize: plain.length + (plain.length >> 8) + 2 * constants.Z_MIN_CHUNK,
   });
-  return body.length < plain.length
-    ? { codec: CODEC.zstd, plainLength: plain.length, body }
-    : rawFrame(plain);
+  if (body.length < plain.length) return { codec: CODEC.zstd, plainLength: plain.length, body };
+  release(body);
+  return rawFrame(plain);
 }
 
 /** Fills `plain`. False unless the body gives exactly that many bytes; it never makes more, whatever it says. */
 export function decompressInto(body: Buffer, plain: Buffer): boolean {
-  let output: Buffer<ArrayBuffer>;
+  let output: Buffer;
   try {
     output = zstdDecompressSync(body, {
       params: { [constants.ZSTD_d_windowLogMax]: MAX_WINDOW_LOG },
@@ -65,8 +67,8 @@ export function decompressInto(body: Buffer, plain: Buffer): boolean {
   } catch {
     return false;
   }
-  const fits = output.copy(plain) === plain.length;
-  // Frees it now. Left to the collector, such buffers pile up and force full collections.
-  if (output.length > Buffer.poolSize) output.buffer.transfer(0);
+  const fits = output.length === plain.length;
+  if (fits) copyInto(plain, 0, output);
+  release(output);
   return fits;
 }

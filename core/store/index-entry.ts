@@ -29,6 +29,14 @@ const SLICE_BYTES = 40;
 const PUBLISHED = 1;
 const IMPORTED = 2;
 
+/** A little-endian u32. Lookups read so many that the checks in Buffer's own method would take most of their time. */
+export const wordAt = (bytes: Buffer, at: number): number =>
+  ((bytes[at] ?? 0) |
+    ((bytes[at + 1] ?? 0) << 8) |
+    ((bytes[at + 2] ?? 0) << 16) |
+    ((bytes[at + 3] ?? 0) << 24)) >>>
+  0;
+
 const slicesStart = (flags: number): number => AT.rest + (flags & IMPORTED ? KEY_BYTES : 0);
 
 export function encodeEntry({ key, size, tag, visibility, since, source, slices }: IndexEntry): Buffer {
@@ -53,41 +61,48 @@ export function encodeEntry({ key, size, tag, visibility, since, source, slices 
 /** Where the entry that starts at `start` ends. Past the page's end if it does not fit. */
 export function entryEnd(page: Buffer, start: number): number {
   if (start + AT.rest > page.length) return Infinity;
-  const sliceCount = page.readUInt32LE(start + AT.sliceCount);
-  return start + slicesStart(page.readUInt8(start + AT.flags)) + sliceCount * SLICE_BYTES;
+  return start + slicesStart(page[start + AT.flags] ?? 0) + wordAt(page, start + AT.sliceCount) * SLICE_BYTES;
 }
 
-/** Orders two keys where they lie. Their first words nearly always decide. */
+/** Orders two keys where they lie. */
 export function compareKeys(a: Buffer, aStart: number, b: Buffer, bStart: number): number {
-  return (
-    a.readUInt32BE(aStart) - b.readUInt32BE(bStart) ||
-    a.compare(b, bStart, bStart + KEY_BYTES, aStart, aStart + KEY_BYTES)
-  );
+  let order = 0;
+  for (let at = 0; order === 0 && at < KEY_BYTES; at++) order = (a[aStart + at] ?? 0) - (b[bStart + at] ?? 0);
+  return order;
 }
 
-const readCount = (bytes: Buffer, at: number): number =>
-  bytes.readUInt32LE(at) + bytes.readUInt32LE(at + 4) * 2 ** 32;
+const readCount = (bytes: Buffer, at: number): number => wordAt(bytes, at) + wordAt(bytes, at + 4) * 2 ** 32;
+
+/** The artifact's size, or undefined if the entry contradicts itself. */
+export function checkedSize(bytes: Buffer): number | undefined {
+  const flags = bytes[AT.flags] ?? 0;
+  let total = 0;
+  for (let at = slicesStart(flags); at < bytes.length; at += SLICE_BYTES) {
+    const length = wordAt(bytes, at + 36);
+    // Many tiny slices would make a reader open a whole frame for each byte.
+    if (length < (at + SLICE_BYTES < bytes.length ? FRAME_BYTES : 1)) return undefined;
+    total += length;
+  }
+  const isSound = flags <= (PUBLISHED | IMPORTED) && Number.isSafeInteger(readCount(bytes, AT.since));
+  return isSound && total === readCount(bytes, AT.size) ? total : undefined;
+}
 
 /** Undefined if the entry contradicts itself. A tag from a later version reads as `data`. */
 export function decodeEntry(bytes: Buffer): IndexEntry | undefined {
-  const flags = bytes.readUInt8(AT.flags);
-  const [size, since] = [readCount(bytes, AT.size), readCount(bytes, AT.since)];
+  const size = checkedSize(bytes);
+  if (size === undefined) return undefined;
+  const flags = bytes[AT.flags] ?? 0;
   const slices: Slice[] = [];
-  let total = 0;
   for (let at = slicesStart(flags); at < bytes.length; at += SLICE_BYTES) {
-    const [offset, length] = [bytes.readUInt32LE(at + 32), bytes.readUInt32LE(at + 36)];
-    // Many tiny slices would make a reader open a whole frame for each byte.
-    if (length < (at + SLICE_BYTES < bytes.length ? FRAME_BYTES : 1)) return undefined;
-    slices.push({ block: bytes.toString("hex", at, at + KEY_BYTES) as ArtifactKey, offset, length });
-    total += length;
+    const block = bytes.toString("hex", at, at + KEY_BYTES) as ArtifactKey;
+    slices.push({ block, offset: wordAt(bytes, at + 32), length: wordAt(bytes, at + 36) });
   }
-  if (total !== size || flags > (PUBLISHED | IMPORTED) || !Number.isSafeInteger(since)) return undefined;
   return {
     key: bytes.toString("hex", 0, KEY_BYTES) as ArtifactKey,
     size,
     tag: TYPE_TAGS[bytes.readUInt8(AT.tag)] ?? "data",
     visibility: flags & PUBLISHED ? "published" : "internal",
-    since,
+    since: readCount(bytes, AT.since),
     source: flags & IMPORTED ? (bytes.toString("hex", AT.rest, AT.rest + KEY_BYTES) as DomainId) : undefined,
     slices,
   };

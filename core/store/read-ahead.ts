@@ -9,7 +9,7 @@ import type { Shelf } from "./shelf.ts";
 /** With fewer blocks than this, starting the workers costs more than they save. */
 export const READ_AHEAD_SLICES = 8;
 
-/** Each piece is valid until the next is asked for. */
+/** Each piece is valid until the next is asked for, and may be a whole block's. */
 export async function* readAhead(
   shelf: Shelf,
   slices: Slice[],
@@ -18,7 +18,7 @@ export async function* readAhead(
 ): AsyncGenerator<Buffer> {
   let index = 0;
   const ids = slices.map(({ block }) => block);
-  for await (const [, scan] of scanBlocks(shelf, ids, keys, { ahead: 2, checkName: false })) {
+  for await (const [, scan] of scanBlocks(shelf, ids, keys, { ahead: 2, checksName: () => false })) {
     const slice = slices[index++];
     // What a worker could not open is read again here, where it gets its proper error.
     if (slice) yield* bytesOf(scan, slice) ?? blocks.read(slice);

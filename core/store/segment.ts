@@ -69,7 +69,7 @@ export class Segment {
   find(key: Buffer): IndexEntry | undefined {
     if (!mayHold(this.#filter, key)) return undefined;
     const directory = this.#directory;
-    let [low, high] = [0, this.#pageCount];
+    let [low, high] = [0, (directory.length - COUNT_BYTES) / KEY_BYTES];
     while (low < high) {
       const middle = (low + high) >>> 1;
       if (compareKeys(directory, COUNT_BYTES + middle * KEY_BYTES, key, 0) <= 0) low = middle + 1;

@@ -1,4 +1,6 @@
 /** Hands out, in the sizes asked for, bytes that arrive in pieces of any size. */
+import { copyInto } from "../store/memory.ts";
+
 export class ByteStream {
   readonly #pieces: AsyncIterator<Uint8Array>;
   #piece: Uint8Array = new Uint8Array(0);
@@ -8,7 +10,7 @@ export class ByteStream {
   }
 
   /** Fills `buffer`, and says how many bytes there were: fewer only at the end. */
-  async fill(buffer: Uint8Array): Promise<number> {
+  async fill(buffer: Buffer): Promise<number> {
     let filled = 0;
     while (filled < buffer.length) {
       if (this.#piece.length === 0) {
@@ -17,7 +19,7 @@ export class ByteStream {
         this.#piece = next.value;
       }
       const part = this.#piece.subarray(0, buffer.length - filled);
-      buffer.set(part, filled);
+      copyInto(buffer, filled, part);
       filled += part.length;
       this.#piece = this.#piece.subarray(part.length);
     }

@@ -6,7 +6,8 @@ import type { Destination, Made } from "./destination.ts";
 import { joinDevice } from "./device-number.ts";
 import type { Durability } from "./durability.ts";
 import type { Entry, FileEntry } from "./entry.ts";
-import { native, requireNative } from "./native.ts";
+import { writeLarge } from "./large-write.ts";
+import { requireNative } from "./native.ts";
 import type { MetadataWriter } from "./restore-metadata.ts";
 import type { RestorePlan } from "./restore-plan.ts";
 import { writeSparse } from "./sparse-write.ts";
@@ -20,7 +21,7 @@ export interface Restore {
   progress: Progress;
 }
 
-const WRITEBACK_BYTES = 16 * MiB;
+let smallFileRoom: Buffer | undefined;
 
 const NODE_TYPES = {
   fifo: constants.S_IFIFO,
@@ -65,7 +66,11 @@ export function makeEntry(
 
 /** The bytes pass their hash before the file is made. */
 function makeSmallFile(restore: Restore, path: Buffer, entry: FileEntry): string {
-  const bytes = restore.plan.source.readWhole(entry.key, entry.size);
+  const bytes = restore.plan.source.readWhole(
+    entry.key,
+    entry.size,
+    (smallFileRoom ??= Buffer.allocUnsafeSlow(MiB)),
+  );
   const made = restore.destination.make(path, entry.name, (at) => openSync(at, "wx", firstMode(entry)));
   try {
     try {
@@ -88,14 +93,7 @@ async function makeLargeFile(restore: Restore, path: Buffer, entry: FileEntry): 
   const file = openSync(temporary, "wx", firstMode(entry));
   try {
     try {
-      let [position, endsInHole] = [0, false];
-      for await (const piece of plan.source.read(entry.key)) {
-        if (piece.length > 0) endsInHole = writeSparse(file, piece, position);
-        if ((position % WRITEBACK_BYTES) + piece.length >= WRITEBACK_BYTES) native()?.beginWriteback(file);
-        position += piece.length;
-        progress.add(0, piece.length);
-        await progress.breathe();
-      }
+      const endsInHole = await writeLarge(file, plan.source.read(entry.key), entry.size, progress);
       finishFile(restore, file, path, entry, endsInHole);
     } finally {
       closeSync(file);

@@ -1,6 +1,7 @@
 /** A file or block device that is being rescued. It is only ever opened for reading. */
 import { closeSync, constants, readSync } from "node:fs";
 import { systemCode } from "../errors.ts";
+import { alignedMemory } from "../store/memory.ts";
 import { native } from "./native.ts";
 import { openUntouched, pathOfOpen } from "./open-folder.ts";
 import { causeOf } from "./problems.ts";
@@ -28,8 +29,7 @@ export class SourceFile implements Sectors {
   reread(buffer: Buffer, position: number): number {
     if (this.#direct === undefined) this.#direct = this.#openDirect();
     if (this.#direct === null) return this.read(buffer, position);
-    // A direct read needs aligned memory, and WebAssembly's is the only kind that JavaScript can ask for.
-    alignedPiece ??= Buffer.from(new WebAssembly.Memory({ initial: 1 }).buffer, 0, PIECE);
+    alignedPiece ??= alignedMemory(PIECE);
     try {
       return alignedPiece.copy(
         buffer,

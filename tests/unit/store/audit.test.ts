@@ -6,6 +6,7 @@ import { MiB } from "../../../core/limits.ts";
 import { Progress } from "../../../core/progress.ts";
 import { auditStore } from "../../../core/store/audit.ts";
 import { DomainStore } from "../../../core/store/domain-store.ts";
+import { hashBlocksDuring } from "../../../core/store/head-start.ts";
 import { domainPath } from "../../../core/store/layout.ts";
 import { faultOf, faultOfAsync } from "../../support/faults.ts";
 import { filesIn, flipByte, ID, KEY, newDomain, noise, readAll, stateOf } from "./fixture.ts";
@@ -158,4 +159,13 @@ test("a snapshot from another history of the domain is found", async () => {
   const name = "snapshots/0000000001.snap";
   copyFileSync(join(fork.folder, name), join(domain.folder, name));
   expect((await audit(domain, [KEY])).findings.map(({ code }) => code)).toContain("snapshot.broken-chain");
+});
+
+test("the head start of an audit vouches for sound blocks only", async () => {
+  const domain = await smallDomain();
+  const [rotten, ...sound] = filesIn(domain.folder, ".blk");
+  flipByte(rotten, 70);
+  const never = new Promise(() => {});
+  expect([...(await hashBlocksDuring(never, [domain.folder]))].sort()).toEqual(sound);
+  expect((await hashBlocksDuring(Promise.resolve(), [domain.folder])).size).toBeLessThan(2);
 });

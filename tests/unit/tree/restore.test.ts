@@ -2,6 +2,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { keyOf } from "../../../core/crypto/hash.ts";
+import { MiB } from "../../../core/limits.ts";
 import { Progress } from "../../../core/progress.ts";
 import { captureTree } from "../../../core/tree/capture.ts";
 import { restoreTree } from "../../../core/tree/restore.ts";
@@ -136,4 +137,14 @@ test("a search takes patterns or parts of names, in any case and either Unicode 
   const search = (...patterns) => Array.from(searchTree(store, key, patterns), ({ path }) => path.toString());
   expect(search("CAF\u00c9")).toEqual(["cafe\u0301", "caf\u00e9"]);
   expect(search("*.bin", "a/s*")).toEqual(["a/second", "big.bin"]);
+});
+
+test("a file that is large enough to be written past the cache keeps its bytes and its holes", async () => {
+  const bytes = Buffer.alloc(41 * MiB + 5, "a disk image ");
+  bytes.fill(0, 9 * MiB, 12 * MiB).fill(0, 40 * MiB);
+  const { restore } = await stored(folderWith({ image: bytes }));
+  const out = folderWith();
+  expect(await restore(out)).toMatchObject({ bytes: bytes.length, problems: [] });
+  expect(fs.readFileSync(join(out, "image")).equals(bytes)).toBe(true);
+  expect(fs.statSync(join(out, "image")).blocks * 512).toBeLessThan(38 * MiB);
 });

@@ -7,7 +7,7 @@ import type { DataKeys } from "./frame-cipher.ts";
 import type { IndexEntry } from "./index-entry.ts";
 import type { CompartmentName } from "./layout.ts";
 import { Segment } from "./segment.ts";
-import { domainShelf, type Shelf } from "./shelf.ts";
+import { domainShelf, idsIn, type Shelf } from "./shelf.ts";
 
 type Part = Piece & Origin & { block: ArtifactKey };
 
@@ -48,7 +48,7 @@ export function* entriesInBlocks(
   folder: string,
   compartment: CompartmentName,
   keys: DataKeys,
-  blocks: Iterable<ArtifactKey>,
+  blocks: Iterable<ArtifactKey> = idsIn(folder, "block"),
 ): Generator<IndexEntry> {
   const shelf = domainShelf(folder);
   const streams = new Map<string, Part[]>();

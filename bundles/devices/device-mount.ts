@@ -1,5 +1,6 @@
 /** A stick as a medium: mounted only while it is read or written, and the same stick each time. */
 import { open } from "node:fs/promises";
+import { dirname } from "node:path";
 import { asAslError, failed, refused, type AslError } from "../../core/errors.ts";
 import {
   findVolume,
@@ -18,6 +19,7 @@ export interface DeviceMount {
   writing<T>(use: (folder: string) => Promise<T>): Promise<T>;
   /** Refuses a write-protected stick without mounting it, so that it is found before anything is signed. */
   requireWritable(): Promise<void>;
+  handOver(folder: string): Promise<void>;
 }
 
 /** macOS puts an EFI partition first on every stick that it formats. */
@@ -35,7 +37,8 @@ export function dataVolumes(disk: Disk): Volume[] {
   return innermost(disk).map((device) => ({ device, disk }));
 }
 
-const STICK_FORMATS = ["vfat", "exfat", "ntfs", "ext2", "ext3", "ext4"];
+const OWNERLESS_FORMATS = ["vfat", "exfat", "ntfs"];
+const STICK_FORMATS = [...OWNERLESS_FORMATS, "ext2", "ext3", "ext4"];
 
 /** The volumes that may be looked at for a request. Built-in disks are not among them. */
 export function stickVolumes(disks: Disk[]): Volume[] {
@@ -121,6 +124,12 @@ export function deviceMount(path: string): DeviceMount {
     },
     async requireWritable() {
       refuseIfProtected(await locate());
+    },
+    // On a file system with owners, what root wrote would be closed to the person whose stick it is.
+    async handOver(folder) {
+      if (OWNERLESS_FORMATS.includes(first?.device.format ?? "")) return;
+      await runTool("device.write", "chmod", ["--recursive", "a+rX", folder]);
+      await runTool("device.write", "chown", ["--recursive", `--reference=${dirname(folder)}`, folder]);
     },
   };
 }

@@ -10,23 +10,30 @@ interface FileSystem {
   options?: string[];
   /** Keeps a read-only mount from replaying the journal, which would write. */
   noReplay?: string;
+  /** Shows files that a plain mount leaves out, and that a rescue would miss without a word. */
+  showAll?: string;
 }
 
-const EXT: FileSystem = { driver: "ext4", noReplay: "noload" };
+/** `rescue` is `read`, of all that the volume holds. */
+type Access = "read" | "rescue" | "write";
+
+/** Left alone, the volume's own superblock chooses what an error does, and it may choose a kernel panic. */
+const EXT2: FileSystem = { driver: "ext4", options: ["errors=remount-ro"] };
+const EXT: FileSystem = { ...EXT2, noReplay: "noload" };
 
 /** By the name that blkid gives. The driver is always named, so that the kernel tries no other parser. */
 const FILE_SYSTEMS = new Map<string, FileSystem>([
   ["vfat", { driver: "vfat", options: ["utf8", "shortname=mixed", "tz=UTC"] }],
   ["exfat", { driver: "exfat" }],
   ["ntfs", { driver: "ntfs-3g", options: ["norecover"] }],
-  ["ext2", { driver: "ext4" }],
+  ["ext2", EXT2],
   ["ext3", EXT],
   ["ext4", EXT],
   ["xfs", { driver: "xfs", options: ["nouuid"], noReplay: "norecovery" }],
-  ["btrfs", { driver: "btrfs", noReplay: "rescue=nologreplay" }],
+  ["btrfs", { driver: "btrfs", noReplay: "rescue=nologreplay", showAll: "subvolid=5" }],
   ["hfsplus", { driver: "hfsplus" }],
   ["iso9660", { driver: "iso9660" }],
-  ["udf", { driver: "udf" }],
+  ["udf", { driver: "udf", showAll: "unhide" }],
 ]);
 
 export const INERT = ["nosuid", "nodev", "noexec"];
@@ -37,7 +44,7 @@ export function canMount({ format }: BlockDevice): boolean {
   return FILE_SYSTEMS.has(format);
 }
 
-export function mountArguments(device: BlockDevice, access: "read" | "write"): string[] {
+export function mountArguments(device: BlockDevice, access: Access): string[] {
   const system = FILE_SYSTEMS.get(device.format);
   if (!system) {
     throw refused(
@@ -47,11 +54,12 @@ export function mountArguments(device: BlockDevice, access: "read" | "write"): s
     );
   }
   const options = [...INERT, "noatime", ...(system.options ?? [])];
-  if (access === "read" && system.noReplay) options.push(system.noReplay);
+  if (access !== "write" && system.noReplay) options.push(system.noReplay);
+  if (access === "rescue" && system.showAll) options.push(system.showAll);
   // Even read-only, ext4 frees a crashed system's orphaned files. A read-only loop device between stops it.
-  if (access === "read" && system.driver === "ext4" && !device.readOnly) options.push("loop");
+  if (access !== "write" && system.driver === "ext4" && !device.readOnly) options.push("loop");
   // With --read-write spelled out, mount does not fall back to read-only in silence.
-  const mode = access === "read" ? "--read-only" : "--read-write";
+  const mode = access === "write" ? "--read-write" : "--read-only";
   return [mode, "--types", system.driver, "--options", options.join(), "--source", device.path];
 }
 
@@ -81,7 +89,7 @@ export async function releaseAbandonedMounts(): Promise<void> {
 
 export async function whileMounted<T>(
   device: BlockDevice,
-  access: "read" | "write",
+  access: Access,
   use: (folder: string) => Promise<T>,
 ): Promise<T> {
   const args = mountArguments(device, access);

@@ -71,5 +71,5 @@ export async function readingOldDisk<T>(path: string, use: (folder: string) => P
       "open it from the console, or name a volume inside it",
     );
   }
-  return blamingRemoval(volume, whileMounted(volume.device, "read", use));
+  return blamingRemoval(volume, whileMounted(volume.device, "rescue", use));
 }

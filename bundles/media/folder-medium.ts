@@ -1,20 +1,9 @@
 /** A medium that is a folder, or a device mounted as one. */
 import { randomBytes } from "node:crypto";
-import {
-  closeSync,
-  constants,
-  fstatSync,
-  lstatSync,
-  opendirSync,
-  openSync,
-  readdirSync,
-  readSync,
-  type Dirent,
-} from "node:fs";
+import { constants, lstatSync, opendirSync, readdirSync, type Dirent } from "node:fs";
 import { join } from "node:path";
 import { refused } from "../../core/errors.ts";
-import type { ReadableFile } from "../../core/store/artifacts.ts";
-import { makeFolder, moveDurably, removeTree } from "../../core/store/disk.ts";
+import { makeFolder, moveDurably, openReadable, removeTree } from "../../core/store/disk.ts";
 import type { Contents, Medium, MediumFile, Mountable } from "./medium.ts";
 import { folded, isLitter, notAFile, requireWithinLimits, textName } from "./names.ts";
 import { requireFree, requireWritable } from "./room.ts";
@@ -45,6 +34,7 @@ export function mountedMedium(place: Mountable): Medium {
           makeFolder(staging);
           const built = await build(staging);
           requireAbsent(readdirSync(folder), name, place.label);
+          await place.handOver?.(staging);
           moveDurably(staging, join(folder, name));
           return built;
         } finally {
@@ -80,10 +70,10 @@ export function filesBelow(root: string, label: string): MediumFile[] {
     }
   }
   return paths.sort().map((path) => {
-    const shown = `${label}/${path}`;
     const stats = lstatSync(join(root, path));
-    if (!stats.isFile()) throw notAFile(shown);
-    return { path, size: stats.size, open: () => openPlainFile(join(root, path), shown) };
+    if (!stats.isFile()) throw notAFile(`${label}/${path}`);
+    // It may have become a link by the time that it is opened.
+    return { path, size: stats.size, open: () => openReadable(join(root, path), constants.O_NOFOLLOW) };
   });
 }
 
@@ -95,25 +85,4 @@ function* entriesOf(path: string): Iterable<Dirent> {
   } finally {
     folder.closeSync();
   }
-}
-
-/** The flags keep a file that became a link or a pipe since it was listed from being followed or waited on. */
-export function openPlainFile(path: string, shown: string): ReadableFile {
-  const descriptor = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
-  const stats = fstatSync(descriptor);
-  if (!stats.isFile()) {
-    closeSync(descriptor);
-    throw notAFile(shown);
-  }
-  return {
-    size: stats.size,
-    readAt(buffer, position) {
-      let filled = 0;
-      for (let got = 1; got > 0 && filled < buffer.length; filled += got) {
-        got = readSync(descriptor, buffer, filled, buffer.length - filled, position + filled);
-      }
-      return filled;
-    },
-    close: () => closeSync(descriptor),
-  };
 }

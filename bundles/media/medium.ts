@@ -33,4 +33,6 @@ export interface Mountable {
   reading<T>(use: (folder: string) => Promise<T>): Promise<T>;
   writing<T>(use: (folder: string) => Promise<T>): Promise<T>;
   requireWritable?(): Promise<void>;
+  /** Lets whoever takes the medium away read a folder that was just written at its top. */
+  handOver?(folder: string): Promise<void>;
 }

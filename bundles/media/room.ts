@@ -1,18 +1,13 @@
-import { accessSync, constants, existsSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+import { accessSync, constants } from "node:fs";
+import { dirname } from "node:path";
 import { formatSize } from "../../core/codec/quantities.ts";
 import { failed, refused } from "../../core/errors.ts";
-import { exists, freeBytes } from "../../core/store/disk.ts";
+import { exists, freeBytes, nearestExisting } from "../../core/store/disk.ts";
 
-/** `path`, or the nearest folder above it that exists. */
-export function nearestExisting(path: string): string {
-  let found = resolve(path);
-  while (!existsSync(found)) found = dirname(found);
-  return found;
-}
+export { nearestExisting };
 
 export function requireFree(folder: string, bytes: number, label: string): void {
-  const free = freeBytes(nearestExisting(folder));
+  const free = freeBytes(folder);
   if (free < bytes)
     throw failed("io.no-room", `${label} has ${formatSize(free)} free, and this needs ${formatSize(bytes)}`);
 }

@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { failed, systemCode } from "../errors.ts";
+import { asAslError, failed, systemCode } from "../errors.ts";
 import type { ReadableFile } from "./artifacts.ts";
 
 const PRIVATE_FILE = 0o600;
@@ -36,6 +36,14 @@ function writeAll(descriptor: number, bytes: Uint8Array, position: number): void
   for (let done = 0; done < bytes.length;) {
     done += fs.writeSync(descriptor, bytes, done, bytes.length - done, position + done);
   }
+}
+
+function readAll(descriptor: number, buffer: Uint8Array, position: number): number {
+  let done = 0;
+  for (let count = 1; count > 0 && done < buffer.length; done += count) {
+    count = fs.readSync(descriptor, buffer, done, buffer.length - done, position + done);
+  }
+  return done;
 }
 
 /** Makes a new file of all that `produce` appends, and syncs it. After a fault the file is gone. */
@@ -170,9 +178,12 @@ export function namesIn(folder: string): string[] {
   }
 }
 
-/** Opens a regular file. Without O_NONBLOCK, a FIFO in its place would hang the open. */
-export function openReadable(path: string): ReadableFile {
-  const descriptor = fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+/**
+ * Opens a regular file. Without O_NONBLOCK, a FIFO in its place would hang the open. A failed read is a typed error,
+ * which is how a restore tells a bad sector in the store from one in the destination.
+ */
+export function openReadable(path: string, flags = 0): ReadableFile {
+  const descriptor = fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK | flags);
   const status = fs.fstatSync(descriptor);
   if (!status.isFile()) {
     fs.closeSync(descriptor);
@@ -180,24 +191,26 @@ export function openReadable(path: string): ReadableFile {
   }
   return {
     size: status.size,
-    readAt: (buffer, position) =>
-      naming(path, () => {
-        let done = 0;
-        while (done < buffer.length) {
-          const count = fs.readSync(descriptor, buffer, done, buffer.length - done, position + done);
-          if (count === 0) break;
-          done += count;
-        }
-        return done;
-      }),
+    readAt(buffer, position) {
+      try {
+        return naming(path, () => readAll(descriptor, buffer, position));
+      } catch (error) {
+        throw asAslError(error);
+      }
+    },
     close: () => fs.closeSync(descriptor),
   };
 }
 
+/** `path`, or the nearest folder above it that exists. */
+export function nearestExisting(path: string): string {
+  let found = resolve(path);
+  while (!fs.existsSync(found)) found = dirname(found);
+  return found;
+}
+
 /** The room on the disk that holds `path`, or that would hold it. */
 export function freeBytes(path: string): number {
-  let nearest = resolve(path);
-  while (!fs.existsSync(nearest)) nearest = dirname(nearest);
-  const { bavail, bsize } = fs.statfsSync(nearest);
+  const { bavail, bsize } = fs.statfsSync(nearestExisting(path));
   return bavail * bsize;
 }

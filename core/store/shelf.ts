@@ -1,7 +1,7 @@
 /** Blocks and segments by id, wherever they lie. */
 import { join } from "node:path";
 import type { ArtifactKey } from "../crypto/hash.ts";
-import { invalid, systemCode } from "../errors.ts";
+import { asAslError, invalid, systemCode } from "../errors.ts";
 import type { ReadableFile } from "./artifacts.ts";
 import { exists, namesIn, openReadable } from "./disk.ts";
 import { domainPath, INDEX_FOLDER, SEALED_FOLDER, type FileKind, type PathOf } from "./layout.ts";
@@ -19,7 +19,7 @@ export function openOrMissing(kind: FileKind, name: string, open: () => Readable
   try {
     return open();
   } catch (error) {
-    if (systemCode(error) !== "ENOENT") throw error;
+    if (systemCode(error) !== "ENOENT") throw asAslError(error);
     throw invalid(`${kind}.missing`, `${name}: this ${kind} is missing`, "bring it back from another copy");
   }
 }

@@ -2,8 +2,12 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { deviceMount } from "../../bundles/devices/device-mount.ts";
+import { readingOldDisk } from "../../bundles/devices/old-disk.ts";
+import { mountedMedium } from "../../bundles/media/folder-medium.ts";
 import { keyOf } from "../../core/crypto/hash.ts";
 import { Progress } from "../../core/progress.ts";
+import { createFile } from "../../core/store/disk.ts";
 import { captureTree } from "../../core/tree/capture.ts";
 import { restoreTree } from "../../core/tree/restore.ts";
 import { summarizeTree } from "../../core/tree/summary.ts";
@@ -74,6 +78,34 @@ describe.runIf(isRoot && fs.existsSync("/dev/loop-control"))("real disks", () =>
       problems: [],
       entries: [{ entry: { key: keyOf(bytes) } }],
     });
+  });
+
+  /** A loop device with a new file system, which `prepare` fills at `mnt`. */
+  function disk(make, prepare) {
+    const folder = folderWith({ "mnt/": "" });
+    run(folder, `${make}; mount -o loop disk mnt; trap 'umount mnt' EXIT; ${prepare}`);
+    const device = run(folder, "losetup --find --show disk");
+    onTestFinished(() => void run(folder, `blockdev --setrw ${device}; losetup -d ${device}`));
+    return device;
+  }
+
+  test("an old btrfs disk shows the subvolumes beside its default one", async () => {
+    const device = disk(
+      "truncate -s 128M disk; mkfs.btrfs -q disk",
+      "for name in system home; do btrfs subvolume create mnt/$name; done; btrfs subvolume set-default mnt/system",
+    );
+    expect(await readingOldDisk(device, async (top) => fs.readdirSync(top).sort())).toEqual([
+      "home",
+      "system",
+    ]);
+  });
+
+  test("what is written to an ext4 stick belongs to the stick's owner", async () => {
+    const stick = deviceMount(disk("mkfs.ext4 -q disk 4M", "chown 1234:1234 mnt"));
+    await mountedMedium(stick).add("RESPONSE", async (folder) => createFile(join(folder, "block"), () => {}));
+    expect(await stick.reading(async (top) => run(top, "stat -c %u:%a RESPONSE RESPONSE/block"))).toBe(
+      "1234:755\n1234:644",
+    );
   });
 
   test("devices, sockets and setuid files come back when that is asked for", async () => {

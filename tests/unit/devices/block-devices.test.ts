@@ -100,6 +100,19 @@ test.each(["vfat", "exfat", "ntfs", "ext4", "xfs", "btrfs", "hfsplus"])("nothing
   }
 });
 
+test.each([
+  ["ext2", "errors=remount-ro"],
+  ["ext4", "errors=remount-ro,noload"],
+  ["btrfs", "rescue=nologreplay,subvolid=5"],
+  ["udf", "unhide"],
+])("an old %s disk is mounted with %s", (format, options) => {
+  const args = mountArguments({ ...volume("sdb").device, format }, "rescue");
+  expect([args[0], args[args.indexOf("--options") + 1]]).toEqual([
+    "--read-only",
+    expect.stringContaining(options),
+  ]);
+});
+
 test("an unknown file system is not handed to the kernel", () => {
   const device = { ...volume("sdb").device, format: "befs" };
   expect(faultOf(() => mountArguments(device, "read"))).toBe("device.file-system");

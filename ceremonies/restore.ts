@@ -3,12 +3,13 @@ import { closeSync, fsyncSync, openSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { requireNewFile } from "../bundles/media/room.ts";
 import type { Receipt } from "../core/authority/receipt.ts";
-import { systemCode, usage, withAftermath } from "../core/errors.ts";
+import { asAslError, systemCode, usage, withAftermath, type AslError } from "../core/errors.ts";
 import type { Progress } from "../core/progress.ts";
 import type { ArtifactRef, ArtifactSource } from "../core/store/artifacts.ts";
-import { makeFolder, syncFolder } from "../core/store/disk.ts";
+import { exists, makeFolder, syncFolder } from "../core/store/disk.ts";
+import { isDamage } from "../core/store/findings.ts";
 import { restoreTreeAsTar } from "../core/tree/restore-tar.ts";
-import { restoreTree, type Restored, type RestoreOptions } from "../core/tree/restore.ts";
+import { nameTaken, restoreTree, type Restored, type RestoreOptions } from "../core/tree/restore.ts";
 import { asSingleFile, type TreeIn } from "../core/tree/single-file.ts";
 import type { OpenOutput } from "./outputs.ts";
 
@@ -40,20 +41,45 @@ export async function restoreOutputs(
   options: RestoreOptions,
   progress: Progress,
 ): Promise<Restored> {
-  if (options.paths) onlyOutput(outputs, "--path");
-  const total: Restored = { files: 0, bytes: 0, problems: [], problemCount: 0 };
-  for (const output of outputs) {
-    const { source, key } = await treeOf(output);
-    const folder = output.tree && outputs.length > 1 ? fileNameOf(output) : "";
-    const restored = await restoreTree(source, key, folder ? join(dest, folder) : dest, options, progress);
-    total.files += restored.files;
-    total.bytes += restored.bytes;
-    total.problemCount += restored.problemCount;
-    total.problems.push(
-      ...restored.problems.map(({ path, problem }) => ({ path: join(folder, path), problem })),
-    );
+  if (options.paths || outputs.length === 1) {
+    const { source, key } = await treeOf(onlyOutput(outputs, "--path"));
+    return restoreTree(source, key, dest, options, progress);
   }
-  return total;
+  // A requester chose these names, and one that is taken may be a link, or a folder such as `.ssh`.
+  const requireFree = (output: OpenOutput): void => {
+    const path = join(dest, fileNameOf(output));
+    if (exists(path)) throw nameTaken(path);
+  };
+  outputs.forEach(requireFree);
+
+  const total: Restored = { files: 0, bytes: 0, problems: [], problemCount: 0 };
+  const faults: { name: string; fault: AslError }[] = [];
+  for (const output of outputs) {
+    const folder = output.tree ? fileNameOf(output) : "";
+    try {
+      // The target may take two of the names for one.
+      requireFree(output);
+      const { source, key } = await treeOf(output);
+      const restored = await restoreTree(source, key, join(dest, folder), options, progress);
+      total.files += restored.files;
+      total.bytes += restored.bytes;
+      total.problemCount += restored.problemCount;
+      total.problems.push(
+        ...restored.problems.map(({ path, problem }) => ({ path: join(folder, path), problem })),
+      );
+    } catch (error) {
+      if (!isDamage(error)) throw error;
+      faults.push({ name: output.name, fault: asAslError(error) });
+    }
+  }
+  const [first] = faults;
+  if (!first) return total;
+  const accounts = faults.map(
+    ({ name, fault }) => `Of ${name}: ${fault.aftermath ?? "Nothing was restored."}`,
+  );
+  if (faults.length < outputs.length) accounts.push("The other outputs were restored.");
+  first.fault.aftermath = accounts.join(" ");
+  throw first.fault;
 }
 
 export async function restoreBlob(
@@ -80,10 +106,12 @@ export async function restoreToTarFile(
     writeFileSync((file ??= openSync(path, "wx", 0o600)), bytes);
   };
   try {
-    const restored = await restoreTreeAsTar(source, key, write, options, progress);
-    if (file !== undefined) fsyncSync(file);
-    syncFolder(dirname(path));
-    return restored;
+    // Damage in the store is thrown once all else is in the archive, which must then last as well.
+    return await restoreTreeAsTar(source, key, write, options, progress).finally(() => {
+      if (file === undefined) return;
+      fsyncSync(file);
+      syncFolder(dirname(path));
+    });
   } catch (error) {
     if (systemCode(error)) (error as NodeJS.ErrnoException).path ??= path;
     throw withAftermath(error, file === undefined ? "Nothing was written." : `${path} is unfinished.`);

@@ -45,6 +45,8 @@ export interface ArtifactSource {
    * if they are not the bytes that `key` names.
    */
   read(key: ArtifactKey): AsyncIterable<Buffer>;
+  /** For one that `read` fails on: its sound frames, with a length in place of each other. No hash vouches for them. */
+  salvage?(key: ArtifactKey): Iterable<Buffer | number>;
 }
 
 /** Calls must not overlap. Storing what is already there stores nothing and gives the same answer. */

@@ -3,6 +3,8 @@ import { KeyHasher, keyOf, type ArtifactKey } from "../crypto/hash.ts";
 import { failed, invalid, type AslError } from "../errors.ts";
 import type { ArtifactSource } from "./artifacts.ts";
 import { BlockReader } from "./block-reader.ts";
+import { FRAME_BYTES, frameSpans } from "./block.ts";
+import { readableOr } from "./findings.ts";
 import type { DataKeys } from "./frame-cipher.ts";
 import type { IndexEntry, Slice } from "./index-entry.ts";
 import { READ_AHEAD_SLICES, readAhead } from "./read-ahead.ts";
@@ -94,6 +96,15 @@ export class CompartmentReader implements Compartment {
     }
     if (hasher.key() !== key) throw wrongHash(key, located);
     if (last) yield last;
+  }
+
+  *salvage(key: ArtifactKey): Generator<Buffer | number> {
+    for (const { block, offset, length } of readableOr(() => this.find(key))?.slices ?? []) {
+      for (const [index, start, end] of frameSpans(offset, length)) {
+        const frame = { block, offset: index * FRAME_BYTES + start, length: end - start };
+        yield* readableOr(() => [...this.blocks.read(frame)]) ?? [frame.length];
+      }
+    }
   }
 
   close(): void {

@@ -8,7 +8,7 @@ import type { Range, Xattr } from "./documents.ts";
 import type { Entry, Flaw, Metadata } from "./entry.ts";
 import { requireNative, type Handle } from "./native.ts";
 import { causeOf, flawOf } from "./problems.ts";
-import { Salvage } from "./salvage.ts";
+import { ofFixedSize, Salvage } from "./salvage.ts";
 import type { Found } from "./scope.ts";
 import { sizeOfDevice, type SourceFile } from "./source-file.ts";
 
@@ -32,7 +32,7 @@ export async function readFile(
   try {
     const isFile = stats.isFile();
     const expected = isFile ? Number(stats.size) : sizeOfDevice(file.descriptor);
-    const salvage = new Salvage(file, expected, progress);
+    const salvage = new Salvage(isFile ? file : ofFixedSize(file, expected), expected, progress);
     const { key, size } = await sink.putFrom(salvage.fill, "data", expected);
     // A device's node says nothing about the disk behind it, so an image has no mode, owner or time.
     const entry: Entry = { kind: "file", key, size, name, meta: isFile ? metadataOf(stats) : undefined };
@@ -62,6 +62,9 @@ export function unread({ name, stats }: Found, problem: Flaw): Entry {
   return { kind: "unread", name, meta: metadataOf(stats), problem };
 }
 
+/** What ntfs-3g shows as a link's target in place of a file that it cannot read, such as one that Windows compacted. */
+const NTFS_STAND_IN = /^unsupported reparse (point|tag 0x[0-9a-f]+)$/;
+
 /** A link, FIFO, socket or device. None of them is opened. */
 export function readSpecial(found: Found): Entry {
   const { name, stats } = found;
@@ -72,6 +75,9 @@ export function readSpecial(found: Found): Entry {
   if (stats.isBlockDevice()) return { kind: "block", ...splitDevice(stats.rdev), name, meta };
   try {
     const target = readlinkSync(found.location, "buffer");
+    if (NTFS_STAND_IN.test(target.toString("latin1"))) {
+      return { kind: "symlink", target, name, meta, problem: { kind: "unreadable", cause: "ENOTSUP" } };
+    }
     return isTarget(target) ? { kind: "symlink", target, name, meta } : unread(found, { kind: "unreadable" });
   } catch (error) {
     return unread(found, flawOf(error));

@@ -19,6 +19,8 @@ export interface RestoreOptions {
    * can hand the machine to whoever made the tree, so otherwise they are left out and reported.
    */
   privileged?: boolean;
+  /** Into a folder: keep what is left of a file that the store has damaged, as `NAME.damaged`. */
+  salvage?: boolean;
 }
 
 export interface Restored {
@@ -39,6 +41,9 @@ export class RestorePlan {
 
   readonly problems = new ProblemList();
   readonly done: Amount = { files: 0, bytes: 0 };
+  readonly salvages: boolean;
+  /** What was kept of the files that are lost. */
+  readonly remains = new ProblemList();
   readonly #privileged: boolean;
   readonly #reader: ListingReader;
   readonly #selection: Selection;
@@ -52,6 +57,7 @@ export class RestorePlan {
     this.source = source;
     this.root = readRoot(source, key);
     this.#privileged = options.privileged ?? false;
+    this.salvages = options.salvage ?? false;
     this.#reader = new ListingReader(source, { salvage: true });
     this.#selection = new Selection(options.paths);
     const { totals } = measureTree(this.#reader, this.root, ({ link }) => {
@@ -157,7 +163,16 @@ export class RestorePlan {
       const { listed, count } = this.#losses;
       const paths = listed.slice(0, SHOWN_LOSSES).map(({ path }) => path);
       const more = count > paths.length ? ` and ${count - paths.length} more` : "";
-      this.#firstLoss.aftermath = `All was restored except ${paths.join(", ")}${more}.`;
+      const kept = this.remains.listed
+        .slice(0, SHOWN_LOSSES)
+        .map(({ path, problem }) => ` ${path} ${problem}.`);
+      this.#firstLoss.aftermath = `All was restored except ${paths.join(", ")}${more}.${kept.join("")}`;
+      this.#firstLoss.facts = {
+        lost: listed,
+        lost_count: count,
+        remains: this.remains.listed,
+        problems: this.problems.listed,
+      };
       throw this.#firstLoss;
     }
     return { ...this.done, problems: this.problems.listed, problemCount: this.problems.count };

@@ -14,6 +14,7 @@ import { causeOf, describeCause, displayPath } from "./problems.ts";
 import { makeEntry, type Restore } from "./restore-entry.ts";
 import { MetadataWriter } from "./restore-metadata.ts";
 import { RestorePlan, type Restored, type RestoreOptions } from "./restore-plan.ts";
+import { keepRemains } from "./restore-remains.ts";
 
 export type { Restored, RestoreOptions } from "./restore-plan.ts";
 
@@ -67,6 +68,9 @@ function makeTop(dest: string, root: Entry): string | undefined {
   return top && (above ?? top);
 }
 
+export const nameTaken = (path: string): AslError =>
+  refused("restore.exists", `${path} already exists`, "restore into a new or empty folder");
+
 function requireFreeNames(plan: RestorePlan, folder: OpenFolder, dest: string): void {
   for (const name of plan.topNames()) {
     try {
@@ -76,11 +80,7 @@ function requireFreeNames(plan: RestorePlan, folder: OpenFolder, dest: string): 
       causeOf(error);
       continue;
     }
-    throw refused(
-      "restore.exists",
-      `${join(dest, displayName(name))} already exists`,
-      "restore into a new or empty folder",
-    );
+    throw nameTaken(join(dest, displayName(name)));
   }
 }
 
@@ -110,6 +110,11 @@ class FolderRestore {
         else await this.#leaf(path, entry);
       } catch (error) {
         this.#fail(path, entry, error);
+        if (plan.salvages && error instanceof AslError && entry.kind === "file") {
+          await keepRemains(this.#restore, path, entry).catch((fault: unknown) =>
+            this.#fail(path, entry, fault),
+          );
+        }
       }
       const breath = progress.breathe();
       if (!breath) continue;

@@ -12,6 +12,18 @@ export interface Sectors {
   reread(buffer: Buffer, position: number): number;
 }
 
+/** A disk that is unplugged shrinks to nothing, so its reads end early and do not fail. */
+export function ofFixedSize(sectors: Sectors, size: number): Sectors {
+  const orGone = (count: number, position: number): number => {
+    if (count > 0 || position >= size) return count;
+    throw Object.assign(new Error("the device has gone"), { code: "ENODEV" });
+  };
+  return {
+    read: (buffer, position) => orGone(sectors.read(buffer, position), position),
+    reread: (buffer, position) => orGone(sectors.reread(buffer, position), position),
+  };
+}
+
 export const PIECE = 4096;
 const SECTOR = 512;
 /** How far a file is followed past the size that it had. One that keeps growing would never end. */

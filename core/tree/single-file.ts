@@ -30,6 +30,7 @@ export async function asSingleFile(
       sizeOf: (wanted) => documents.get(wanted)?.length ?? source.sizeOf(wanted),
       readWhole: (wanted, maxBytes) => documents.get(wanted) ?? source.readWhole(wanted, maxBytes),
       read: (wanted) => source.read(wanted),
+      salvage: (wanted) => source.salvage?.(wanted) ?? [],
     },
   };
 }

@@ -168,3 +168,10 @@ test("a FIFO as the source is refused unopened", async () => {
   execFileSync("mkfifo", [fifo]);
   expect(await faultOfAsync(capture(fifo))).toBe("tree.bad-source");
 });
+
+test("the link that ntfs-3g shows in place of a file that it cannot read is a problem", async () => {
+  const folder = folderWith();
+  fs.symlinkSync("unsupported reparse tag 0x80000017", join(folder, "compacted.doc"));
+  const { problems } = await captureTree(folder, new MemoryStore(), {}, new Progress());
+  expect(problems).toEqual([{ path: "compacted.doc", problem: expect.stringContaining("ENOTSUP") }]);
+});

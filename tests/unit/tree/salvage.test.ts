@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { MiB } from "../../../core/limits.ts";
 import { Progress } from "../../../core/progress.ts";
-import { Salvage } from "../../../core/tree/salvage.ts";
+import { ofFixedSize, Salvage } from "../../../core/tree/salvage.ts";
 import { SEEDED } from "../../support/faults.ts";
 import { MemoryStore } from "../../support/memory-store.ts";
 
@@ -71,6 +71,16 @@ test("a sector that reads at the second try is no problem", async () => {
 test("a device that goes away ends the file, with the rest recorded as missing", async () => {
   expect(await salvaged(100_000, (sector) => sector >= 16 && "ENODEV")).toMatchObject({
     size: 8192,
+    missing: [{ offset: 8192, length: 91_808 }],
+    problem: { kind: "cut-short", cause: "ENODEV" },
+  });
+});
+
+test("a device that shrinks to nothing has gone away too", async () => {
+  const read = (buffer, position) => Math.min(buffer.length, 8192 - position);
+  const salvage = new Salvage(ofFixedSize({ read, reread: read }, 100_000), 100_000, new Progress());
+  await new MemoryStore().putFrom(salvage.fill);
+  expect(salvage).toMatchObject({
     missing: [{ offset: 8192, length: 91_808 }],
     problem: { kind: "cut-short", cause: "ENODEV" },
   });

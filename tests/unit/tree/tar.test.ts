@@ -137,6 +137,13 @@ describe("a damaged archive gives what it can, and says so", () => {
     expect([files, problems]).toEqual([{ a: "A", c: "C" }, damaged]);
   });
 
+  test.each([3, 40_000])("gzip goes on behind %d zeros", async (zeros) => {
+    const [first, second] = [archive(file("a", "1")), archive(file("b", "2"))].map((one) => gzipSync(one));
+    const gap = Buffer.concat([first, Buffer.alloc(zeros)]);
+    expect(await capture(Buffer.concat([gap, second]))).toMatchObject({ files: { a: "1", b: "2" } });
+    expect(await capture(Buffer.concat([gap, Buffer.from("other")]))).toMatchObject({ problems: damaged });
+  });
+
   test("gzip that is cut short, or fails its checksum", async () => {
     const gzip = gzipSync(Buffer.concat([sound(), Buffer.alloc(100_000)]));
     expect((await capture(gzip.subarray(0, -4))).summary).toMatchObject({ files: 3, problems: 1 });

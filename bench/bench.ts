@@ -96,7 +96,7 @@ export class Bench {
 }
 
 /** The median time, and the highest peak of memory. */
-export function summarize(samples: Sample[]): Sample {
+function summarize(samples: Sample[]): Sample {
   const times = samples.map(({ seconds }) => seconds).sort((a, b) => a - b);
   const middle = times.slice((times.length - 1) >> 1, (times.length >> 1) + 1);
   return {

@@ -21,7 +21,7 @@ export function parseTrustFile(bytes: Uint8Array, file: string): Trust {
 
 export const readTrustFile = (path: string): Trust => parseTrustFile(readDocument(path), path);
 
-export function trustFileText(trust: TrustDocument): string {
+function trustFileText(trust: TrustDocument): string {
   const heading = [
     "The public state of an offline authority. It holds no secret, and any change to its values is detected.",
     "Before you rely on it, compare the words that `asl inspect` prints for it with the authority's own:",

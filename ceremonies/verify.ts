@@ -56,7 +56,7 @@ export async function verifyResponse(
 }
 
 /** A request that lies beside the answer must be the one that was answered, or the answer would seem to cover it. */
-export function verifyMedium(medium: Medium, anchor: Anchor, progress: Progress): Promise<VerifiedResponse> {
+function verifyMedium(medium: Medium, anchor: Anchor, progress: Progress): Promise<VerifiedResponse> {
   return medium.read(async (contents) => {
     const verified = await verifyResponse(contents, medium.label, anchor, progress);
     const { findRequest, readRequest } = await import("../bundles/request/read.ts");

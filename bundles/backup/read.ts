@@ -73,7 +73,7 @@ function listedDocument({ bundle, listing }: Omit<Backup, "receipt">, path: stri
   return bundle.listedDocument(path, listed.hash);
 }
 
-export function requireShares({ bundle, listing }: Backup): ShareSet {
+function requireShares({ bundle, listing }: Backup): ShareSet {
   if (listing.shares) return listing.shares;
   throw wrongSecret(
     "share.none-issued",

@@ -78,14 +78,6 @@ export async function encryptSops(text: Uint8Array, file: string, options: Encry
   return output;
 }
 
-export async function decryptSops(
-  bytes: Uint8Array,
-  file: string,
-  identities: AgeIdentity[],
-): Promise<Decrypted> {
-  return openSops(readSops(bytes, file), file, identities);
-}
-
 export function readSops(bytes: Uint8Array, file: string): SopsFile {
   const text = boundedText(bytes, file);
   return inFile(file, () => {

@@ -19,7 +19,7 @@ function notEmpty(text: string): string {
 }
 
 /** Asks for a passphrase that exists. Give `again` after a wrong one. */
-export function askPassphrase(ui: Dialog, what: string, again = false): Promise<string> {
+function askPassphrase(ui: Dialog, what: string, again = false): Promise<string> {
   return ui.secret({ prompt: `Passphrase for ${what}`, problem: again ? WRONG : undefined, parse: notEmpty });
 }
 

@@ -24,7 +24,7 @@ export interface Outcome extends Committed {
 export const SIGNING_STEPS = ["Review", "Sign", "Done"];
 export const DELIVERING_STEPS = ["Review", "Sign", "Write", "Done"];
 
-export const UNCHANGED = "Nothing was stored or signed.";
+const UNCHANGED = "Nothing was stored or signed.";
 
 /** Warnings come last, beside the place where the word is typed. */
 export const reviewBlocks = ({

@@ -6,7 +6,7 @@ import { fromPlain, type Infer } from "../codec/schema.ts";
 import { LIMITS } from "../limits.ts";
 import { readDocument } from "./documents.ts";
 
-export const SYSTEM_CONFIG = "/etc/asl-auth-host/config.yaml";
+const SYSTEM_CONFIG = "/etc/asl-auth-host/config.yaml";
 
 /** age's own default: about a second and 256 MiB for each guess. */
 export const SAFE_WORK_FACTOR = 18;

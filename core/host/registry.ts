@@ -35,7 +35,7 @@ export interface Authority extends LocalDomain {
 
 export type HomeState = "virgin" | "rooted" | "operational" | "node";
 
-export function recordBytes(store: DomainStore, name: string): Buffer | undefined {
+function recordBytes(store: DomainStore, name: string): Buffer | undefined {
   const key = store.snapshot.body.records.get(name);
   return key && store.records.readWhole(key, LIMITS.documentBytes);
 }

@@ -14,7 +14,7 @@ import { publicKey } from "../crypto/ed25519.ts";
 import { GiB, LIMITS } from "../limits.ts";
 import { OPERATOR_NAMES } from "../pel/operator-table.ts";
 
-export const REQUEST_TYPES = ["rescue", "admission", "authority-op"] as const;
+const REQUEST_TYPES = ["rescue", "admission", "authority-op"] as const;
 export type RequestType = (typeof REQUEST_TYPES)[number];
 export const requestType = oneOf(REQUEST_TYPES);
 

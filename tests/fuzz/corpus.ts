@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 
 export const PROGRAM = join(import.meta.dirname, "../../dist/js/main.js");
 
-export const RULES = `request_types: [rescue, admission]
+const RULES = `request_types: [rescue, admission]
 limits:
   request_bytes: 10GiB
 leases:

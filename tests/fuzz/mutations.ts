@@ -22,7 +22,7 @@ export class Dice {
 
 const EDGE_BYTES = [0, 1, 0x0a, 0x17, 0x18, 0x1b, 0x20, 0x30, 0x7f, 0x80, 0x9f, 0xbf, 0xff];
 
-export function changeBytes(original, dice) {
+function changeBytes(original, dice) {
   const bytes = Buffer.from(original);
   const at = dice.below(bytes.length);
   const end = Math.min(bytes.length, at + 1 + dice.below(dice.pick([1, 4, 8, 64])));
@@ -59,7 +59,7 @@ const ODD_ITEMS = [
 ];
 
 /** The result is still deterministic CBOR, so it gets past the decoder to the code behind. */
-export function changeCbor(original, dice) {
+function changeCbor(original, dice) {
   const top = [decodeCbor(Buffer.from(original))];
   const places = [];
   const visit = (holder) => {
@@ -136,7 +136,7 @@ const ODD_WORDS = [
   "\\",
 ];
 
-export function changeText(original, dice) {
+function changeText(original, dice) {
   const lines = original.toString().split("\n");
   const at = dice.below(lines.length);
   const words = lines[at].split(/([\s,:[\]{}]+)/);

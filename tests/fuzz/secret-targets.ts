@@ -1,6 +1,6 @@
 /** Identities, age files, shares and SOPS files. */
 import assert from "node:assert/strict";
-import { decryptSops, encryptSops } from "../../bundles/sops/file.ts";
+import { encryptSops, openSops, readSops } from "../../bundles/sops/file.ts";
 import { decryptWith, encryptTo, parseIdentities } from "../../core/crypto/age.ts";
 import { encodeShare, parseShare } from "../../core/crypto/slip39-share.ts";
 import { splitSecret } from "../../core/crypto/slip39.ts";
@@ -36,7 +36,7 @@ export async function secretTargets(corpus) {
   for (const format of ["yaml", "json"]) {
     const bytes = corpus.bytes(`secret.${format}`);
     const open = async (sealed) => {
-      const { value } = await decryptSops(sealed, "a", identities);
+      const { value } = await openSops(readSops(sealed, "a"), "a", identities);
       // An empty document holds no value, so SOPS has nothing to authenticate it by.
       return [value].flat().filter((document) => Object.keys(document).length > 0);
     };

@@ -1,4 +1,4 @@
-import { decryptSops, encryptSops } from "../../../bundles/sops/file.ts";
+import { encryptSops, openSops, readSops } from "../../../bundles/sops/file.ts";
 import { newIdentity, recipientOf } from "../../../core/crypto/age.ts";
 
 export const NOW = "2030-01-31T12:00:00Z";
@@ -10,3 +10,7 @@ export const encrypt = (text, format = "yaml", options = {}) =>
 
 export const decrypt = (text, identities = [identity]) =>
   decryptSops(Buffer.from(text), "sealed", identities);
+
+export async function decryptSops(bytes, file, keys) {
+  return openSops(readSops(bytes, file), file, keys);
+}

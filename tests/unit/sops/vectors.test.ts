@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
-import { decryptSops, readSops } from "../../../bundles/sops/file.ts";
+import { readSops } from "../../../bundles/sops/file.ts";
+import { decryptSops } from "./keys.ts";
 import { openValue } from "../../../bundles/sops/cipher.ts";
 import { Decryption } from "../../../bundles/sops/values.ts";
 import { writeYaml } from "../../../bundles/sops/yaml-writer.ts";

@@ -36,8 +36,8 @@ export interface BlockScan {
 /** Undefined if any of the slice's bytes did not come out of the block. */
 export function bytesOf({ image, badFrames }: BlockScan, { offset, length }: Slice): Buffer[] | undefined {
   if (offset + length > image.length) return undefined;
-  if (length > 0 && badFrames.length + image.holes.length === 0)
-    return [Buffer.from(image.memory, offset, length)];
+  const isPlainRun = length > 0 && length <= FRAME_BYTES && badFrames.length + image.holes.length === 0;
+  if (isPlainRun) return [Buffer.from(image.memory, offset, length)];
   const spans = [...frameSpans(offset, length)];
   if (spans.some(([index]) => badFrames.includes(index))) return undefined;
   return spans.map(([index, start, end]) => frameOf(image, index).subarray(start, end));

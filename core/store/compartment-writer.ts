@@ -156,19 +156,19 @@ export class CompartmentWriter extends CompartmentReader implements ArtifactSink
 
   *#pendingEntries(): Generator<Buffer> {
     const { since, source } = this.origin;
-    for (const { key, size, tag, slices } of [...this.#pending.values()].sort((a, b) =>
-      a.key < b.key ? -1 : 1,
-    )) {
-      yield encodeEntry({
-        key,
-        size,
-        tag,
-        visibility: "internal",
-        since,
-        source,
-        ...this.#lost.get(key),
-        slices: slices.map(({ block, offset, length }) => ({ block: fileOf(block).id, offset, length })),
-      });
+    // Sorting the keys alone needs no comparison in JavaScript, and the commit waits for this.
+    for (const key of [...this.#pending.keys()].sort()) {
+      const packed = this.#pending.get(key) as Packed;
+      const slices = packed.slices.map(({ block, offset, length }) => ({
+        block: fileOf(block).id,
+        offset,
+        length,
+      }));
+      const lost = this.#lost.get(key);
+      const { size, tag } = packed;
+      yield encodeEntry(
+        lost ? { ...lost, slices } : { key, size, tag, visibility: "internal", since, source, slices },
+      );
     }
   }
 

@@ -45,6 +45,7 @@ export class CompartmentReader implements Compartment {
   }
 
   find(key: ArtifactKey): IndexEntry | undefined {
+    if (this.segments.length === 0) return undefined;
     const raw = Buffer.from(key, "hex");
     let fault: unknown;
     for (let index = this.segments.length - 1; index >= 0; index--) {

@@ -9,7 +9,7 @@ import type { Shelf } from "./shelf.ts";
 /** With fewer blocks than this, starting the workers costs more than they save. */
 export const READ_AHEAD_SLICES = 8;
 
-/** Each piece is valid until the next is asked for, and may be a whole block's. */
+/** Each piece is valid until the next is asked for. */
 export async function* readAhead(
   shelf: Shelf,
   slices: Slice[],

@@ -14,6 +14,8 @@ export class MetadataWriter {
   readonly #plan: RestorePlan;
   readonly #isRoot = process.geteuid?.() === 0;
   #saidTimesAreRounded = false;
+  /** All that a restore makes starts with one owner, since a folder gets its own only when it is full. */
+  #bornWith: { uid: number; gid: number } | undefined;
 
   constructor(plan: RestorePlan) {
     this.#plan = plan;
@@ -32,8 +34,11 @@ export class MetadataWriter {
   #setOwner(file: Handle, path: Buffer, { uid, gid }: Metadata): boolean {
     try {
       if (uid >= NO_ID || gid >= NO_ID) throw Object.assign(new Error("no such owner"), { code: "EINVAL" });
-      if (typeof file === "number") fs.fchownSync(file, uid, gid);
-      else fs.lchownSync(file, uid, gid);
+      if (typeof file !== "number") fs.lchownSync(file, uid, gid);
+      else {
+        const born = (this.#bornWith ??= fs.fstatSync(file));
+        if (born.uid !== uid || born.gid !== gid) fs.fchownSync(file, uid, gid);
+      }
       return true;
     } catch (error) {
       // Only root may give files away, so for anyone else this is no news.

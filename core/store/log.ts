@@ -13,7 +13,7 @@ export interface ReceiptEntry {
   requestTag: ArtifactKey;
 }
 
-export const MARK_TYPES = ["publish", "unpublish", "tombstone", "lift"] as const;
+const MARK_TYPES = ["publish", "unpublish", "tombstone", "lift"] as const;
 export type MarkType = (typeof MARK_TYPES)[number];
 
 /** `subject` is the payload in hex: an artifact's key, sealed if the domain is encrypted. */

@@ -10,9 +10,9 @@ import type { ArtifactSink, ArtifactSource } from "../store/artifacts.ts";
 import { entrySchema, isName, type Entry, type FolderEntry } from "./entry.ts";
 
 export const PAGE_ENTRIES = 4096;
-export const TOP_BYTES = 4 * KiB;
+const TOP_BYTES = 4 * KiB;
 /** As many as fit in the 64 KiB that Linux allows for the list of names. */
-export const MAX_XATTRS = 32 * KiB;
+const MAX_XATTRS = 32 * KiB;
 
 export const treeDocument = document("asl.tree", 1, {
   root: refine(
@@ -46,7 +46,7 @@ function ascending<T>(items: Schema<T[]>, precedes: (a: T, b: T) => boolean): Sc
   );
 }
 
-export const detailsDocument = document("asl.details", 1, {
+const detailsDocument = document("asl.details", 1, {
   xattrs: ascending(list(xattr, { max: MAX_XATTRS }), (a, b) => a.name.compare(b.name) < 0),
   missing: ascending(list(range, { max: LIMITS.missingRanges }), (a, b) => a.offset + a.length < b.offset),
 });

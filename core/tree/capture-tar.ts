@@ -24,13 +24,13 @@ export async function captureTar(
   input: AsyncIterable<Uint8Array>,
   label: string,
   sink: ArtifactSink,
-  options: Pick<CaptureOptions, "exclude" | "betweenFiles" | "total">,
+  options: Pick<CaptureOptions, "exclude" | "betweenFiles" | "total"> & { onEntry?: () => void },
   progress: Progress,
 ): Promise<CapturedTree> {
   const excludes = options.exclude?.length ? matchingAny(options.exclude) : undefined;
   progress.begin("reading", options.total);
   const archive = new TarStream(input, label, progress);
-  const draft = new TarDraft();
+  const draft = new TarDraft(options.onEntry);
   const missingByDetails = new Map<string, Range[]>();
   try {
     for (let parsed; (parsed = await archive.next());) {

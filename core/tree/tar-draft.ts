@@ -37,6 +37,12 @@ export class TarDraft {
   readonly top = new DraftFolder();
   #labels = 0;
   #displaced = 0;
+  readonly #onEntry: (() => void) | undefined;
+
+  /** `onEntry` is told of each entry that is placed, the folders that a path only implies among them. */
+  constructor(onEntry?: () => void) {
+    this.#onEntry = onEntry;
+  }
 
   /** Makes the folders that the archive has not named. */
   folder(names: string[]): DraftFolder {
@@ -70,6 +76,7 @@ export class TarDraft {
 
   /** The last member with a path gets it, as in tar. An earlier one that differs is kept as `NAME.~N~`. */
   #put(folder: DraftFolder, name: string, child: DraftFolder | string): void {
+    this.#onEntry?.();
     const earlier = folder.children.get(name);
     if (earlier !== undefined && earlier !== child) {
       let aside: string;

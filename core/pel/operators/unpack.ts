@@ -13,13 +13,7 @@ export const unpack: Operator = {
     async function* copies(): AsyncIterable<Buffer> {
       for await (const piece of store.read(key)) yield Buffer.from(piece);
     }
-    const tree = await captureTar(
-      copies(),
-      "its input",
-      store,
-      { betweenFiles: async () => countEntry() },
-      progress,
-    );
+    const tree = await captureTar(copies(), "its input", store, { onEntry: countEntry }, progress);
     const [first] = tree.problems;
     if (!first) return treeValue(tree);
     throw invalid(

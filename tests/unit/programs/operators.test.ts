@@ -303,11 +303,15 @@ describe("refusals name their step", () => {
 
   test("an archive's members count while they wait in memory, even those that store nothing", async () => {
     const store = new MemoryStore();
-    const a = store.add(Buffer.concat([...Array(50).fill(member("same", { kind: "fifo" })), TAR_END]));
+    const members = [
+      ...Array(50).fill(member("same", { kind: "fifo" })),
+      member("a/b/c", { kind: "folder" }),
+    ];
+    const a = store.add(Buffer.concat([...members, TAR_END]));
     const costs = [];
     const cache = { find() {}, add: (_, { cost }) => costs.push(cost.files) };
     await run(store, { a }, [["x", "unpack", "a"]], { cache });
-    expect(costs).toEqual([50]);
+    expect(costs).toEqual([53]);
   });
 
   test.each([

@@ -55,9 +55,10 @@ export async function closeContainers(): Promise<void> {
     (disk) => disk.readOnly && layersOf(disk).every((layer) => layer.mountedAt.length === 0),
   );
   for (const volume of volumesOf(idle).reverse()) {
+    // One volume may be both, and then the group lies on the unlocked device.
+    if (isLvm(volume) && volume.device.children.length > 0)
+      await runTool("device.lvm", "lvm", ["vgchange", "--activate=n", "--", await groupOf(volume)]);
     if (volume.device.type === "crypt") await lock(volume.device.path);
-    if (!isLvm(volume) || volume.device.children.length === 0) continue;
-    await runTool("device.lvm", "lvm", ["vgchange", "--activate=n", "--", await groupOf(volume)]);
   }
 }
 

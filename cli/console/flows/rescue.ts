@@ -46,7 +46,7 @@ export async function rescueFiles(desk: Desk): Promise<void> {
     : !survivesPowerOff(desk.home.path) &&
       "The store is in RAM, so the copy is lost at power-off. Keep the original.";
   let showEnd = async (): Promise<void> => {};
-  await place(desk, async (source: Source) => {
+  const rescuing = place(desk, async (source: Source) => {
     const { id } = await pickDomain(
       desk,
       "Which domain takes the files?",
@@ -63,6 +63,6 @@ export async function rescueFiles(desk: Desk): Promise<void> {
       : "The source can be unplugged. Keep it until this store has a backup.";
     showEnd = () => finish(desk, outcome, [advice]);
   });
-  // Only now is the source unmounted.
-  await showEnd();
+  // Only then is the source unmounted. A fault in that must not hide a receipt that was signed.
+  await rescuing.finally(() => showEnd());
 }

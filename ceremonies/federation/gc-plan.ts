@@ -9,7 +9,6 @@ import { CompartmentReader } from "../../core/store/compartment.ts";
 import { sizeIfThere } from "../../core/store/disk.ts";
 import type { DataKeys, IndexEntry } from "../../core/store/domain-store.ts";
 import { COMPARTMENTS, domainPath } from "../../core/store/layout.ts";
-import { entriesInBlocks } from "../../core/store/reindex.ts";
 import { REPLACED_RECORD } from "../../core/store/replaced-segments.ts";
 import { domainShelf, idsIn } from "../../core/store/shelf.ts";
 import { readCommit } from "../../core/store/snapshot-file.ts";
@@ -28,7 +27,7 @@ export interface GcPlan {
   artifacts: ArtifactKey[];
   /** Blocks that no kept snapshot's index names, as a crash leaves them. */
   orphans: SizedBlock[];
-  /** Blocks that look like orphans, and hold what the index has lost. */
+  /** Blocks that look like orphans, and may hold what the index has lost. */
   unindexed: SizedBlock[];
   kept: Map<ArtifactKey, Reason>;
 }
@@ -79,26 +78,16 @@ export async function planGc(
     else if (slices.some(({ block }) => needed.has(block))) kept.set(key, "shared_block");
   }
   const unnamed = [...onDisk].filter((id) => !needed.has(id) && !doomed.has(id)).map(sized);
-  const precious = unnamed.length > 0 ? unindexedBlocks(open, keys) : new Set();
+  // An index that was rebuilt while blocks were away or damaged lacks their artifacts, so any block may be wanted again.
+  const rebuilt = store.snapshot.body.records.has(REPLACED_RECORD);
   return {
     oldestKept,
     blocks: [...free].map(sized),
     artifacts,
-    orphans: unnamed.filter(({ id }) => !precious.has(id)),
-    unindexed: unnamed.filter(({ id }) => precious.has(id)),
+    orphans: rebuilt ? [] : unnamed,
+    unindexed: rebuilt ? unnamed : [],
     kept,
   };
-}
-
-/** An index that was rebuilt while blocks were away lacks their artifacts, until a repair finds them again. */
-function unindexedBlocks({ store, data }: OpenDomain, keys: DataKeys): Set<ArtifactKey> {
-  const blocks = new Set<ArtifactKey>();
-  const { records, number } = store.snapshot.body;
-  if (!records.has(REPLACED_RECORD)) return blocks;
-  for (const { key, since, slices } of entriesInBlocks(store.folder, "data", keys)) {
-    if (since <= number && !data.find(key)) for (const { block } of slices) blocks.add(block);
-  }
-  return blocks;
 }
 
 /** Every key that a receipt, an import or a living tree names. `dead` are the artifacts that need nothing themselves. */

@@ -77,7 +77,7 @@ export async function prepareGc(session: Session, options: GcOptions): Promise<P
         : []),
       ...(plan.unindexed.length > 0
         ? [
-            `The index has lost ${describeBlocks(plan.unindexed)}. Run \`asl audit --repair\` to find them again.`,
+            `The index was rebuilt and does not name ${describeBlocks(plan.unindexed)}, which stay. \`asl audit --repair\` takes in what they hold.`,
           ]
         : []),
     ],

@@ -13,7 +13,7 @@ const PAGE_BYTES = 8 * KiB;
 const COUNT_BYTES = 8;
 
 /** Room for pages, which all segments share. Keys are random, so no page is worth evicting for another. */
-let cacheRoom = 32 * MiB;
+let cacheRoom = 24 * MiB;
 
 /** `entries` are encoded and in key order. `mostEntries` sizes the filter. */
 export function writeSegment(
@@ -144,7 +144,8 @@ export class Segment {
     const page = this.#file.frame(index);
     if (page.length <= cacheRoom) {
       cacheRoom -= page.length;
-      this.#pages.set(index, page);
+      // A copy, because a small buffer keeps the whole pool that it was cut from in memory.
+      this.#pages.set(index, Buffer.alloc(page.length, page));
     }
     return page;
   }

@@ -29,7 +29,10 @@ export function withRescuedOptions(command: Command): Command {
     .option(...IDENTITY_OPTION)
     .option("--path <path>", "only this file or folder of the tree; repeatable", repeated(String))
     .option("--output <name>", "only this output of the receipt, where it has several")
-    .option("--salvage", "go on with a damaged RESPONSE; each file is still checked against the receipt");
+    .option(
+      "--salvage",
+      "go on with a damaged RESPONSE, and keep what is left of a damaged file as NAME.damaged",
+    );
 }
 
 function chosen(outputs: OpenOutput[], wanted: string | undefined): OpenOutput[] {

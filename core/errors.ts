@@ -55,8 +55,11 @@ export function inFile<T>(file: string, check: () => T): T {
 
 /** The `ENOENT`-style code of an error from the operating system. */
 export function systemCode(error: unknown): string | undefined {
-  const code = error instanceof Error && "code" in error ? error.code : undefined;
-  return typeof code === "string" && /^E[A-Z0-9]+$/.test(code) ? code : undefined;
+  if (!(error instanceof Error)) return undefined;
+  const { code, errno, syscall } = error as NodeJS.ErrnoException;
+  if (typeof code === "string" && /^E[A-Z0-9]+$/.test(code)) return code;
+  // Node has no name for some faults of a damaged file system, such as EUCLEAN and EBADMSG.
+  return syscall !== undefined && typeof errno === "number" ? `ERRNO${Math.abs(errno)}` : undefined;
 }
 
 const SYSTEM_FAULTS: Record<string, [ErrorCode, string]> = {

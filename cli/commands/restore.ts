@@ -46,7 +46,8 @@ export function define(command: Command, cli: Cli): void {
         throw usage("usage.wrong", `a tar stream cannot ${clash}`, "name a file, with --tar");
       }
       await withOutputs(cli, from, options, async (outputs, { key, receipt }) => {
-        const how = { paths: options.path, privileged: options.privileged ?? isOperatorsOwn(receipt) };
+        const { path: paths, salvage, privileged = isOperatorsOwn(receipt) } = options;
+        const how = { paths, salvage, privileged };
         const { problemCount, ...restored } = await restore(cli, outputs, dest, options.tar === true, how);
         const amount = describeAmount(restored);
         if (dest === "-") output.note(`Restored ${amount}.`);

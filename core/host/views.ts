@@ -9,12 +9,9 @@ import { ROOT_SET } from "../authority/root-set.ts";
 import { toPlain } from "../codec/schema.ts";
 import { makeFolder, writeDurably } from "../store/disk.ts";
 import { readableOr } from "../store/findings.ts";
-import { snapshotPath } from "../store/layout.ts";
+import { snapshotPath, SPARE_SNAPSHOT } from "../store/layout.ts";
 import { latestReceipts } from "./receipt-log.ts";
 import type { Registry } from "./registry.ts";
-
-/** A domain opens by its last snapshot alone, and that is seldom in a backup yet, so a repair can take it from here. */
-export const SPARE_SNAPSHOT = "meta/last-snapshot.copy";
 
 const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
 

@@ -50,9 +50,6 @@ export function describeFlaw({ kind, cause }: Flaw, missing: Range[] = []): stri
 export function causeOf(error: unknown): string {
   const code = systemCode(error);
   if (code !== undefined) return code;
-  // libuv has no name for some errors of a damaged file system, such as EUCLEAN and EBADMSG.
-  const errno = error instanceof Error && "errno" in error ? error.errno : undefined;
-  if (typeof errno === "number") return `ERRNO${Math.abs(errno)}`;
   throw error;
 }
 

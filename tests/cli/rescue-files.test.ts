@@ -137,10 +137,13 @@ test("a rotten stick is refused, and salvaged on request", () => {
   viaStick(scene, "papers");
   scene.flip(scene.files("usb/RESPONSE").find((path) => scene.bytes(path).length > 5_000_000));
   expect(scene.refuses(`restore usb out ${STICK}`, 4, "response.file-changed").hint).toContain("--salvage");
-  expect(scene.ok(`restore usb out ${STICK} --salvage`, { exit: 4 }).error.aftermath).toBe(
-    "All was restored except film.",
+  expect(scene.ok(`restore usb out ${STICK} --salvage`, { exit: 4 }).error.aftermath).toMatch(
+    /^All was restored except film\..* bytes 2097152-3145727 are missing; the rest is in film\.damaged\.$/,
   );
-  expect(scene.files("out")).toEqual(["out/deed.txt", "out/letters/1974.txt"]);
+  expect(scene.files("out")).toEqual(["out/deed.txt", "out/film.damaged", "out/letters/1974.txt"]);
+  expect(scene.bytes("out/film.damaged").equals(scene.bytes("papers/film").fill(0, 2 << 20, 3 << 20))).toBe(
+    true,
+  );
 });
 
 test("equal files are stored once, and unchanged ones are skipped when that is asked for", () => {

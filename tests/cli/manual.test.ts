@@ -1,0 +1,74 @@
+/** Keeps the manual and the help in step with the program. */
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { describe, expect, it } from "vitest";
+import { Cli } from "../../cli/context.ts";
+import { buildProgram } from "../../cli/program.ts";
+import { readRulesFile } from "../../ceremonies/update-rules.ts";
+import { Scene } from "../support/cli.ts";
+
+const ROOT = join(import.meta.dirname, "../..");
+const PAGES = [
+  "README.md",
+  ...readdirSync(join(ROOT, "docs"), { recursive: true })
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => `docs/${name}`),
+];
+const textOf = (page) => readFileSync(join(ROOT, page), "utf8");
+
+const program = await buildProgram(new Cli({}, new AbortController().signal));
+const below = (command) => command.commands.flatMap((one) => [one, ...below(one)]);
+
+describe("every command", () => {
+  it("is on the page of commands", () => {
+    const listed = textOf("docs/commands.md");
+    expect(
+      program.commands.map((one) => one.name()).filter((name) => !listed.includes(`\`asl ${name}\``)),
+    ).toEqual([]);
+  });
+
+  it("has an example in its help", () => {
+    const lacksExample = (command) => {
+      let help = "";
+      command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
+      return !help.includes("\nExample:\n");
+    };
+    expect(
+      below(program)
+        .filter(lacksExample)
+        .map((one) => one.name()),
+    ).toEqual([]);
+  });
+});
+
+describe.each(PAGES)("%s", (page) => {
+  it("links to files that exist", () => {
+    const links = Array.from(textOf(page).matchAll(/\]\((?!https:|#)([^)#]+)/g), ([, link]) => link);
+    expect(links.filter((link) => !existsSync(join(ROOT, dirname(page), link)))).toEqual([]);
+  });
+
+  it("shows only commands and options that exist", () => {
+    const unknown = [];
+    for (const [, line] of textOf(page).matchAll(/(?:^ *(?:\$ )?|`)asl ([^`\n|#>]*)/gm)) {
+      const words = line
+        .replace(/ -- .*/, "")
+        .replace(/--(home|clock|config|passphrase-file) \S+ ?/g, "")
+        .split(" ");
+      const path = [program];
+      for (const word of words) path.push(...path.at(-1).commands.filter((one) => one.name() === word));
+      const options = [...path, ...below(path.at(-1))].flatMap((one) => one.options.map(({ long }) => long));
+      const flags = words
+        .flatMap((word) => /^--[a-z-]+/.exec(word) ?? [])
+        .filter((flag) => flag !== "--help");
+      if ((path.length === 1 && /^[a-z]/.test(words[0])) || flags.some((flag) => !options.includes(flag)))
+        unknown.push(line);
+    }
+    expect(unknown).toEqual([]);
+  });
+});
+
+it("the rules on their page are valid", async () => {
+  const scene = new Scene();
+  scene.write({ "rules.yaml": /```yaml\n([^`]*)```/.exec(textOf("docs/rules.md"))[1] });
+  expect((await readRulesFile(scene.path("rules.yaml"))).conditions).toHaveLength(1);
+});

@@ -33,11 +33,34 @@ export function parseIdentities(bytes: Uint8Array, file: string): AgeIdentity[] 
   return identities;
 }
 
+/** Given bytes in place of a stream, the library loads Node's HTTP client to gather its output, which is slow. */
+async function through(
+  cipher: (input: ReadableStream<Uint8Array>) => Promise<ReadableStream<Uint8Array>>,
+  bytes: Uint8Array,
+): Promise<Buffer> {
+  const input = new ReadableStream<Uint8Array>({
+    start(controller) {
+      controller.enqueue(bytes);
+      controller.close();
+    },
+  });
+  const pieces: Uint8Array[] = [];
+  for await (const piece of await cipher(input)) pieces.push(piece);
+  // Not from Node's shared pool, since it may hold keys.
+  const whole = Buffer.alloc(pieces.reduce((sum, { length }) => sum + length, 0));
+  let at = 0;
+  for (const piece of pieces) {
+    whole.set(piece, at);
+    at += piece.length;
+  }
+  return whole;
+}
+
 export async function encryptTo(recipients: AgeRecipient[], plaintext: Uint8Array): Promise<Buffer> {
   const encrypter = new Encrypter();
   try {
     for (const recipient of recipients) encrypter.addRecipient(recipient);
-    return Buffer.from(await encrypter.encrypt(plaintext));
+    return await through((input) => encrypter.encrypt(input), plaintext);
   } catch (error) {
     throw invalid(
       "age.bad-recipient",
@@ -64,7 +87,7 @@ export async function encryptWithPassphrase(
 ): Promise<Buffer> {
   const encrypter = new Encrypter();
   encrypter.addRecipient(scryptRecipient(passphrase, workFactor));
-  return Buffer.from(await encrypter.encrypt(plaintext));
+  return await through((input) => encrypter.encrypt(input), plaintext);
 }
 
 /** Gives nothing when the passphrase is wrong. */
@@ -88,8 +111,7 @@ async function decrypt(decrypter: Decrypter, sealed: Uint8Array, file: string): 
     },
   });
   try {
-    const plaintext = await decrypter.decrypt(sealed);
-    return Buffer.from(plaintext.buffer, plaintext.byteOffset, plaintext.length);
+    return await through((input) => decrypter.decrypt(input), sealed);
   } catch (error) {
     if (nobodyMatched) return undefined;
     if (error instanceof AslError) throw error;

@@ -7,6 +7,8 @@ import type { ArtifactSource } from "../store/artifacts.ts";
 import { documentBytes, listingDocument, parseListing, type Listing } from "./documents.ts";
 
 const HELD_BYTES = 96 * MiB;
+/** So much stays parsed between two walks: all of a tree of some 60,000 entries. */
+const KEPT_BYTES = 40 * MiB;
 /** About what one parsed entry or key takes on the heap. */
 const ITEM_BYTES = 512;
 
@@ -15,13 +17,15 @@ export class ListingReader {
   /** When salvaging: the listings that the source could not give. Each reads as empty. */
   readonly lost = new Map<ArtifactKey, AslError>();
   readonly #salvage: boolean;
+  readonly #keptBytes: number;
   readonly #held = new Map<ArtifactKey, { listing: Listing; weight: number }>();
   readonly #checked = new Set<ArtifactKey>();
   #weight = 0;
 
-  constructor(source: ArtifactSource, { salvage = false } = {}) {
+  constructor(source: ArtifactSource, { salvage = false, walksTwice = false } = {}) {
     this.source = source;
     this.#salvage = salvage;
+    this.#keptBytes = walksTwice ? KEPT_BYTES : 0;
   }
 
   open(key: ArtifactKey): Listing {
@@ -39,13 +43,17 @@ export class ListingReader {
     // The outermost go first, and are read again when the walk comes back to them.
     for (const outer of this.#held.keys()) {
       if (this.#weight <= HELD_BYTES) break;
-      this.close(outer);
+      this.#drop(outer);
     }
     this.#held.set(key, { listing, weight });
     return listing;
   }
 
   close(key: ArtifactKey): void {
+    if (this.#weight > this.#keptBytes) this.#drop(key);
+  }
+
+  #drop(key: ArtifactKey): void {
     this.#weight -= this.#held.get(key)?.weight ?? 0;
     this.#held.delete(key);
   }

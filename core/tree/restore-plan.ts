@@ -58,7 +58,7 @@ export class RestorePlan {
     this.root = readRoot(source, key);
     this.#privileged = options.privileged ?? false;
     this.salvages = options.salvage ?? false;
-    this.#reader = new ListingReader(source, { salvage: true });
+    this.#reader = new ListingReader(source, { salvage: true, walksTwice: true });
     this.#selection = new Selection(options.paths);
     const { totals } = measureTree(this.#reader, this.root, ({ link }) => {
       if (link) this.#linked.add(link.toString("latin1"));

@@ -36,8 +36,8 @@ await sea(LOADER, {
     main: "../loader.cjs",
     assets,
     disableExperimentalSEAWarning: true,
-    // By default V8 lets garbage grow to several times the live heap, which a long rescue must not.
-    execArgv: ["--max-semi-space-size=4"],
+    // This bounds the memory of new objects. With 4 MiB, a rescue of small files takes a tenth longer.
+    execArgv: ["--max-semi-space-size=16"],
     execArgvExtension: "none",
   },
 });

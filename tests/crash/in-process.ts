@@ -8,7 +8,7 @@ process.env.ASL_PASSPHRASE_FILE = "passphrase";
 
 /** Gives the command's JSON fields, or `{ error }`. */
 export async function attempt(command) {
-  const args = [...command.split(" "), "--json", "--yes"];
+  const args = ["--json", "--yes", ...command.split(" ")];
   const { options, name } = readGlobals(args);
   const cli = new Cli(options, new AbortController().signal);
   let result;

@@ -120,6 +120,7 @@ export const SCENARIOS = {
   backup: { setup: host, command: `${H} backup usb` },
   recover: { setup: [...stored, `${H} backup usb --with-data`], command: "--home again recover usb" },
   run: { setup: stored, command: `${H} run twice.yaml --input deed=${KEY}` },
+  capture: { setup: host, command: `${H} capture --input papers/deed.txt -- true` },
   publish: { setup: stored, command: `${H} publish ${KEY}` },
   pin: { setup: [...host, ...foreign], command: `${H} pin add other.yaml` },
   export: { setup: exported.slice(0, -1), command: exported.at(-1) },

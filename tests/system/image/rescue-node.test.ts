@@ -121,7 +121,7 @@ test("the console rescues files from LVM inside LUKS, and the disk does not chan
   await operator.choose("What is to be rescued?", "[All of this folder]");
   await operator.approve();
   await operator.answer("Passphrase for the operator vault", PASSPHRASE);
-  expect(await guest.sees("Receipt words")).toContain("Stored 2 files");
+  expect(await guest.sees("Receipt words")).toContain("Rescued 2 files");
   guest.press("Enter");
   await guest.sees("Network");
   guest.press("C-c");

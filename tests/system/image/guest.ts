@@ -38,7 +38,9 @@ export class Guest {
     // With two emulated processors, QEMU now and then runs stale code after the kernel patches itself.
     const qemu = [
       ["qemu-system-x86_64", "-accel", "tcg", "-m", "1536", "-smp", "1", "-nic", "none", "-no-reboot"],
-      ["-display", "none", "-serial", "stdio", "-device", "qemu-xhci,p2=8,p3=8"],
+      // With signals off, Ctrl-C goes to the guest.
+      ["-chardev", "stdio,id=line,signal=off", "-serial", "chardev:line"],
+      ["-display", "none", "-device", "qemu-xhci,p2=8,p3=8"],
       ["-qmp", `unix:${this.#folder}/qmp,server=on,wait=off`],
       ...hardware,
     ].flat();

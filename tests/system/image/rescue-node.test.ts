@@ -8,6 +8,8 @@ import { operatorOf } from "./operator.ts";
 
 const at = scratchFolder();
 const ASL = "asl --config config.yaml --passphrase-file passphrase --home host --yes";
+/** Each must be the last thing on the screen, since an earlier one may still show. */
+const [MENU_PROMPT, SHELL_PROMPT] = [/Enter for 1:\s*$/, /rescue#\s*$/];
 let guest, scene;
 
 async function output(command) {
@@ -38,9 +40,9 @@ beforeAll(async () => {
     NETWORK_CARDS,
   );
   await guest.chooseAtBootMenu("t");
-  await guest.sees("Type a number");
+  await guest.sees(MENU_PROMPT);
   guest.type("3\r");
-  await guest.sees("rescue#");
+  await guest.sees(SHELL_PROMPT);
   await output("mount /dev/vda /mnt && cd /mnt");
 });
 afterAll(() => guest?.[Symbol.dispose]());
@@ -125,7 +127,7 @@ test("the console rescues files from LVM inside LUKS, and the disk does not chan
   guest.press("Enter");
   await guest.sees("Network");
   guest.press("C-c");
-  await guest.sees("rescue#");
+  await guest.sees(SHELL_PROMPT);
 
   expect(await output("lsblk -nro NAME,RO /dev/vdb")).toBe("vdb 1");
   expect(fileHash(at("old.img"))).toBe(before);
@@ -135,14 +137,14 @@ test("where the node has a domain, its shell runs under asl capture", async () =
   await output("mkdir -p /var/lib/asl/home && mount --bind host /var/lib/asl/home");
   guest.type("clear; exit\r");
   const operator = operatorOf(guest);
-  await operator.answer("Type a number", "1");
+  await operator.answer(MENU_PROMPT, "1");
   await operator.answer(/passphrase/i, PASSPHRASE);
-  await guest.sees("rescue#");
+  await guest.sees(SHELL_PROMPT);
   await output("echo seen by the $((6 * 7))nd");
   guest.type("clear; exit\r");
-  await guest.sees("Type a number");
+  await guest.sees(MENU_PROMPT);
   guest.type("3\r");
-  await guest.sees("rescue#");
+  await guest.sees(SHELL_PROMPT);
   await output("sync");
 
   run("debugfs", "-R", `rdump host ${at()}`, at("work.img"));

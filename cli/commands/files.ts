@@ -4,7 +4,8 @@ import { fileNameOf, onlyOutput, treeOf } from "../../ceremonies/restore.ts";
 import { count } from "../../core/codec/quantities.ts";
 import { displayName } from "../../core/codec/text.ts";
 import type { ArtifactSource } from "../../core/store/artifacts.ts";
-import { checksumLines, searchTree } from "../../core/tree/search.ts";
+import { Losses } from "../../core/tree/losses.ts";
+import { checksumLines, searchEntries } from "../../core/tree/search.ts";
 import { walkTree, type Walked } from "../../core/tree/walk.ts";
 import { example } from "../arguments.ts";
 import type { Cli } from "../context.ts";
@@ -37,13 +38,20 @@ export function define(command: Command, cli: Cli): void {
         const { output, progress } = cli;
         const entries: object[] = [];
         const lines: Buffer[] = [];
-        for await (const [source, found] of entriesOf(outputs, patterns, options)) {
-          if (output.json) entries.push(entryFields(source, found));
-          else lines.push(...linesOf(source, found, options));
+        const losses = new Losses();
+        for await (const [source, found] of entriesOf(outputs, patterns, options, losses)) {
+          try {
+            if (output.json) entries.push(entryFields(source, found));
+            else lines.push(...linesOf(source, found, options));
+          } catch (error) {
+            losses.add(found.path, error);
+          }
           if (lines.length >= LINES_AT_ONCE) await output.bytes(Buffer.concat(lines.splice(0)));
           await progress.breathe();
         }
         await output.bytes(Buffer.concat(lines));
+        const fault = losses.fault("listed");
+        if (fault) throw Object.assign(fault, { facts: { receipt: key, entries, ...fault.facts } });
         const unread = outputs.reduce((sum, { tree }) => sum + (tree?.problems ?? 0), 0);
         output.result({ receipt: key, complete: unread === 0, entries }, []);
         if (unread > 0)
@@ -59,17 +67,21 @@ async function* entriesOf(
   outputs: OpenOutput[],
   patterns: string[],
   options: Options,
+  losses: Losses,
 ): AsyncIterable<[ArtifactSource, Walked]> {
   if (options.path) onlyOutput(outputs, "--path");
   for (const output of outputs) {
-    const { source, key } = await treeOf(output);
     const folder = Buffer.from(output.tree && outputs.length > 1 ? `${fileNameOf(output)}/` : "");
-    const found =
-      patterns.length > 0
-        ? searchTree(source, key, patterns, options.path)
-        : walkTree(source, key, options.path);
-    for (const { path, entry } of found) {
-      if (!options.problems || entry.problem) yield [source, { path: Buffer.concat([folder, path]), entry }];
+    const placed = (path: Buffer): Buffer => Buffer.concat([folder, path]);
+    try {
+      const { source, key } = await treeOf(output);
+      const all = walkTree(source, key, options.path, (path, error) => losses.add(placed(path), error));
+      for (const { path, entry } of patterns.length > 0 ? searchEntries(all, patterns) : all) {
+        if (!options.problems || entry.problem) yield [source, { path: placed(path), entry }];
+      }
+    } catch (error) {
+      if (outputs.length === 1) throw error;
+      losses.add(Buffer.from(fileNameOf(output)), error);
     }
   }
 }

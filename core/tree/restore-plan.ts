@@ -1,13 +1,14 @@
 /** What a restore settles before it writes, and what it keeps track of, whether to a folder or to a tar stream. */
 import type { ArtifactKey } from "../crypto/hash.ts";
-import { AslError } from "../errors.ts";
+import type { AslError } from "../errors.ts";
 import type { Amount, Progress } from "../progress.ts";
 import type { ArtifactSource } from "../store/artifacts.ts";
 import { readDetails, readRoot, type Details, type Xattr } from "./documents.ts";
 import { linkTo, type Entry, type FolderEntry } from "./entry.ts";
 import { ListingReader } from "./listing-reader.ts";
+import { Losses, SHOWN_LOSSES } from "./losses.ts";
 import { measureTree } from "./measure.ts";
-import { describeFlaw, describeXattr, displayPath, ProblemList, type Problem } from "./problems.ts";
+import { describeFlaw, describeXattr, ProblemList, type Problem } from "./problems.ts";
 import { Selection } from "./selection.ts";
 import { stepsOf, type Step } from "./steps.ts";
 
@@ -31,7 +32,6 @@ export interface Restored {
   problemCount: number;
 }
 
-const SHOWN_LOSSES = 10;
 export const LEFT_OUT = "is privileged, and was left out";
 export const SET_ID_BITS = 0o6000;
 
@@ -50,8 +50,7 @@ export class RestorePlan {
   readonly #total: Amount;
   /** What later hard links name. A link is only ever made to something that this restore has written. */
   readonly #linked = new Set<string>();
-  readonly #losses = new ProblemList();
-  #firstLoss: AslError | undefined;
+  readonly #losses = new Losses();
 
   constructor(source: ArtifactSource, key: ArtifactKey, options: RestoreOptions) {
     this.source = source;
@@ -145,36 +144,18 @@ export class RestorePlan {
     if (entry.kind === "file") this.done.bytes += entry.size;
   }
 
-  /** Damage in the store costs only what it touches. Any other fault passes on. */
   lose(path: Buffer, error: unknown): void {
-    if (!(error instanceof AslError) || (error.kind !== "invalid" && error.kind !== "failed")) throw error;
-    this.#firstLoss ??= new AslError(
-      error.kind,
-      error.code,
-      `${displayPath(path)}: ${error.message}`,
-      error.hint,
-    );
-    this.#losses.add(path, error.message);
+    this.#losses.add(path, error);
   }
 
   /** Throws the first damage that was met, now that all else is restored. */
   finish(): Restored {
-    if (this.#firstLoss) {
-      const { listed, count } = this.#losses;
-      const paths = listed.slice(0, SHOWN_LOSSES).map(({ path }) => path);
-      const more = count > paths.length ? ` and ${count - paths.length} more` : "";
-      const kept = this.remains.listed
-        .slice(0, SHOWN_LOSSES)
-        .map(({ path, problem }) => ` ${path} ${problem}.`);
-      this.#firstLoss.aftermath = `All was restored except ${paths.join(", ")}${more}.${kept.join("")}`;
-      this.#firstLoss.facts = {
-        lost: listed,
-        lost_count: count,
-        remains: this.remains.listed,
-        problems: this.problems.listed,
-      };
-      throw this.#firstLoss;
-    }
-    return { ...this.done, problems: this.problems.listed, problemCount: this.problems.count };
+    const { remains, problems } = this;
+    const fault = this.#losses.fault("restored");
+    if (!fault) return { ...this.done, problems: problems.listed, problemCount: problems.count };
+    const kept = remains.listed.slice(0, SHOWN_LOSSES).map(({ path, problem }) => `${path} ${problem}.`);
+    fault.aftermath = [fault.aftermath, ...kept].join(" ");
+    fault.facts = { ...fault.facts, remains: remains.listed, problems: problems.listed };
+    throw fault;
   }
 }

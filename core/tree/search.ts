@@ -1,25 +1,18 @@
 /** Looks into a tree without restoring it. No file's bytes are read. */
 import { displayName } from "../codec/text.ts";
-import type { ArtifactKey } from "../crypto/hash.ts";
-import type { ArtifactSource } from "../store/artifacts.ts";
 import { matchingAny } from "./glob.ts";
-import { walkTree, type Walked } from "./walk.ts";
+import type { Walked } from "./walk.ts";
 
 /**
  * The entries that match any pattern, in any letter case and either Unicode form. A pattern with no wildcard
  * or slash matches every name that contains it.
  */
-export function* searchTree(
-  source: ArtifactSource,
-  key: ArtifactKey,
-  patterns: string[],
-  paths?: string[],
-): Iterable<Walked> {
+export function* searchEntries(entries: Iterable<Walked>, patterns: string[]): Iterable<Walked> {
   const fold = (text: string): string => text.normalize().toLowerCase();
   const matches = matchingAny(
     patterns.map((pattern) => fold(/[*?[/]/.test(pattern) ? pattern : `*${pattern}*`)),
   );
-  for (const found of walkTree(source, key, paths)) {
+  for (const found of entries) {
     if (matches(fold(displayName(found.path)), found.entry.kind === "folder")) yield found;
   }
 }

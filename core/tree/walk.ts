@@ -5,7 +5,7 @@ import type { Entry } from "./entry.ts";
 import { ListingReader } from "./listing-reader.ts";
 import { measureTree } from "./measure.ts";
 import { Selection } from "./selection.ts";
-import { stepsOf } from "./steps.ts";
+import { stepsOf, type Route } from "./steps.ts";
 
 export type { Entry } from "./entry.ts";
 
@@ -16,15 +16,21 @@ export interface Walked {
 
 /**
  * Every entry below the top, or those at and around `paths`, each folder before what it holds. All listings
- * and paths are checked before the first entry is given.
+ * and paths are checked before the first entry is given. With `onLost`, a listing that the source cannot give
+ * costs only its own entries.
  */
-export function* walkTree(source: ArtifactSource, key: ArtifactKey, paths?: string[]): Iterable<Walked> {
-  const reader = new ListingReader(source);
+export function* walkTree(
+  source: ArtifactSource,
+  key: ArtifactKey,
+  paths?: string[],
+  onLost?: Route["onLost"],
+): Iterable<Walked> {
+  const reader = new ListingReader(source, { salvage: onLost !== undefined });
   const root = readRoot(source, key);
   measureTree(reader, root);
   const selection = new Selection(paths);
   if (!selection.isEverything) selection.total(reader, root);
-  for (const { path, entry, leaving } of stepsOf(reader, root, { wants: selection.wants })) {
+  for (const { path, entry, leaving } of stepsOf(reader, root, { wants: selection.wants, onLost })) {
     if (!leaving) yield { path, entry };
   }
 }

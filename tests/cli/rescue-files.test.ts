@@ -146,6 +146,37 @@ test("a rotten stick is refused, and salvaged on request", () => {
   );
 });
 
+test("a damaged listing costs the list of files its own folder only", () => {
+  const scene = hostScene();
+  // Each large listing fills about a frame, so that one flipped bit reaches neither the top nor the last folder.
+  const names = ["a", "b", "c"].flatMap((folder) =>
+    Array.from({ length: 1000 }, (_, index) => `${folder}/${keyOf(`${index}`)}`),
+  );
+  const link = (path) =>
+    tarHeader({
+      path: Buffer.from(path),
+      kind: "symlink",
+      size: 0,
+      target: Buffer.from(randomBytes(500).toString("hex")),
+    });
+  scene.write({ "links.tar": Buffer.concat([...names.map(link), member("z/deed.txt", "deed"), TAR_END]) });
+  scene.ok("--home host rescue --tar links.tar --receipt links.per --yes");
+  const sizeOf = (path) => scene.bytes(path).length;
+  const [largest] = scene.files("host").sort((a, b) => sizeOf(b) - sizeOf(a));
+  scene.flip(largest, 10_000);
+
+  const before = scene.state();
+  const { error, entries, lost } = scene.ok("--home host files links.per", { exit: 4 });
+  expect(error).toMatchObject({ code: "block.damaged", aftermath: "All was listed except a." });
+  expect(lost.map(({ path }) => path)).toEqual(["a"]);
+  expect(entries.length).toBe(4 + 2000 + 1);
+  expect(scene.run("--home host files links.per deed.txt")).toMatchObject({
+    status: 4,
+    stdout: "z/deed.txt\n",
+  });
+  expect(scene.state()).toEqual(before);
+});
+
 test("equal files are stored once, and unchanged ones are skipped when that is asked for", () => {
   const scene = hostScene();
   const film = randomBytes(1_000_000);

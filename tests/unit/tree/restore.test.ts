@@ -6,7 +6,7 @@ import { MiB } from "../../../core/limits.ts";
 import { Progress } from "../../../core/progress.ts";
 import { captureTree } from "../../../core/tree/capture.ts";
 import { restoreTree } from "../../../core/tree/restore.ts";
-import { searchTree } from "../../../core/tree/search.ts";
+import { searchEntries } from "../../../core/tree/search.ts";
 import { walkTree } from "../../../core/tree/walk.ts";
 import { faultOfAsync } from "../../support/faults.ts";
 import { awkwardFolder, describeFolder, folderWith, isRoot, raw } from "../../support/folders.ts";
@@ -134,7 +134,8 @@ test.runIf(isRoot)(
 
 test("a search takes patterns or parts of names, in any case and either Unicode form", async () => {
   const { store, key } = await stored(awkwardFolder());
-  const search = (...patterns) => Array.from(searchTree(store, key, patterns), ({ path }) => path.toString());
+  const search = (...patterns) =>
+    Array.from(searchEntries(walkTree(store, key), patterns), ({ path }) => path.toString());
   expect(search("CAF\u00c9")).toEqual(["cafe\u0301", "caf\u00e9"]);
   expect(search("*.bin", "a/s*")).toEqual(["a/second", "big.bin"]);
 });

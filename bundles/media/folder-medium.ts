@@ -3,12 +3,29 @@ import { randomBytes } from "node:crypto";
 import { constants, lstatSync, opendirSync, readdirSync, type Dirent } from "node:fs";
 import { join } from "node:path";
 import { refused } from "../../core/errors.ts";
-import { makeFolder, moveDurably, openReadable, removeTree } from "../../core/store/disk.ts";
+import {
+  makeFolder,
+  moveDurably,
+  openReadable,
+  removeEmptyFolders,
+  removeTree,
+} from "../../core/store/disk.ts";
 import type { Contents, Medium, MediumFile, Mountable } from "./medium.ts";
 import { folded, isLitter, notAFile, requireWithinLimits, textName } from "./names.ts";
 import { requireFree, requireWritable } from "./room.ts";
 
-export const stagingName = (): string => `.asl-staging-${randomBytes(6).toString("hex")}`;
+/** Lends a hidden folder in `parent`. If nothing is moved out of it, a `parent` that was made for it goes too. */
+export async function withStaging<T>(parent: string, use: (staging: string) => Promise<T>): Promise<T> {
+  const staging = join(parent, `.asl-staging-${randomBytes(6).toString("hex")}`);
+  const made = makeFolder(parent);
+  try {
+    makeFolder(staging);
+    return await use(staging);
+  } finally {
+    removeTree(staging);
+    removeEmptyFolders(made);
+  }
+}
 
 export function folderMedium(folder: string): Medium {
   const place: Mountable = { label: folder, reading: (use) => use(folder), writing: (use) => use(folder) };
@@ -28,19 +45,15 @@ export function mountedMedium(place: Mountable): Medium {
       await place.reading(async (folder) => requireFree(folder, bytes, place.label));
     },
     add: (name, build) =>
-      place.writing(async (folder) => {
-        const staging = join(folder, stagingName());
-        try {
-          makeFolder(staging);
+      place.writing((folder) =>
+        withStaging(folder, async (staging) => {
           const built = await build(staging);
           requireAbsent(readdirSync(folder), name, place.label);
           await place.handOver?.(staging);
           moveDurably(staging, join(folder, name));
           return built;
-        } finally {
-          removeTree(staging);
-        }
-      }),
+        }),
+      ),
   };
 }
 

@@ -17,9 +17,9 @@ import { TAR_END, tarHeader, tarPadding } from "../../core/codec/tar-write.ts";
 import { invalid } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import type { ReadableFile } from "../../core/store/artifacts.ts";
-import { makeFolder, openReadable, removeTree, syncFolder } from "../../core/store/disk.ts";
+import { makeFolder, openReadable, syncFolder } from "../../core/store/disk.ts";
 import { piecesOf } from "./bundle.ts";
-import { filesBelow, requireAbsent, stagingName } from "./folder-medium.ts";
+import { filesBelow, requireAbsent, withStaging } from "./folder-medium.ts";
 import type { Contents, Medium, MediumFile } from "./medium.ts";
 import { isLitter, notAFile, requireWithinLimits, textName } from "./names.ts";
 import { requireWritable } from "./room.ts";
@@ -47,10 +47,9 @@ export function tarMedium(path: string): Medium {
     read,
     // The staged files, and a copy of the archive with them added.
     requireRoom: async (bytes) => requireWritable(dirname(path), size() + 2 * bytes, path),
-    async add(name, build) {
-      const staging = join(dirname(path), stagingName());
-      const copy = join(staging, "medium.tar");
-      try {
+    add: (name, build) =>
+      withStaging(dirname(path), async (staging) => {
+        const copy = join(staging, "medium.tar");
         makeFolder(join(staging, name));
         const built = await build(join(staging, name));
         const old = size() > 0 ? await read((archive) => archive) : undefined;
@@ -65,10 +64,7 @@ export function tarMedium(path: string): Medium {
         renameSync(copy, path);
         syncFolder(dirname(path));
         return built;
-      } finally {
-        removeTree(staging);
-      }
-    },
+      }),
   };
 }
 

@@ -1,0 +1,227 @@
+/** Receipts and answers that are well formed, and often well signed, with one thing false. */
+import { describe, expect, it } from "vitest";
+import { RESPONSE_SIGNATURE } from "../../../bundles/response.ts";
+import { readTrustFile } from "../../../bundles/trust-file.ts";
+import { CERTIFICATE } from "../../../core/authority/certificate.ts";
+import { DAM, principalOf } from "../../../core/authority/dam.ts";
+import { receiptFile, signingPayload } from "../../../core/authority/receipt.ts";
+import { ROOT_SET } from "../../../core/authority/root-set.ts";
+import { signAs } from "../../../core/authority/signed.ts";
+import { trustDocument } from "../../../core/authority/trust.ts";
+import { decodeCbor, encodeCbor } from "../../../core/codec/cbor.ts";
+import { fromCbor, toCbor } from "../../../core/codec/schema.ts";
+import { toYaml } from "../../../core/codec/yaml.ts";
+import { newSeed, signerFromSeed } from "../../../core/crypto/ed25519.ts";
+import { keyOf, sha256 } from "../../../core/crypto/hash.ts";
+import { parseNote, signNote } from "../../../core/crypto/signed-note.ts";
+import { openRootFile } from "../../../core/host/root-files.ts";
+import { principalSigner, rootSigner } from "../../../core/host/secrets.ts";
+import { openVault, operatorVault } from "../../../core/host/vault.ts";
+import { admitNode, asl, genesis, H, N, refuses, requestRescue, run, scene, sign, TRUST } from "./scenes.ts";
+
+const stranger = signerFromSeed(newSeed());
+const OTHER = keyOf("something else");
+const readReceipt = (path) => fromCbor(receiptFile, scene.bytes(path));
+
+/** All that a thief with the home and its passphrase would have. */
+async function keysOf(home, dam) {
+  const passphrase = scene.read("passphrase").trim();
+  const vaults = scene.files(`${home}/host/vault`).filter((path) => path.endsWith(".age"));
+  const [operator, root] = [/operator\.age$/, /root-/].map((name) => vaults.find((path) => name.test(path)));
+  const { domains } = await openVault(operatorVault, scene.bytes(operator), passphrase, operator);
+  const secrets = domains.find(({ id }) => id === dam.domain);
+  return {
+    principal: principalSigner(secrets, dam, "execute"),
+    domainRoot: rootSigner(secrets, dam),
+    root: root && signerFromSeed((await openRootFile(root, passphrase)).seed),
+  };
+}
+
+async function resign(file, signer, changes = {}) {
+  Object.assign(file.receipt, changes);
+  file.signature = await signAs("receipt", signingPayload(file.receipt), signer);
+}
+
+async function renote(file, signer, change) {
+  const { text } = parseNote(file.checkpoint);
+  file.checkpoint = await signNote(change(text), text.split("\n")[0], signer);
+}
+
+async function appendDam({ chain }, changes, signers) {
+  const { body } = chain.dams.at(-1);
+  const next = { ...body, serial: body.serial + 1, previous: DAM.hash(body), ...changes };
+  chain.dams.push(await DAM.sign(next, signers));
+}
+
+async function appendRoots({ chain }, changes, signers) {
+  const { body } = chain.rootSets.at(-1);
+  const next = { ...body, serial: 2, previous: ROOT_SET.hash(body), keys: [stranger.publicKey], ...changes };
+  chain.rootSets.push(await ROOT_SET.sign(next, signers));
+}
+
+async function recertify({ chain }, changes, signers) {
+  chain.certificates = [await CERTIFICATE.sign({ ...chain.certificates.at(-1).body, ...changes }, signers)];
+}
+
+const RECEIPT_FORGERIES = [
+  ["receipt.bad-signature", (file) => void (file.receipt.outcome = "INCOMPLETE")],
+  ["dam.missing-role", (file) => resign(file, stranger)],
+  ["dam.missing-role", (file, { root }) => resign(file, root)],
+  ["receipt.other-dam", (file, { principal }) => resign(file, principal, { dam: OTHER })],
+  ["receipt.other-dam", (file, { principal }) => resign(file, principal, { policyHash: OTHER })],
+  ["receipt.other-dam", (file, { principal }) => resign(file, principal, { domain: OTHER })],
+  ["receipt.program-changed", (file) => void (file.program = Buffer.from("another program"))],
+  ["receipt.attachment-changed", (file) => void (file.attachments = [Buffer.from("another claim")])],
+  ["receipt.missing-attachment", (file) => void file.attachments.shift()],
+  ["receipt.missing-attachment", (file) => void file.attachments.pop()],
+  ["receipt.bad-proof", (file) => void file.index--],
+  ["receipt.bad-proof", (file) => void (file.proof[0] = sha256("another leaf"))],
+  ["receipt.bad-proof", (file, { principal }) => resign(file, principal, { outcome: "INCOMPLETE" })],
+  ["note.malformed", (file) => void (file.checkpoint = parseNote(file.checkpoint).text)],
+  ["note.unsigned", (file) => renote(file, stranger, (text) => text)],
+  ["checkpoint.other-log", (file, { principal }) => renote(file, principal, (text) => `other-${text}`)],
+  [
+    "checkpoint.malformed",
+    (file, { principal }) => renote(file, principal, (text) => text.replace("\n", "\n0")),
+  ],
+  ["dam.unauthorised-root", (file) => appendDam(file, { rootKey: stranger.publicKey }, [stranger])],
+  [
+    "dam.wrong-signer",
+    (file, { principal }) =>
+      appendDam(file, { principals: [principalOf(stranger.publicKey, ["execute"])] }, [principal]),
+  ],
+  ["dam.rehearsal-changed", (file, { domainRoot }) => appendDam(file, { rehearsal: true }, [domainRoot])],
+  ["roots.missing", (file) => void (file.chain.rootSets = [])],
+  ["roots.too-few-signatures", (file) => appendRoots(file, {}, [stranger])],
+  ["roots.too-few-signatures", (file, { root }) => appendRoots(file, {}, [root])],
+  ["roots.too-few-signatures", (file) => recertify(file, {}, [stranger])],
+  ["roots.broken-history", (file, { root }) => appendRoots(file, { serial: 3 }, [root, stranger])],
+  ["roots.broken-history", (file, { root }) => appendRoots(file, { domain: OTHER }, [root, stranger])],
+  ["certificate.unknown-issuer", (file) => recertify(file, { issuers: OTHER }, [stranger])],
+  ["certificate.missing-role", (file, { root }) => recertify(file, { roles: ["audit"] }, [root])],
+  ["chain.uncertified", (file) => void (file.chain.certificates = [])],
+];
+
+describe("a receipt", () => {
+  it("is refused by the check that each forgery breaks", async () => {
+    const { fingerprint } = await genesis();
+    await sign("host", "true.per");
+    const keys = await keysOf("host", readReceipt("true.per").chain.dams[0].body);
+    for (const [code, forge] of RECEIPT_FORGERIES) {
+      const file = readReceipt("true.per");
+      await forge(file, keys);
+      scene.write({ "forged.per": toCbor(receiptFile, file) });
+      await refuses(`verify forged.per --fingerprint ${fingerprint}`, "invalid", code);
+    }
+    expect((await asl(`verify true.per --fingerprint ${fingerprint}`)).valid).toBe(true);
+  });
+
+  it("of a domain that retired roots admitted fails against a trust file that knows of the rotation", async () => {
+    await genesis();
+    scene.copy("host", "retired");
+    await run(`${H} rotate root`, `${H} trust export newer.yaml`);
+    scene.remove("host");
+    scene.copy("retired", "host");
+    await admitNode();
+    await sign("node", "node.per");
+    await asl(`verify node.per ${TRUST} --signer studio`);
+    await refuses(
+      "verify node.per --trust newer.yaml --signer studio",
+      "invalid",
+      "certificate.retired-issuer",
+    );
+  });
+
+  it("does not stand for an admission unless it is one", async () => {
+    await genesis();
+    await asl(`${N} domain create studio`);
+    await sign("node", "node.per");
+    await sign("host", "host.per");
+    await refuses(
+      `verify node.per ${TRUST} --signer studio --admission host.per`,
+      "invalid",
+      "admission.not-granted",
+    );
+  });
+});
+
+it("a trust file whose snapshot nobody signed is refused", async () => {
+  await genesis();
+  await sign("host", "true.per");
+  const trust = readTrustFile("trust.yaml");
+  const snapshot = { ...trust.snapshot, signatures: [] };
+  scene.write({ "trust.yaml": toYaml(trustDocument, { ...trust, snapshot }) });
+  await refuses(`verify true.per ${TRUST}`, "invalid", "snapshot.unsigned");
+});
+
+describe("a RESPONSE", () => {
+  const LISTING = `usb/RESPONSE/${RESPONSE_SIGNATURE}`;
+  const listed = (path) => {
+    const bytes = scene.bytes(`usb/RESPONSE/${path}`);
+    return new Map(Object.entries({ path, size: bytes.length, hash: sha256(bytes) }));
+  };
+
+  /** Lists the files that are there now, and signs. `change` gets the listing as a CBOR map. */
+  async function relist(signers, change = () => {}) {
+    const signed = decodeCbor(scene.bytes(LISTING));
+    const body = signed.get("body");
+    const paths = scene.files("usb/RESPONSE").filter((path) => path !== LISTING);
+    body.set(
+      "files",
+      paths.map((path) => listed(path.slice("usb/RESPONSE/".length))),
+    );
+    change(body);
+    const made = await Promise.all(signers.map((one) => signAs("response", sha256(encodeCbor(body)), one)));
+    const asMap = (one) => new Map(Object.entries(one).map(([name, hex]) => [name, Buffer.from(hex, "hex")]));
+    scene.write({ [LISTING]: encodeCbor(signed.set("signatures", made.map(asMap))) });
+  }
+
+  async function answered() {
+    await genesis();
+    await requestRescue("usb");
+    await refuses(`verify usb ${TRUST}`, "invalid", "response.absent");
+    await asl(`${H} process usb`);
+    const keys = await keysOf("host", readTrustFile("trust.yaml").dam);
+    await relist([keys.principal]);
+    await asl(`verify usb ${TRUST}`);
+    return keys;
+  }
+
+  it.each([
+    ["response.unsigned", () => relist([])],
+    ["dam.missing-role", () => relist([stranger])],
+    ["response.other-receipt", (key) => relist([key], (body) => body.set("receipt", sha256("another")))],
+    ["response.other-receipt", (key) => relist([key], (body) => body.delete("manifest_hash"))],
+    ["response.no-proof", (key) => relist([key], (body) => body.delete("continuity"))],
+    [
+      "response.missing-file",
+      (key) => {
+        scene.remove("usb/RESPONSE/receipt.per");
+        return relist([key]);
+      },
+    ],
+  ])("is refused with %s (%#)", async (code, forge) => {
+    await forge((await answered()).principal);
+    await refuses(`verify usb ${TRUST}`, "invalid", code);
+  });
+
+  it("is not signed by another authority that brings its own chain", async () => {
+    await answered();
+    await run("--home other genesis --name Example", "--home other rotate principal");
+    await sign("other", "other.per");
+    const { principal } = await keysOf("other", readReceipt("other.per").chain.dams.at(-1).body);
+    const chain = decodeCbor(scene.bytes("other.per")).get("chain");
+    await relist([principal], (body) => body.set("chain", chain));
+    await refuses(`verify usb ${TRUST}`, "invalid", "response.other-signer");
+  });
+
+  it("gives no files out of another receipt's parcel", async () => {
+    const { principal } = await answered();
+    const recipient = /age1\w+/.exec(scene.read("usb.key"))[0];
+    await asl(`${H} rescue papers --to second --recipient ${recipient}`);
+    scene.remove("usb/RESPONSE/published");
+    scene.copy("second/RESPONSE/published", "usb/RESPONSE/published");
+    await relist([principal]);
+    await refuses(`restore usb out ${TRUST} --identity usb.key`, "invalid", "response.foreign-parcel");
+  });
+});

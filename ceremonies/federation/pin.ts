@@ -3,7 +3,8 @@ import type { Medium } from "../../bundles/media/medium.ts";
 import { readShipment } from "../../bundles/shipment.ts";
 import { checkChain, currentDam, longerHistory, type Chain } from "../../core/authority/chain.ts";
 import { DAM } from "../../core/authority/dam.ts";
-import { isNamed } from "../../core/authority/names.ts";
+import { laterChain } from "../../core/authority/later-chain.ts";
+import { isNamed, shortId } from "../../core/authority/names.ts";
 import { publication } from "../../core/authority/publication.ts";
 import { ROOT_SET } from "../../core/authority/root-set.ts";
 import type { Trust } from "../../core/authority/trust.ts";
@@ -96,23 +97,31 @@ export function preparePinRemove(session: Session, wanted: string): Prepared {
   return preparePins(session, registry, "unpin", removed, after);
 }
 
-function pinFor({ name, chain }: Candidate, range: SnapshotRange, before: Pin[]): Pin {
+function pinFor({ name, chain: presented }: Candidate, range: SnapshotRange, before: Pin[]): Pin {
+  const { domain } = checkChain(presented).dam;
+  const old = before.find((pin) => pin.domain === domain)?.chain;
+  const chain = old ? renewedChain(name, old, presented) : presented;
   const { dam, roots, certificate } = checkChain(chain);
-  const old = before.find(({ domain }) => domain === dam.domain)?.chain;
-  if (old) {
-    longerHistory(DAM, old.dams, chain.dams, `the DAM of ${name}`);
-    const sameRoots = checkChain(old).roots?.fingerprint === roots?.fingerprint;
-    if (sameRoots) longerHistory(ROOT_SET, old.rootSets, chain.rootSets, `the roots over ${name}`);
-    // An old file must not bring back a key that a newer one dropped.
-    if (chain.dams.length < old.dams.length || (sameRoots && chain.rootSets.length < old.rootSets.length))
-      throw refused(
-        "pin.rollback",
-        `${name} is already pinned with newer keys than these`,
-        "use a newer file",
-      );
-  }
   const fingerprint = certificate && roots?.fingerprint;
-  return { domain: dam.domain, name, policyHash: dam.policyHash, fingerprint, chain, ...range };
+  return { domain, name, policyHash: dam.policyHash, fingerprint, chain, ...range };
+}
+
+/** The words in a review stay the same when keys change, so they cannot show that a file is old or a thief's. */
+function renewedChain(name: string, old: Chain, presented: Chain): Chain {
+  const [pinned, offered] = [checkChain(old).roots, checkChain(presented).roots];
+  if (pinned && offered && pinned.fingerprint !== offered.fingerprint)
+    throw refused(
+      "pin.other-authority",
+      `${name} is pinned under the authority ${shortId(pinned.fingerprint)}, and this file has it under ${shortId(offered.fingerprint)}`,
+      "if it has really moved, run `asl pin remove` first",
+    );
+  longerHistory(DAM, old.dams, presented.dams, `the DAM of ${name}`);
+  longerHistory(ROOT_SET, old.rootSets, presented.rootSets, `the roots over ${name}`);
+  // An old file must not bring back a key that a newer one dropped, or take the authority away.
+  if (presented.dams.length < old.dams.length || presented.rootSets.length < old.rootSets.length)
+    throw refused("pin.rollback", `${name} is already pinned with newer keys than these`, "use a newer file");
+  // As in an import, no pinned certificate is dropped, and none is taken from retired roots.
+  return pinned ? laterChain(old, presented).chain : presented;
 }
 
 function pinSection(pin: Pin): Section {

@@ -12,7 +12,7 @@ import {
   type CommonHistory,
 } from "../../core/authority/common-history.ts";
 import type { MemberKeys } from "../../core/authority/common-keys.ts";
-import { requireMember, type Witness } from "../../core/authority/common-policy.ts";
+import { requireMember, type CommonPolicy, type Witness } from "../../core/authority/common-policy.ts";
 import {
   checkPublication,
   forkPoint,
@@ -21,7 +21,7 @@ import {
 } from "../../core/authority/publication.ts";
 import type { Rotation } from "../../core/authority/witness-rotation.ts";
 import type { Signer } from "../../core/crypto/ed25519.ts";
-import { refused, withAftermath } from "../../core/errors.ts";
+import { invalid, refused, withAftermath } from "../../core/errors.ts";
 import { placeOf, publicationOf } from "../../core/host/peers.ts";
 import type { Registry } from "../../core/host/registry.ts";
 import { heldSigner } from "../../core/host/secrets.ts";
@@ -110,6 +110,21 @@ function importedProposals(
   return { taken, heldBack };
 }
 
+/** A witness cannot hold its own export back, since it may lack the artifacts of the one that Common has. */
+function requireUnforked(
+  policy: CommonPolicy,
+  accepted: Publication | undefined,
+  own: Publication,
+): Publication {
+  const point = accepted && forkPoint(accepted, own);
+  if (!point) return own;
+  throw invalid(
+    "witness.own-fork",
+    `${policy.name} has another snapshot ${point} of ${currentDam(own.chain).name} than this home: its history has forked`,
+    "this home was copied or restored from an old backup; have another member be the witness",
+  );
+}
+
 export async function prepareEmission(session: Session, emission: Emission): Promise<Prepared> {
   const { registry, open, history, rotation, to, keys = keysKnownHere(emission) } = emission;
   const { domain } = open;
@@ -126,7 +141,7 @@ export async function prepareEmission(session: Session, emission: Emission): Pro
   const ownIsNew =
     view.snapshot.entries !== listHashes(own ?? { history: view.history, entries: [] }).entries;
   const { taken, heldBack } = importedProposals(emission, keys);
-  const fresh = [...taken, ...(ownIsNew ? [await sign()] : [])];
+  const fresh = [...taken, ...(ownIsNew ? [requireUnforked(policy, own, await sign())] : [])];
   const byMember = new Map([...history.publications, ...fresh].map((one) => [one.snapshot.body.domain, one]));
   const publications = [...byMember.values()];
   const chains = keys.newSince(keysOf(history));

@@ -14,11 +14,12 @@ import { writeRequest, type RequestTerms } from "../../bundles/request/write.ts"
 import { checkChain } from "../../core/authority/chain.ts";
 import { toCbor } from "../../core/codec/schema.ts";
 import type { ArtifactKey } from "../../core/crypto/hash.ts";
-import { refused } from "../../core/errors.ts";
+import { invalid, refused } from "../../core/errors.ts";
 import { predatesLease } from "../../core/host/holdings.ts";
 import type { LocalDomain } from "../../core/host/registry.ts";
 import { MiB } from "../../core/limits.ts";
 import type { Program } from "../../core/pel/program.ts";
+import { absenceError } from "../../core/store/absent-blocks.ts";
 import { bytesIn } from "../federation/sized-blocks.ts";
 import type { Session } from "../session.ts";
 import { stageBlock } from "./block-files.ts";
@@ -61,6 +62,7 @@ export async function requestCourtesy(
     : survey.blocks.filter(({ home, host }) =>
         storing ? home === "whole" && host !== "held" : home !== "whole",
       );
+  if (storing) for (const block of due) requireWhole(block);
   const blocks = due.slice(0, MOST_BLOCKS);
   const ids = blocks.map(({ id }) => id);
   const order = {
@@ -102,6 +104,16 @@ export async function requestCourtesy(
     return { program, files };
   });
   return { request, blocks, left: due.length - blocks.length, lost: survey.blocks.filter(isLost) };
+}
+
+function requireWhole({ id, home }: BlockPlace): void {
+  if (home === "whole") return;
+  if (home === "evicted") throw absenceError(home, id);
+  throw invalid(
+    `block.${home}`,
+    `block ${id} is ${home} in this home, and cannot be sent`,
+    "`asl courtesy fetch` brings it back, if the host has it",
+  );
 }
 
 /** What gc has freed, and what came back and is whole here. */

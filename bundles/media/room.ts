@@ -17,12 +17,7 @@ export function requireWritable(folder: string, bytes: number, label: string): v
   requireFree(folder, bytes, label);
 }
 
-export function requireNewFile(path: string): void {
-  if (exists(path))
-    throw refused(
-      "file.exists",
-      `${path} already exists, and will not be overwritten`,
-      "choose another name",
-    );
+export function requireNewFile(path: string, hint = "choose another name"): void {
+  if (exists(path)) throw refused("file.exists", `${path} already exists, and will not be overwritten`, hint);
   requireWritable(dirname(path), 0, path);
 }

@@ -9,7 +9,7 @@ import type { Split } from "../../core/crypto/slip39.ts";
 import { AslError, failed, refused, wrongSecret } from "../../core/errors.ts";
 import { readDocument } from "../../core/host/documents.ts";
 import type { Home } from "../../core/host/home.ts";
-import { makeFolder, removeEmptyFolders, removeTree, writeDurably } from "../../core/store/disk.ts";
+import { exists, makeFolder, removeEmptyFolders, removeTree, writeDurably } from "../../core/store/disk.ts";
 
 export interface ShownShare extends Split {
   number: number;
@@ -56,7 +56,8 @@ const sheetPaths = (folder: string, split: Split): string[] =>
   Array.from({ length: split.count }, (_, index) => join(folder, shareFileName(index + 1, split)));
 
 export function requireRoomForSheets(folder: string, split: Split): void {
-  for (const path of sheetPaths(folder, split)) requireNewFile(path);
+  const hint = "choose another folder; these sheets open a new backup only if `asl status` names their set";
+  for (const path of sheetPaths(folder, split)) requireNewFile(path, hint);
 }
 
 /** Writes one sheet for each share, and gives a way to take them back. With no mnemonics they are blank. */
@@ -74,8 +75,9 @@ export function writeSheets(
   try {
     for (const [index, path] of sheetPaths(folder, about.set).entries()) {
       const text = sheetText({ ...about, number: index + 1, mnemonic: mnemonics[index] });
+      // A write can fail after the file has its name.
+      if (!exists(path)) written.push(path);
       writeDurably(path, text);
-      written.push(path);
       if (readDocument(path).toString() !== text)
         throw failed("share.not-written", `${path} did not read back as it was written`);
     }

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { basename, join } from "node:path";
 import { fromYaml } from "../../core/codec/yaml.ts";
 import { keyOf } from "../../core/crypto/hash.ts";
-import { invalid, refused, usage, withAftermath } from "../../core/errors.ts";
+import { invalid, refused, withAftermath, wrongSecret } from "../../core/errors.ts";
 import { backupSigner } from "../../core/host/backup-state.ts";
 import { readDocument } from "../../core/host/documents.ts";
 import { homeChanged } from "../../core/host/domain-writer.ts";
@@ -20,7 +20,7 @@ import { backupRows, unlockBackup, type Unlocked, type UnlockOptions } from "./u
 export async function preparePassphraseReset(session: Session, options: UnlockOptions): Promise<Prepared> {
   const { home, config } = session;
   if (!options.askShare && !options.shares?.length)
-    throw usage(
+    throw wrongSecret(
       "share.missing",
       "a lost passphrase is replaced with shares",
       "give --share or --type-shares",

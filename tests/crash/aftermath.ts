@@ -55,7 +55,11 @@ async function audit(home) {
 }
 
 /** `before` and `after` are what `observe` gave around an undisturbed run. Says whether the command took effect. */
-export async function checkAftermath({ command, answers, next }, { before, after }, acknowledged) {
+export async function checkAftermath(
+  { command, answers, next, again = command },
+  { before, after },
+  acknowledged,
+) {
   const home = `--home ${homeOf(command)}`;
   const found = observe(command);
   const happened = found.shape === after.shape;
@@ -72,9 +76,9 @@ export async function checkAftermath({ command, answers, next }, { before, after
   assert(!delivered || found.receipts.includes(delivered.receipt), "a RESPONSE has no stored receipt");
 
   // The operator goes on with no repair: the same command again, or the next one.
-  if (!happened && !opening) await asl(command);
+  if (!happened && !opening) await asl(again);
   else if (answers && !delivered) await asl(`${command} --redeliver`);
-  else await asl(`${next ?? `${home} rescue papers`}${opening}`);
+  else for (const step of [next ?? `${home} rescue papers`].flat()) await asl(step + opening);
   await audit(home);
   if (answers) {
     // A trust file lists the whole log, so this fails if a checkpoint that left the host conflicts with it.

@@ -10,7 +10,7 @@ import { parseArgs } from "node:util";
 import { checkAftermath, observe } from "./aftermath.ts";
 import { digestOf, DiskModel, imageOf, writeImage } from "./disk-model.ts";
 import { watching } from "./fs-double.ts";
-import { asl, attempt } from "./in-process.ts";
+import { attempt } from "./in-process.ts";
 import { seededRandom } from "./random.ts";
 import { SCENARIOS, setUp } from "./scenarios.ts";
 
@@ -41,8 +41,13 @@ async function noting(label, check) {
   }
 }
 
+async function faultOf({ command, endsWith }) {
+  const { error } = await attempt(command);
+  return error?.code === endsWith ? undefined : (error ?? assert.fail(`it did not end with ${endsWith}`));
+}
+
 /** One run, with the distinct disks that a cut after any of its steps could leave. */
-async function record({ command }) {
+async function record(scenario) {
   const model = new DiskModel(root);
   const images = new Map();
   let steps = 0;
@@ -58,7 +63,7 @@ async function record({ command }) {
       model,
       after: ({ name, path }) => cut(`cut after step ${++steps} (${name} ${path.slice(root.length)})`, false),
     },
-    () => asl(command),
+    async () => assert.ifError(await faultOf(scenario)),
   );
   cut("cut after it ended", true);
   assert.equal(digestOf(model.image("kept")), digestOf(imageOf(root)), "the program wrote past the double");
@@ -78,30 +83,30 @@ async function tryScenario(name, scenario) {
   load(new Map());
   await setUp(scenario);
   const start = imageOf(root);
-  const before = observe(scenario.command);
+  const look = () => (scenario.aftermath ? {} : observe(scenario.command));
+  const before = look();
   const { steps, images } = await record(scenario);
-  const expected = { before, after: observe(scenario.command) };
+  const expected = { before, after: look() };
+  const check = scenario.aftermath ?? ((acknowledged) => checkAftermath(scenario, expected, acknowledged));
   const counts = { steps, disks: 0, faults: 0 };
 
   for (const { image, acknowledged, label } of images.filter((one) => one.acknowledged || chosen())) {
     load(image);
     counts.disks++;
-    await noting(`${name}: ${label}`, () => checkAftermath(scenario, expected, acknowledged));
+    await noting(`${name}: ${label}`, () => check(acknowledged));
   }
   for (let step = 1; step <= steps; step++) {
     for (const code of ["ENOSPC", "EIO"].filter(chosen)) {
       load(start);
       counts.faults++;
       await noting(`${name}: ${code} at step ${step}`, async () => {
-        const { error } = await watching({ root, before: faultAt(step, code) }, () =>
-          attempt(scenario.command),
-        );
+        const error = await watching({ root, before: faultAt(step, code) }, () => faultOf(scenario));
         assert.notEqual(error?.code, "internal.bug", error?.message);
         // A disk that is as it began needs no check. Loading any other frees a lock that this process left.
         const left = imageOf(root);
         if (error && digestOf(left) === digestOf(start)) return;
         load(left);
-        const happened = await checkAftermath(scenario, expected, !error);
+        const happened = await check(!error);
         const denied = error?.aftermath === "Nothing was stored or signed.";
         assert(
           !(happened && denied && before.shape !== expected.after.shape),

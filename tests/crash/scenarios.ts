@@ -2,6 +2,8 @@
 import fs from "node:fs";
 import { keyOf } from "../../core/crypto/hash.ts";
 import { asl } from "./in-process.ts";
+import { REMOTE_ROOT } from "./remote-root.ts";
+import { REPAIRS } from "./repairs.ts";
 
 const H = "--home host";
 const N = "--home node";
@@ -79,7 +81,11 @@ const proposed = [...founded, `${PEER} witness join founded`, `${PEER} witness p
 /** It needs the operator vault and a root. */
 const usesAllKeys = `${H} domain create proof`;
 
-/** `next` is what the operator does afterwards, by default a rescue. `answers` names the medium on which the command leaves a RESPONSE. */
+/**
+ * `next` is what the operator does afterwards, by default a rescue, and `again` how a command that did nothing is
+ * repeated. `answers` names the medium on which the command leaves a RESPONSE. `aftermath` replaces the usual checks,
+ * and `endsWith` is the error that an undisturbed run gives.
+ */
 export const SCENARIOS = {
   genesis: { command: host[0] },
   rescue: { setup: host, command: `${H} rescue papers` },
@@ -91,9 +97,15 @@ export const SCENARIOS = {
   },
   admission: { setup: applied, command: `${H} process usb --decision courtesy`, answers: "usb" },
   rejection: { setup: applied, command: `${H} process usb --decision reject`, answers: "usb" },
+  deferral: { setup: applied, command: `${H} process usb --decision defer`, answers: "usb" },
   minting: { setup: minting, command: `${H} process usb --decision full`, answers: "usb" },
   "DAM request": {
     setup: [...admitted, `${N} dam new next.yaml`, `${N} request dam next.yaml ${TRUST} --to usb`],
+    command: `${H} process usb`,
+    answers: "usb",
+  },
+  "certificate request": {
+    setup: [...admitted, `${N} request certificate ${TRUST} --to usb`],
     command: `${H} process usb`,
     answers: "usb",
   },
@@ -104,6 +116,8 @@ export const SCENARIOS = {
     command: `${N} accept usb ${TRUST} --identity me.key`,
   },
   delegation: { setup: host, command: `${H} domain create archive` },
+  suspend: { setup: admitted, command: `${H} domain suspend studio` },
+  resume: { setup: [...admitted, `${H} domain suspend studio`], command: `${H} domain resume studio` },
   revoke: { setup: admitted, command: `${H} domain revoke studio` },
   "DAM sign": { setup: [...host, `${H} dam new next.yaml`], command: `${H} dam sign next.yaml` },
   "policy update": { setup: host, command: `${H} policy update policy.yaml` },
@@ -118,10 +132,20 @@ export const SCENARIOS = {
   },
   fork: { setup: cloned, command: `${H} fork twin.yaml` },
   backup: { setup: host, command: `${H} backup usb` },
+  "backup with shares": {
+    setup: host,
+    command: `${H} backup usb --shares 2-of-3 --shares-to sheets`,
+    again: `${H} backup usb --shares 2-of-3 --shares-to other-sheets`,
+    next: [
+      `${H} backup later`,
+      `${H} recover later --drill --share sheets/share-1-of-3.txt --share sheets/share-3-of-3.txt`,
+    ],
+  },
   recover: { setup: [...stored, `${H} backup usb --with-data`], command: "--home again recover usb" },
   run: { setup: stored, command: `${H} run twice.yaml --input deed=${KEY}` },
   capture: { setup: host, command: `${H} capture --input papers/deed.txt -- true` },
   publish: { setup: stored, command: `${H} publish ${KEY}` },
+  tombstone: { setup: stored, command: `${H} tombstone ${KEY}` },
   pin: { setup: [...host, ...foreign], command: `${H} pin add other.yaml` },
   export: { setup: exported.slice(0, -1), command: exported.at(-1) },
   import: { setup: exported, command: `${H} import usb` },
@@ -171,6 +195,8 @@ export const SCENARIOS = {
     command: `${N} witness apply usb`,
     next: `${N} get ${KEY}`,
   },
+  ...REMOTE_ROOT,
+  ...REPAIRS,
 };
 
 export async function setUp({ setup = [] }) {

@@ -74,7 +74,7 @@ const RECEIPT_FORGERIES = [
   ["receipt.attachment-changed", (file) => void (file.attachments = [Buffer.from("another claim")])],
   ["receipt.missing-attachment", (file) => void file.attachments.shift()],
   ["receipt.missing-attachment", (file) => void file.attachments.pop()],
-  ["receipt.bad-proof", (file) => void file.index--],
+  ["receipt.bad-proof", (file) => void (file.index -= 1)],
   ["receipt.bad-proof", (file) => void (file.proof[0] = sha256("another leaf"))],
   ["receipt.bad-proof", (file, { principal }) => resign(file, principal, { outcome: "INCOMPLETE" })],
   ["note.malformed", (file) => void (file.checkpoint = parseNote(file.checkpoint).text)],

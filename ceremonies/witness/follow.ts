@@ -10,7 +10,12 @@ import {
 } from "../../core/authority/common-history.ts";
 import { commonId, requireMember, sameWitness } from "../../core/authority/common-policy.ts";
 import type { DomainId } from "../../core/authority/names.ts";
-import { checkPublication, publicHash, type Publication } from "../../core/authority/publication.ts";
+import {
+  checkPublication,
+  forkPoint,
+  publicHash,
+  type Publication,
+} from "../../core/authority/publication.ts";
 import type { CommonHead } from "../../core/authority/witness-rotation.ts";
 import { toCbor } from "../../core/codec/schema.ts";
 import { inFile, invalid, refused } from "../../core/errors.ts";
@@ -75,9 +80,18 @@ function forkOf(
   );
 }
 
+/** An honest witness holds such an export back. */
+function forkOfMember({ policy, publications }: CommonHistory, later: Publication): string | undefined {
+  const { domain } = later.snapshot.body;
+  const accepted = publications.find(({ snapshot }) => snapshot.body.domain === domain);
+  const point = accepted && forkPoint(accepted, later);
+  if (point === undefined) return undefined;
+  return `${requireMember(policy, domain).name} has signed two different snapshots ${point}, and the witness has accepted both`;
+}
+
 /**
- * Every follower must judge one history alike, so a key that only this home knows to be retired refuses nothing.
- * Its signature may be from before that, or a thief's, and a person has to decide.
+ * Every follower must judge one history alike, so what only this home knows refuses nothing: that a key is retired,
+ * or an earlier export. Such a key's signature may be from before that, or a thief's, and a person has to decide.
  */
 function doubtsAbout(seat: Seat, offered: CommonHistory, fresh: Publication[]): string[] {
   const added = offered.snapshots.slice(seat.head.number).map(({ body }) => body);
@@ -96,6 +110,7 @@ function doubtsAbout(seat: Seat, offered: CommonHistory, fresh: Publication[]): 
       objectionTo(() => keys.requireFederating(chain, signature.key)),
     ),
     ...fresh.map((one) => objectionTo(() => keys.requireFederating(one.chain, checkPublication(one)))),
+    ...offered.publications.map((one) => forkOfMember(seat.history, one)),
   ].filter((objection) => objection !== undefined);
   return [
     ...Array.from(

@@ -114,6 +114,17 @@ describe("a member that has forked", () => {
     await world.fails(`a get ${forked}`, "failed", "artifact.not-found");
   });
 
+  it("is named to a follower when a false witness accepts its other history", async () => {
+    const world = await pair();
+    for (let more = 0; more < 3; more++) await world.publish("clone");
+    await world.all("b import second", "clone export --to forked");
+    const publications = [await documentOn(world, "forked", "export")];
+    const command = `--home b import ${await third(world, "false", { publications })}`;
+    const { stdout, stderr } = world.run(`${command} --dry-run`);
+    expect((stdout + stderr).replace(/\s+/g, " ")).toContain("b has signed two different snapshots 3");
+    world.refuses(command, 5, "ceremony.not-approved");
+  });
+
   it("cannot bring its other history into the Common by becoming the witness", async () => {
     const world = await pair();
     await world.publish("clone", "from the clone");

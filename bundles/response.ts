@@ -7,7 +7,7 @@ import { signedKind } from "../core/authority/signed.ts";
 import { document, optional, sortedBy, struct } from "../core/codec/schema-containers.ts";
 import { integer, text } from "../core/codec/schema-scalars.ts";
 import { fromCbor, toCbor, type Infer } from "../core/codec/schema.ts";
-import type { Signer } from "../core/crypto/ed25519.ts";
+import type { PublicKey, Signer } from "../core/crypto/ed25519.ts";
 import { artifactKey } from "../core/crypto/hash.ts";
 import { inFile, invalid } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
@@ -37,6 +37,8 @@ export interface Response {
   bundle: Bundle;
   receiptFile: ReceiptFile;
   listing: Infer<typeof listing>;
+  /** The key that signed the listing. */
+  signer: PublicKey;
 }
 
 /** RESPONSE is the first answer on a medium. The host replaces nothing, so later ones are RESPONSE-2 and so on. */
@@ -72,7 +74,8 @@ export function readResponse(bundle: Bundle): Response {
   const encoded = bundle.document(RESPONSE_SIGNATURE);
   const where = bundle.shown(RESPONSE_SIGNATURE);
   const signed = inFile(where, () => fromCbor(RESPONSE.schema, encoded));
-  const signers = inFile(where, () => RESPONSE.signers(signed));
+  const [signer] = inFile(where, () => RESPONSE.signers(signed));
+  if (!signer) throw invalid("response.unsigned", `${where} holds no signature`);
   const { files, receipt, manifestHash } = signed.body;
 
   for (const { path, size } of files) if (bundle.file(path).size !== size) throw bundle.changed(path);
@@ -87,10 +90,9 @@ export function readResponse(bundle: Bundle): Response {
       throw invalid("response.other-receipt", "it names another receipt or request than receipt.per does");
     }
     const { dam } = checkChain(signingChain(file.chain, signed.body.chain));
-    if (signers.length === 0) throw invalid("response.unsigned", "it holds no signature");
-    for (const key of signers) requireRole(dam, key, "execute");
+    requireRole(dam, signer, "execute");
   });
-  return { bundle, receiptFile: file, listing: signed.body };
+  return { bundle, receiptFile: file, listing: signed.body, signer };
 }
 
 /** A later chain must grow from the receipt's, DAMs and roots both, or anybody could sign a listing. */

@@ -3,6 +3,7 @@ import { statSync } from "node:fs";
 import type { Contents, Medium } from "../bundles/media/medium.ts";
 import type { Response } from "../bundles/response.ts";
 import { checkContinuity } from "../core/authority/continuity.ts";
+import { keysWithRole } from "../core/authority/dam.ts";
 import { memberAfter } from "../core/authority/member-change.ts";
 import { receiptFile, type Receipt } from "../core/authority/receipt.ts";
 import { trustedSigner, type Anchor } from "../core/authority/signer-trust.ts";
@@ -16,6 +17,9 @@ import type { Progress } from "../core/progress.ts";
 export interface VerifiedResponse extends VerifiedReceipt {
   response: Response;
 }
+
+const RETIRED_LISTING =
+  "The list of this answer's files is signed with a key that has since been retired. Rely on the receipt, and on what `asl restore` or `asl accept` checks against it, and on no other file.";
 
 export function isLoneReceipt(path: string): boolean {
   const stats = statSync(path);
@@ -44,14 +48,18 @@ export async function verifyResponse(
   const verified = inFile(bundle.shown(RECEIPT_FILE), () => verifyReceipt(response.receiptFile, anchor));
   // Anybody can make roots that declare a key lost, so the listing's later chain must lead to the verifier's too.
   const later = listing.chain;
-  if (later) inFile(bundle.shown(RESPONSE_SIGNATURE), () => trustedSigner(later, anchor));
+  const { newestDam } = later
+    ? inFile(bundle.shown(RESPONSE_SIGNATURE), () => trustedSigner(later, anchor))
+    : verified.signer;
+  // No log holds a listing, so one from before the key was retired cannot be told from one forged since.
+  const retired = keysWithRole(newestDam, "execute").includes(response.signer) ? [] : [RETIRED_LISTING];
   await bundle.requireHashes(listing.files, progress);
   const check = `response.sig is the signer's, and ${bundle.name} holds the ${count(listing.files.length, "file")} that it lists, unchanged, and no other`;
   return {
     ...verified,
     response,
     checks: [...verified.checks, ...(since?.checks ?? []), check],
-    warnings: [...verified.warnings, ...(since?.warnings ?? [])],
+    warnings: [...verified.warnings, ...(since?.warnings ?? []), ...retired],
   };
 }
 

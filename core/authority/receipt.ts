@@ -77,9 +77,14 @@ export const receiptFile = document("asl.receipt-file", 1, {
 });
 export type ReceiptFile = Infer<typeof receiptFile>;
 
-/** The bytes of the input or output of this name, if the file carries them. */
+/** Whoever writes such a program names its outputs, so one that is called `member` is only a file. */
+const ranGivenProgram = ({ ceremony, outcome }: Receipt): boolean =>
+  ["rescue", "derive", "capture"].includes(ceremony) && outcome !== "DEFERRED" && outcome !== "REJECTED";
+
+/** The bytes of the `asl:` input or the ceremony's own output of this name, if the file carries them. */
 export function attachment(file: ReceiptFile, name: string): Buffer | undefined {
-  const wanted = [...file.receipt.outputs, ...file.receipt.inputs].find((one) => one.name === name);
+  const records = ranGivenProgram(file.receipt) ? [] : file.receipt.outputs;
+  const wanted = (name.startsWith("asl:") ? file.receipt.inputs : records).find((one) => one.name === name);
   return wanted && file.attachments.find((attached) => keyOf(attached) === wanted.key);
 }
 

@@ -41,7 +41,8 @@ export function trustedSigner(chain: Chain, anchor: Anchor): TrustedSigner {
 
   const listed = trust?.members.find(({ id }) => id === dam.domain);
   const pinned = isAuthority ? trust?.chain : listed;
-  const sources = [chain, pinned, admission?.member.id === dam.domain ? admission.member : undefined];
+  // Of two certificates with one serial the first counts, and the receipt's holder could choose which it carries.
+  const sources = [pinned, chain, admission?.member.id === dam.domain ? admission.member : undefined];
   const known = sources.filter((source) => source !== undefined);
   const dams = known.reduce(
     (longest, { dams: other }) => longerHistory(DAM, longest, other, "the DAM"),

@@ -125,14 +125,24 @@ export function list<T>(item: Schema<T>, { min = 0, max = Infinity } = {}): Sche
   };
 }
 
-/** A list with no repeats, kept in the order of `sortKey`. A person may write it in any order. */
+/** Text that orders as this text's UTF-8 does. JavaScript compares UTF-16, which puts U+10000 before U+E000. */
+const inByteOrder = (text: string): string =>
+  text.replace(/[\ud800-\uffff]/g, (unit) =>
+    String.fromCharCode(unit.charCodeAt(0) + (unit < "\ue000" ? 0x2000 : -0x800)),
+  );
+
+/** A list with no repeats, kept in the bytewise order of `sortKey`. A person may write it in any order. */
 export function sortedBy<T>(
   item: Schema<T>,
   sortKey: (element: T) => string,
   bounds?: { min?: number; max?: number },
 ): Schema<T[]> {
   const unsorted = list(item, bounds);
-  const sort = (elements: T[]): T[] => elements.toSorted((a, b) => (sortKey(a) < sortKey(b) ? -1 : 1));
+  const sort = (elements: T[]): T[] =>
+    elements
+      .map((element) => ({ element, key: inByteOrder(sortKey(element)) }))
+      .sort((a, b) => (a.key < b.key ? -1 : 1))
+      .map(({ element }) => element);
   return {
     read(value, form) {
       const elements = unsorted.read(value, form);

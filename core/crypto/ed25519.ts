@@ -41,14 +41,13 @@ function usableKeyObject(key: PublicKey): KeyObject | undefined {
   return usableKeys.get(key);
 }
 
+/**
+ * RFC 8032 allows the equation with or without the cofactor. OpenSSL checks it without, and wants a canonical R and S,
+ * so what passes here passes every verifier. It would take a small-order key, for which anyone can sign.
+ */
 export function verifySignature(key: PublicKey, message: Uint8Array, claimed: Signature): boolean {
   const usable = usableKeyObject(key);
-  if (!usable) return false;
-  // OpenSSL wants a canonical R and S and checks the equation without the cofactor, so under a usable key
-  // it accepts nothing that the strict check below refuses. It is faster, and needs no tables built first.
-  if (verify(null, message, usable, Buffer.from(claimed, "hex"))) return true;
-  // The library's default rules (ZIP-215) take small-order keys, for which anyone can sign.
-  return ed.verify(Buffer.from(claimed, "hex"), message, Buffer.from(key, "hex"), { zip215: false });
+  return usable !== undefined && verify(null, message, usable, Buffer.from(claimed, "hex"));
 }
 
 /** Whether these bytes are a key under which `verifySignature` can ever succeed. */

@@ -1,6 +1,9 @@
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { decodeCbor, encodeCbor } from "../../core/codec/cbor.ts";
+import { set } from "../../core/codec/schema-containers.ts";
+import { text } from "../../core/codec/schema-scalars.ts";
+import { toCbor } from "../../core/codec/schema.ts";
 import { faultOf, SEEDED } from "../support/faults.ts";
 import { describeVectors, readVector } from "../support/vectors.ts";
 
@@ -108,4 +111,15 @@ describe("deterministic CBOR", () => {
       { ...SEEDED, numRuns: 2000 },
     );
   });
+});
+
+it("a set of text is in the order of its UTF-8", () => {
+  const unit = fc.constantFrom("a", "\xe9", "\ud7ff", "\ue000", "\uff5e", "\u{10000}", "\u{1f600}");
+  fc.assert(
+    fc.property(fc.uniqueArray(fc.string({ unit, maxLength: 3 })), (texts) => {
+      const bytewise = texts.toSorted((a, b) => Buffer.from(a).compare(Buffer.from(b)));
+      expect(decodeCbor(toCbor(set(text()), texts))).toEqual(bytewise);
+    }),
+    SEEDED,
+  );
 });

@@ -1,3 +1,5 @@
+import { createHash } from "node:crypto";
+import * as ed from "@noble/ed25519";
 import { Decrypter, Encrypter } from "age-encryption";
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
@@ -39,6 +41,22 @@ describe("strict Ed25519", () => {
     const identity = `01${"00".repeat(31)}`;
     expect(verifySignature(identity, Buffer.from("any"), identity + "00".repeat(32))).toBe(false);
     expect(isUsableKey(identity)).toBe(false);
+  });
+
+  it("refuses a signature that holds only with the cofactor, on which verifiers would differ", () => {
+    const { point, pointBytes, scalar } = ed.utils.getExtendedPublicKey(Buffer.alloc(32, 7));
+    const { n } = ed.Point.CURVE();
+    const message = Buffer.from("m");
+    const signWith = (nonce) => {
+      const hash = createHash("sha512").update(nonce.toBytes()).update(pointBytes).update(message).digest();
+      const s = (5n + BigInt(`0x${toHex(hash.reverse())}`) * scalar) % n;
+      return nonce.toHex() + toHex(fromHex(s.toString(16).padStart(64, "0")).reverse());
+    };
+    const nonce = ed.Point.BASE.multiply(5n);
+    const skewed = signWith(nonce.add(ed.Point.fromHex(`ec${"ff".repeat(30)}7f`)));
+    expect(ed.verify(fromHex(skewed), message, pointBytes, { zip215: false })).toBe(true);
+    expect(verifySignature(point.toHex(), message, signWith(nonce))).toBe(true);
+    expect(verifySignature(point.toHex(), message, skewed)).toBe(false);
   });
 
   it("refuses a signature whose scalar has the group order added", async () => {

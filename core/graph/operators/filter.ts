@@ -1,9 +1,8 @@
 /** Conditions on rows, and the two operators that only drop rows. */
-import { optional, section } from "../../codec/schema-containers.ts";
+import { optional, section, set } from "../../codec/schema-containers.ts";
 import { byteCount, integer, oneOf, text } from "../../codec/schema-scalars.ts";
 import type { Infer, Schema } from "../../codec/schema.ts";
 import { artifactKey } from "../../crypto/hash.ts";
-import { textSet } from "../../pel/text-set.ts";
 import { TYPE_TAGS } from "../../store/artifacts.ts";
 import { COMPARTMENTS } from "../../store/layout.ts";
 import { EDGE_TYPES } from "../edge.ts";
@@ -12,7 +11,7 @@ import type { Row, Rows } from "../rows.ts";
 
 /** A set, of which a person may write a lone member bare. */
 export function anyOf<T extends string>(item: Schema<T>): Schema<T[] | undefined> {
-  const many = textSet(item, { min: 1, max: 4096 });
+  const many = set(item, { min: 1, max: 4096 });
   return optional({
     ...many,
     read: (value, form) => many.read(form === "text" && !Array.isArray(value) ? [value] : value, form),

@@ -1,4 +1,4 @@
-import { optional, section } from "../../codec/schema-containers.ts";
+import { optional, section, set } from "../../codec/schema-containers.ts";
 import { text } from "../../codec/schema-scalars.ts";
 import { refine } from "../../codec/schema.ts";
 import { decodeText, displayName } from "../../codec/text.ts";
@@ -13,12 +13,11 @@ import { ListingReader } from "../../tree/listing-reader.ts";
 import { measureTree } from "../../tree/measure.ts";
 import { walkTree, type Walked } from "../../tree/walk.ts";
 import { treeValue, type Operator, type StepMachine, type Value } from "../operator.ts";
-import { textSet } from "../text-set.ts";
 
 /** Gives a tree of some paths alone, or one file as a blob. A program is public, so the paths may come in a blob. */
 export const select: Operator<{ paths?: string[]; file?: string }> = {
   params: refine(
-    section({ paths: optional(textSet(text(), { min: 1 })), file: optional(text()) }),
+    section({ paths: optional(set(text(), { min: 1 })), file: optional(text()) }),
     ({ paths, file }) => paths && file !== undefined && "must have paths or file, not both",
   ),
   takes: "one tree with `paths` or `file`, or else one tree and a blob of paths",

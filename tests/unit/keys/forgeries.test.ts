@@ -4,7 +4,13 @@ import { RESPONSE_SIGNATURE } from "../../../bundles/response.ts";
 import { readTrustFile } from "../../../bundles/trust-file.ts";
 import { CERTIFICATE } from "../../../core/authority/certificate.ts";
 import { DAM, principalOf } from "../../../core/authority/dam.ts";
-import { receiptFile, signingPayload } from "../../../core/authority/receipt.ts";
+import { member } from "../../../core/authority/members.ts";
+import {
+  attachment,
+  ENVIRONMENT_INPUT,
+  receiptFile,
+  signingPayload,
+} from "../../../core/authority/receipt.ts";
 import { ROOT_SET } from "../../../core/authority/root-set.ts";
 import { signAs } from "../../../core/authority/signed.ts";
 import { trustDocument } from "../../../core/authority/trust.ts";
@@ -145,6 +151,55 @@ describe("a receipt", () => {
   });
 });
 
+it("a requester's file that is named as a record does not pass for one", async () => {
+  await genesis();
+  await admitNode();
+  await run(`${H} trust export newer.yaml`);
+  const record = toCbor(member, readTrustFile("newer.yaml").members[0]);
+  scene.write({
+    "usb/REQUEST/input-artifacts/record": record,
+    "usb/REQUEST/manifest.yaml":
+      "version: 1\nrequest_id: r1\nrequest_type: rescue\ncreated_at: 2030-01-31\nrequested_outputs: [receipt]\n",
+    "usb/REQUEST/pel-program.yaml": `pel_version: 1
+pel_program_type: rescue
+inputs: [{ name: record, path: record }]
+operators: [{ id: kept, op: ingest, from: [record] }]
+outputs: [{ name: member, from: kept }]
+`,
+  });
+  await run(`request sign usb ${TRUST}`, `${H} process usb`);
+  const file = readReceipt("usb/RESPONSE/receipt.per");
+  scene.write({ "named.per": toCbor(receiptFile, { ...file, attachments: [...file.attachments, record] }) });
+  await asl(`verify named.per ${TRUST}`);
+  await sign("node", "node.per");
+  await refuses(
+    `verify node.per ${TRUST} --signer studio --admission named.per`,
+    "invalid",
+    "admission.not-granted",
+  );
+});
+
+it("an output does not stand in for the environment claim", async () => {
+  await genesis();
+  await sign("host", "true.per");
+  const file = readReceipt("true.per");
+  const claim = attachment(file, ENVIRONMENT_INPUT);
+  const other = file.attachments.find((one) => one !== claim);
+  const outputs = [{ name: ENVIRONMENT_INPUT, key: keyOf(other) }];
+  expect(
+    attachment({ ...file, receipt: { ...file.receipt, ceremony: "dam", outputs } }, ENVIRONMENT_INPUT),
+  ).toBe(claim);
+});
+
+it("of two certificates with one serial, the trust file's counts", async () => {
+  await genesis();
+  await sign("host", "true.per");
+  const file = readReceipt("true.per");
+  await recertify(file, { name: "another" }, [(await keysOf("host", file.chain.dams[0].body)).root]);
+  scene.write({ "renamed.per": toCbor(receiptFile, file) });
+  await refuses(`verify renamed.per ${TRUST} --signer another`, "invalid", "receipt.wrong-signer");
+});
+
 it("a trust file whose snapshot nobody signed is refused", async () => {
   await genesis();
   await sign("host", "true.per");
@@ -203,6 +258,19 @@ describe("a RESPONSE", () => {
   ])("is refused with %s (%#)", async (code, forge) => {
     await forge((await answered()).principal);
     await refuses(`verify usb ${TRUST}`, "invalid", code);
+  });
+
+  it("whose list is signed with a retired key says so to a verifier who knows of the rotation", async () => {
+    const { principal } = await answered();
+    const doubts = async (medium) =>
+      (await asl(`verify ${medium} ${TRUST}`)).warnings.filter((one) => one.includes("since been retired"));
+    expect(await doubts("usb")).toEqual([]);
+    scene.copy("usb/REQUEST", "again/REQUEST");
+    await run(`${H} rotate principal`, `${H} process again --redeliver`, `${H} trust export trust.yaml`);
+    scene.write({ "usb/RESPONSE/meta.yaml": "a thief's words" });
+    await relist([principal]);
+    expect(await doubts("usb")).toHaveLength(1);
+    expect(await doubts("again")).toEqual([]);
   });
 
   it("is not signed by another authority that brings its own chain", async () => {

@@ -9,12 +9,14 @@ import { fromCbor, toCbor } from "../../core/codec/schema.ts";
 import { NO_KEY, type ArtifactKey } from "../../core/crypto/hash.ts";
 import { inFile, invalid } from "../../core/errors.ts";
 import { edge, edgesOf } from "../../core/graph/edge.ts";
-import { storedReceipt } from "../../core/host/receipt-log.ts";
+import { storedReceipt, type StoredReceipt } from "../../core/host/receipt-log.ts";
 import { LIMITS } from "../../core/limits.ts";
 import type { Progress } from "../../core/progress.ts";
 import type { ArtifactSink, ArtifactSource } from "../../core/store/artifacts.ts";
 import { copyFile, copyTree } from "../../core/tree/copy.ts";
+import { keysInTree } from "../../core/tree/named-keys.ts";
 import { recordEdgesOf } from "../deed-edges.ts";
+import { valuesOf } from "./local-receipts.ts";
 
 export async function copyEntry(
   source: ArtifactSource,
@@ -34,18 +36,59 @@ export async function copyEntry(
   await progress.breathe();
 }
 
-/** As `copyEntry`, for a stranger's: a receipt must be sound, about that domain, and signed by it or by its authority. */
-export async function takeEntry(
+/** What the importer has from a peer's earlier export, which a pack may leave out. */
+export interface Held {
+  data: ArtifactSource;
+  has: (entry: PublishedEntry) => boolean;
+}
+
+/** Copies what a stranger's publication lists. What is held is taken again if the pack brings it, which mends lost blocks. */
+export async function takeEntries(
   pack: ArtifactSource,
   sink: ArtifactSink,
+  offered: Publication,
+  progress: Progress,
+  held?: Held,
+): Promise<void> {
+  const sourceOf = (entry: PublishedEntry): ArtifactSource =>
+    held?.has(entry) && pack.sizeOf(entry.key) === undefined ? held.data : pack;
+  const named = new Set<ArtifactKey>();
+  for (const entry of offered.entries.filter((one) => sourceOf(one) === pack)) {
+    await copyEntry(pack, sink, entry, progress);
+    if (entry.kind !== "receipt") continue;
+    const stored = receiptIn(pack, entry, offered);
+    for (const { key } of valuesOf(stored.file.receipt)) named.add(key);
+    await recordEdgesOf(sink, stored);
+  }
+  // Otherwise a peer who knew the hash of one of our files could give it a provenance.
+  const [outside] = unlisted(named, offered.entries, sourceOf);
+  if (outside) throw invalid("export.foreign-receipt", `a receipt names ${outside}, which is not published`);
+}
+
+/** Those of `keys` that are no entry, and lie in no tree that is one. */
+export function unlisted(
+  keys: Iterable<ArtifactKey>,
+  entries: PublishedEntry[],
+  sourceOf: (tree: PublishedEntry) => ArtifactSource,
+): Set<ArtifactKey> {
+  const left = new Set(keys);
+  for (const { key } of entries) left.delete(key);
+  const opened = new Set<ArtifactKey>();
+  for (const tree of entries.filter(({ kind }) => kind === "tree")) {
+    if (left.size === 0) break;
+    for (const key of keysInTree(sourceOf(tree), tree.key, opened)) left.delete(key);
+  }
+  return left;
+}
+
+/** It must be sound, about that domain, and signed by it or by its authority. */
+function receiptIn(
+  pack: ArtifactSource,
   entry: PublishedEntry,
   { snapshot, chain }: Publication,
-  progress: Progress,
-): Promise<void> {
-  await copyEntry(pack, sink, entry, progress);
-  if (entry.kind !== "receipt") return;
+): StoredReceipt {
   const bytes = pack.readWhole(entry.key, LIMITS.documentBytes);
-  const stored = inFile(`the receipt file ${entry.key}`, () => {
+  return inFile(`the receipt file ${entry.key}`, () => {
     const file = fromCbor(receiptFile, bytes);
     const { receipt } = checkReceiptFile(file);
     if (receipt.target !== snapshot.body.domain)
@@ -54,7 +97,6 @@ export async function takeEntry(
     else verifyReceipt(file, { fingerprint: checkChain(chain).roots?.fingerprint });
     return storedReceipt(bytes);
   });
-  await recordEdgesOf(sink, stored);
 }
 
 /** The edge lies with the data, since it names files. It has no receipt: that is signed later, and asserts `origin`. */

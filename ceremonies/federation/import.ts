@@ -26,7 +26,7 @@ import { issueReceipt } from "../issue-receipt.ts";
 import { runRecordProgram, toRecord } from "../record-program.ts";
 import type { Session } from "../session.ts";
 import * as check from "./check-import.ts";
-import { describeEntries, recordOrigin, takeEntry } from "./copy-entries.ts";
+import { describeEntries, recordOrigin, takeEntries } from "./copy-entries.ts";
 import { openDomain, type OpenDomain } from "./open-domain.ts";
 import { quarantineFork } from "./quarantine-fork.ts";
 
@@ -113,14 +113,9 @@ function prepareTaking(
   const changed = last?.place.hash !== hash || newerDams > 0;
   const recorded = last && !changed ? last.publication : offered;
 
-  // What the pack brings is taken even if it was imported before, which mends a copy whose blocks are lost.
+  const held = last && { data: last.into.data, has: (entry: PublishedEntry) => had.has(idOf(entry)) };
   const takeAll = (sink: ArtifactSink): Promise<void> =>
-    withPack(medium, shipment, async (pack) => {
-      for (const entry of offered.entries) {
-        if (had.has(idOf(entry)) && pack.sizeOf(entry.key) === undefined) continue;
-        await takeEntry(pack, sink, entry, offered, session.progress);
-      }
-    });
+    withPack(medium, shipment, (pack) => takeEntries(pack, sink, offered, session.progress, held));
 
   const signer = registry.signerFor(target);
   const rows = [

@@ -19,6 +19,7 @@ import type { ArtifactSource } from "../../core/store/artifacts.ts";
 import type { DomainStore, IndexEntry } from "../../core/store/domain-store.ts";
 import { keysInTree } from "../../core/tree/named-keys.ts";
 import type { Session } from "../session.ts";
+import { unlisted } from "./copy-entries.ts";
 import { receiptsIn, valuesOf } from "./local-receipts.ts";
 import { requireEntry, type OpenDomain } from "./open-domain.ts";
 
@@ -97,11 +98,8 @@ function publishedReceipts(
     ({ receipt: { target, targetSnapshot } }) =>
       target === domain.id && (signing === store || (targetSnapshot?.number ?? Infinity) <= number),
   );
-  const internal = new Set(runs.flatMap(({ receipt }) => valuesOf(receipt).map(({ key }) => key)));
-  const opened = new Set<ArtifactKey>();
-  for (const { key, kind } of artifacts) {
-    for (const named of kind === "tree" ? keysInTree(data, key, opened) : [key]) internal.delete(named);
-  }
+  const named = runs.flatMap(({ receipt }) => valuesOf(receipt).map(({ key }) => key));
+  const internal = unlisted(named, artifacts, () => data);
   const touched = runs.filter(({ receipt }) => valuesOf(receipt).some(({ key }) => !internal.has(key)));
   const receipts = touched
     .filter(({ receipt }) => valuesOf(receipt).every(({ key }) => !internal.has(key)))

@@ -26,7 +26,7 @@ import { hashOnlySink } from "../../core/tree/hash-sink.ts";
 import { act } from "../act.ts";
 import { row, type Committed, type Prepared } from "../ceremony.ts";
 import { requireCompatiblePeer } from "../federation/check-import.ts";
-import { describeEntries, recordOrigin, takeEntry } from "../federation/copy-entries.ts";
+import { describeEntries, recordOrigin, takeEntries } from "../federation/copy-entries.ts";
 import { requireNotBarred } from "../federation/known-peer.ts";
 import { quarantineFork } from "../federation/quarantine-fork.ts";
 import { issueReceipt } from "../issue-receipt.ts";
@@ -170,7 +170,7 @@ export async function prepareFollow(
     withPack(medium, shipment, async (pack) => {
       for (const { one, member } of fresh) {
         await from?.(member.domain);
-        for (const entry of one.entries) await takeEntry(pack, sink, entry, one, session.progress);
+        await takeEntries(pack, sink, one, session.progress);
         await recordOrigin(sink, head.hash, one.entries);
       }
     });

@@ -121,7 +121,11 @@ export function followCommon(history: CommonHistory): CommonHead {
 /** A witness may hold a proposal back. It may not take an accepted one away, or go back to an older one. */
 function requireKept(earlier: Proposal, { number, proposals }: CommonSnapshot): void {
   const later = proposals.find(({ domain }) => domain === earlier.domain);
-  if (later && (later.number > earlier.number || later.hash === earlier.hash)) return;
+  if (
+    later &&
+    (later.hash === earlier.hash ? later.number === earlier.number : later.number > earlier.number)
+  )
+    return;
   throw invalid(
     "common.rollback",
     `snapshot ${number} takes back what was accepted from ${shortId(earlier.domain)}`,

@@ -45,11 +45,14 @@ export class MemberKeys {
   }
 
   requireRole(member: DomainId, key: PublicKey, role: Role): void {
-    const dam = currentDam(this.chainOf(member));
+    const { dam, certificate } = checkChain(this.chainOf(member));
+    const { name } = requireMember(this.#policy, member);
+    if (certificate && !certificate.roles.includes("federate"))
+      throw refused("certificate.missing-role", `the certificate of ${name} does not let it federate`);
     if (keysWithRole(dam, role).includes(key)) return;
     throw refused(
       "witness.key-not-authorised",
-      `DAM ${dam.serial} of ${requireMember(this.#policy, member).name} does not give key ${shortId(key)} the ${role} role`,
+      `DAM ${dam.serial} of ${name} does not give key ${shortId(key)} the ${role} role`,
     );
   }
 

@@ -120,6 +120,9 @@ function valueOf(document: Document, faultAt: FaultAt): unknown {
     } else {
       value = node.value;
       if (typeof value === "string") weight += value.length / 64;
+      // UTF-8 cannot hold it, so several such texts would have one hash.
+      if (typeof value === "string" && !value.isWellFormed())
+        throw faultAt("yaml.malformed", node.range?.[0] ?? 0, "an escape gives half of a surrogate pair");
     }
     if (node.anchor) anchors.set(node.anchor, { value, weight: weight - before });
     return value;

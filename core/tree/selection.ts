@@ -2,7 +2,7 @@
 import { displayName } from "../codec/text.ts";
 import { usage } from "../errors.ts";
 import type { Amount } from "../progress.ts";
-import type { FolderEntry } from "./entry.ts";
+import type { Entry, FolderEntry } from "./entry.ts";
 import type { ListingReader } from "./listing-reader.ts";
 import { stepsOf } from "./steps.ts";
 
@@ -23,10 +23,10 @@ export class Selection {
     return this.#paths.has("");
   }
 
-  readonly wants = (path: Buffer): boolean => {
+  readonly wants = (path: Buffer, { kind }: Entry): boolean => {
     if (this.isEverything) return true;
     const shown = displayName(path);
-    if (this.#paths.has(shown) || this.#leading.has(shown)) return true;
+    if (this.#paths.has(shown) || (kind === "folder" && this.#leading.has(shown))) return true;
     for (let end = shown.indexOf("/"); end >= 0; end = shown.indexOf("/", end + 1)) {
       if (this.#paths.has(shown.slice(0, end))) return true;
     }

@@ -14,7 +14,7 @@ export interface Step {
 
 export interface Route {
   /** An entry that is turned down is passed over with all that it holds. */
-  wants?: (path: Buffer) => boolean;
+  wants?: (path: Buffer, entry: Entry) => boolean;
   /** Asked before each listing or page is read. */
   opens?: (listing: ArtifactKey) => boolean;
   /** Told of each folder whose listing, or a page of it, a salvaging reader could not get. */
@@ -62,7 +62,7 @@ export function* stepsOf(reader: ListingReader, root: FolderEntry, route: Route 
         continue;
       }
       frame.next++;
-      if (route.wants && !route.wants(path)) continue;
+      if (route.wants && !route.wants(path, entry)) continue;
       yield { path, entry, leaving: false };
       if (entry.kind !== "folder") continue;
       frame.inFolder = true;

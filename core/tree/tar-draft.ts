@@ -19,7 +19,7 @@ function usableName(name: string): string {
   const plain = name.replaceAll("\0", "%00").replaceAll("/", "%2F");
   return plain.length <= LIMITS.nameBytes
     ? plain
-    : `${plain.slice(0, SHORTENED)}~${keyOf(name).slice(0, 16)}`;
+    : `${plain.slice(0, SHORTENED)}~${keyOf(Buffer.from(name, "latin1")).slice(0, 16)}`;
 }
 
 /** As tar does, this reads an absolute path as relative to the top. */

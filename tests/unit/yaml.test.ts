@@ -47,6 +47,7 @@ describe("checked YAML", () => {
     [`${PLAIN}extra: 1\n`, "schema.unknown-key", "f.yaml, line 4: extra is not a known key"],
     [`${PLAIN}keys: []\n`, "yaml.repeated-key", "f.yaml, line 4"],
     ["request_id: x\nkeys:\n  - zz\n", "schema.invalid", "line 3: keys[0] must be 64 hex digits"],
+    ['keys: []\nrequest_id: "\\ud800"\n', "yaml.malformed", "line 2: an escape gives half"],
     ["keys: []\n", "schema.missing-key", "request_id is missing"],
     [PLAIN.replace("2030-01-31", "01/02/2030"), "schema.invalid", "line 3: at must be a time, year first"],
     ["a: [\n", "yaml.malformed", "f.yaml, line"],

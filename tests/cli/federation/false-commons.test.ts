@@ -1,12 +1,13 @@
 import { describe, expect, it } from "vitest";
 import { recordHistory } from "../../../ceremonies/witness/seat.ts";
 import { COMMON_SNAPSHOT, headOf, nextSnapshot, proposalOf } from "../../../core/authority/common-history.ts";
+import { MemberKeys } from "../../../core/authority/common-keys.ts";
 import { rotationAt } from "../../../core/authority/witness-rotation.ts";
 import { keyOf } from "../../../core/crypto/hash.ts";
 import { LIMITS } from "../../../core/limits.ts";
-import { faultOfAsync } from "../../support/faults.ts";
+import { faultOf, faultOfAsync } from "../../support/faults.ts";
 import { documentOn, ship, withKeyOf } from "./forgeries.ts";
-import { preparedWorld } from "./world.ts";
+import { preparedWorld, startHost, World } from "./world.ts";
 
 /**
  * The nodes a and b are `pair`, whose witness is a. Its snapshot 2, on `second`, has the export of b that is on
@@ -51,6 +52,7 @@ describe("a witness's snapshot", () => {
     const history = await documentOn(world, "second", "common");
     const { publications } = history;
     const older = [await documentOn(world, "card", "export")];
+    const renumbered = publications.map((one) => ({ ...proposalOf(one), number: 1 }));
     const foreign = { ...rotationAt(headOf(history), headOf(history).witness), common: keyOf("another") };
     const cases = [
       [{ publications, change: { previous: keyOf("another") } }, "invalid", "common.broken-chain"],
@@ -58,6 +60,7 @@ describe("a witness's snapshot", () => {
       [{ publications, change: { logPosition: 99 } }, "invalid", "common.broken-chain"],
       [{ publications: [] }, "invalid", "common.rollback"],
       [{ publications: older }, "invalid", "common.rollback"],
+      [{ publications, change: { proposals: renumbered } }, "invalid", "common.rollback"],
       [{ publications, brought: [] }, "invalid", "common.altered"],
       [{ publications, brought: older }, "invalid", "common.altered"],
       [{ publications, change: { rotation: foreign } }, "refused", "witness.other-common"],
@@ -73,6 +76,21 @@ describe("a witness's snapshot", () => {
     // With no writer and no domain, any attempt to store it is an untyped error.
     expect(await faultOfAsync(recordHistory(undefined, undefined, history))).toBe("common.too-large");
   });
+});
+
+it("a member whose certificate does not let it federate neither proposes nor witnesses", async () => {
+  const world = new World();
+  await startHost(world);
+  const id = await world.admit("b", "full", "--scope publish_artifacts");
+  await world.all(
+    "a domain create a",
+    "a pin add trust.yaml --domain b",
+    "a witness create pair --member b --to usb",
+  );
+  const keys = MemberKeys.atFounding((await documentOn(world, "usb", "common")).policy);
+  const key = await withKeyOf(world, "b", ({ publicKey }) => publicKey);
+  expect(faultOf(() => keys.requireFederating(keys.chainOf(id), key))).toBe("certificate.missing-role");
+  await world.fails("a witness propose --witness b --to rotation", "refused", "certificate.missing-role");
 });
 
 describe("a rotation", () => {

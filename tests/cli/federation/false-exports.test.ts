@@ -53,10 +53,13 @@ describe("an export", () => {
     await world.fails("far import usb", "invalid", "export.unsigned");
   });
 
-  it("is refused if it carries a sound receipt about another domain", async () => {
+  it.each([
+    ["another domain", "host", /about another domain/],
+    ["files that it does not publish", "studio", /which is not published/],
+  ])("is refused if it carries a sound receipt about %s", async (_what, home, problem) => {
     const world = await pinned();
-    await world.do("host rescue papers --receipt host.per");
-    const receipt = world.bytes("host.per");
+    await world.do(`${home} rescue papers --receipt sound.per`);
+    const receipt = world.bytes("sound.per");
     const document = await documentOn(world, "usb", "export");
     document.entries.push({ key: keyOf(receipt), size: receipt.length, kind: "receipt" });
     await withKeyOf(world, "studio", async (signer) => {
@@ -65,7 +68,9 @@ describe("an export", () => {
       await ship(world, "borrowed", "export", document, signer, [receipt]);
     });
     await world.fails("far import borrowed --dry-run", "invalid", "export.foreign-receipt");
-    await world.fails("far import borrowed", "invalid", "export.foreign-receipt");
+    expect((await world.fails("far import borrowed", "invalid", "export.foreign-receipt")).message).toMatch(
+      problem,
+    );
   });
 });
 

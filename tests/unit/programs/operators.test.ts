@@ -200,6 +200,17 @@ describe("operators", () => {
     expect(pathsOf(store, done.outputs.get("kept"))).toEqual(["list", "one"]);
   });
 
+  test("select leaves out a file whose name shows as a selected path's folder does", async () => {
+    const store = new MemoryStore();
+    const folder = member("", { path: Buffer.from("\xff/x", "latin1") });
+    const tar = store.add(Buffer.concat([folder, member("\\xff"), TAR_END]));
+    const done = await run(store, { tar }, [
+      ["tree", "unpack", "tar"],
+      ["some", "select", "tree", { paths: ["\\xff/x"] }],
+    ]);
+    expect(done.outputs.get("some").tree).toMatchObject({ files: 1, folders: 1 });
+  });
+
   test("a hard link whose first name is left out becomes the file", async () => {
     const store = new MemoryStore();
     const link = (path) => member(path, { kind: "hardlink", target: Buffer.from("a") });

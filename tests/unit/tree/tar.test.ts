@@ -77,6 +77,12 @@ describe("no member is dropped, and none leads outside", () => {
     expect(tree.problems.map(({ path }) => path)).toEqual(["%2E", "%2E%2E/up"]);
   });
 
+  test("a name that is too long ends in the hash of its bytes", async () => {
+    const name = "é".repeat(600);
+    const { files } = await capture(archive(file(name, "1")));
+    expect(Object.keys(files)[0].split("~")[1]).toBe(keyOf(Buffer.from(name)).slice(0, 16));
+  });
+
   test("paths too long or too deep", async () => {
     const tree = await capture(archive(file("n".repeat(2000), "1"), file(`${"d/".repeat(5000)}f`, "2")));
     expect([Object.values(tree.files), tree.summary.problems]).toEqual([["2", "1"], 2]);

@@ -127,7 +127,8 @@ export async function prepareAdmission(
       const signer = principalSigner(await session.keyring.secretsOf(authority.id), authority.dam, "execute");
       await certificateItems(session, authority, accepted?.certificate);
       const items = [
-        toRecord("application", application, applicant.application),
+        // No review shows `optional`, which may have come encrypted, and a receipt is public.
+        toRecord("application", application, { ...applicant.application, optional: undefined }),
         toSign("decision", decision, [signer]),
       ];
       const receipt = await act(session, async (doing) => {

@@ -55,6 +55,14 @@ export async function prepareOperation(
     if (member.state !== "full")
       throw refused("domain.courtesy", `${member.name} is a courtesy domain, so it cannot delegate`);
     const applicant = inFile(file, () => checkApplication(delegation, examined, file));
+    // The operator chose its lease, and a delegation needs no decision.
+    if (applicant.member) {
+      throw refused(
+        "domain.courtesy",
+        `${applicant.name} is a courtesy domain, and another domain's word cannot lift its lease`,
+        "it can apply again with `asl request admission`",
+      );
+    }
     return prepareAdmission(session, examined, applicant, {
       choice: "full",
       reason: "",

@@ -8,7 +8,7 @@ import {
   type Application,
 } from "../../bundles/application.ts";
 import { requireBoundTo } from "../../bundles/request/inputs.ts";
-import { longerHistory } from "../../core/authority/chain.ts";
+import { currentDam, longerHistory } from "../../core/authority/chain.ts";
 import { DAM, followDams, type Dam } from "../../core/authority/dam.ts";
 import type { Member } from "../../core/authority/members.ts";
 import { shortId } from "../../core/authority/names.ts";
@@ -17,7 +17,9 @@ import { requireSignature, type Signed } from "../../core/authority/signed.ts";
 import { fromCbor } from "../../core/codec/schema.ts";
 import { inFile, invalid, refused } from "../../core/errors.ts";
 import { requireAllowed } from "../../core/host/gate.ts";
-import type { Authority } from "../../core/host/registry.ts";
+import { rulesOf, type Authority } from "../../core/host/registry.ts";
+import { requireNotBlocked } from "../../core/host/verdict.ts";
+import { requireLastingTraits } from "../dam-changes.ts";
 import type { Session } from "../session.ts";
 import { withRequestBundle, type Examined } from "./examine.ts";
 
@@ -105,6 +107,7 @@ export function checkApplication(
     if (dam.policyHash !== policy.policyHash)
       throw invalid("admission.policy-changed", "the policy is not the one that the DAM names");
     requireNoCollision(authority, dam, history, member);
+    requireNotBlocked(rulesOf(authority), dam);
     applicant = { application: contents, name, domain: { dam, history }, member };
   } else if (mint && !contents.authority) applicant = { application: contents, name: mint.name };
   else
@@ -133,6 +136,7 @@ function requireNoCollision(
   longerHistory(DAM, member.dams, history, `the DAM of ${member.name}`);
   if (history.length < member.dams.length)
     throw invalid("dam.version-repeats", `it holds DAM ${dam.serial}, and this host knows a later one`);
+  requireLastingTraits(currentDam(member), dam, false);
 }
 
 export function requireCompatible(policy: Policy, authority: Authority): void {

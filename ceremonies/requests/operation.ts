@@ -58,6 +58,7 @@ export async function lostKeyOperation(
   const root = signerFromSeed(seed);
   const policy = domain.policy();
   const next = { ...successorOf(domain, draftAfter(domain.dam, policy), secrets), rootKey: root.publicKey };
+  requireNoOtherSuccessor(session.home, domain.dam, next);
   await act(session, () => session.keyring.save([{ ...secrets, rootKeys: [...secrets.rootKeys, seed] }]));
   noteRequested(session.home, next);
   const history = [...domain.chain.dams, await DAM.sign(next, [root])];

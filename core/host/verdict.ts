@@ -1,4 +1,5 @@
 /** Applies the host's rules to a request. It needs no key, so `asl rules check` can run it too. */
+import type { Dam } from "../authority/dam.ts";
 import { isNamed } from "../authority/names.ts";
 import { count, formatSize } from "../codec/quantities.ts";
 import { refused } from "../errors.ts";
@@ -76,6 +77,18 @@ function isListed(entries: string[], { key, dam, member }: Requester, loosely: b
     (entry) =>
       [key, dam?.domain].some((id) => id === entry.toLowerCase()) || (named && isNamed(named, entry)),
   );
+}
+
+/** A domain that another vouches for signs no request, so `judge` does not see it. */
+export function requireNotBlocked({ requesters }: Rules, dam: Dam): void {
+  const domain: Requester = {
+    key: dam.rootKey,
+    classification: "self-asserting",
+    state: "unrecognized",
+    dam,
+  };
+  if (isListed(requesters.blocked, domain, true))
+    throw refused("rules.blocked", `the rules block ${describeRequester(domain)}`);
 }
 
 function requireWelcome(

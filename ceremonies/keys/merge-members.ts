@@ -4,12 +4,22 @@ import { withMember, type Member } from "../../core/authority/members.ts";
 
 const STRICTNESS = { full: 0, courtesy: 0, suspended: 1, revoked: 2 };
 
-function isAhead(ours: Member, theirs: Member): boolean {
+function diverges(ours: Member, theirs: Member): boolean {
   const hashes = theirs.dams.map(({ body }) => DAM.hash(body));
-  const continues = ours.dams.every(({ body }, index) => DAM.hash(body) === hashes[index]);
-  const more = theirs.certificates.length - ours.certificates.length;
-  return continues && more >= 0 && more + theirs.dams.length > ours.dams.length;
+  return ours.dams.slice(0, hashes.length).some(({ body }, index) => DAM.hash(body) !== hashes[index]);
 }
+
+function isAhead(ours: Member, theirs: Member): boolean {
+  if (diverges(ours, theirs)) return false;
+  const moreDams = theirs.dams.length - ours.dams.length;
+  return moreDams > 0 || (moreDams === 0 && theirs.certificates.length > ours.certificates.length);
+}
+
+/** Certificates that only this branch has reached stay, so that no serial is issued again. */
+const takenOver = (ours: Member | undefined, theirs: Member): Member => ({
+  ...theirs,
+  certificates: [...theirs.certificates, ...(ours?.certificates.slice(theirs.certificates.length) ?? [])],
+});
 
 /** A rollback must not undo a revocation or bring back a retired key, so the stricter state and the longer history win. */
 export function mergeMembers(
@@ -28,7 +38,12 @@ export function mergeMembers(
       const why = taken ? "its name is taken here" : "its newest keys were in the other copy's vault";
       warnings.push(`The other branch's record of ${other.name} is not taken over: ${why}.`);
     }
-    const base = later && usable ? other : known;
+    if (known && diverges(known, other)) {
+      warnings.push(
+        `The two branches have different DAMs of ${known.name}. This host's stay, with any key that the other branch retired.`,
+      );
+    }
+    const base = later && usable ? takenOver(known, other) : known;
     if (!base) continue;
     const state = [known?.state ?? base.state, other.state].reduce(
       (a, b) => (STRICTNESS[b] > STRICTNESS[a] ? b : a),

@@ -1,5 +1,5 @@
 /** Says who is behind a signing key, from signatures alone. */
-import { checkChain, longerHistory, type Chain } from "../authority/chain.ts";
+import { checkChain, currentDam, longerHistory, type Chain } from "../authority/chain.ts";
 import { DAM, followDams, keysWithRole, type Dam } from "../authority/dam.ts";
 import { laterChain } from "../authority/later-chain.ts";
 import type { DomainState, Member } from "../authority/members.ts";
@@ -16,7 +16,8 @@ export type Classification = "virgin" | "self-asserting" | "admitted" | "known-f
 /** Whom the reader recognises: a host by its records, anybody else by a trust file. */
 export interface Known {
   fingerprint?: Fingerprint;
-  rootSets: Chain["rootSets"];
+  /** The chain of the authority's own domain. */
+  authority?: Chain;
   members: Member[];
   pins: Pin[];
 }
@@ -33,7 +34,7 @@ export interface Requester {
 export function knownTo(registry: Registry | undefined, trust?: Trust): Known {
   return {
     fingerprint: trust?.fingerprint ?? registry?.authority?.roots.fingerprint,
-    rootSets: (trust ?? registry?.authority)?.chain.rootSets ?? [],
+    authority: (trust ?? registry?.authority)?.chain,
     members: trust?.members ?? registry?.authority?.members ?? [],
     pins: registry ? pinsOf(registry) : [],
   };
@@ -52,17 +53,26 @@ export function identify(key: PublicKey, presented: Chain | undefined, known: Kn
     );
     return { key, classification: "admitted", state: member.state, dam: newest, member };
   }
+  const { authority } = known;
+  // The authority is no member, and its own retired keys count no more than a member's.
+  if (authority && dam.domain === currentDam(authority).domain)
+    return {
+      key,
+      classification: "admitted",
+      state: "unrecognized",
+      dam: laterChain(authority, presented).dam,
+    };
   const certifier = certificate && roots?.fingerprint;
-  if (certifier && certifier === known.fingerprint) {
-    longerHistory(ROOT_SET, known.rootSets, presented.rootSets, "the root set");
+  if (authority && certifier && certifier === known.fingerprint) {
+    longerHistory(ROOT_SET, authority.rootSets, presented.rootSets, "the root set");
     // Roots that are known to be retired cannot have certified a domain that is not known.
     const issuer = roots?.byHash.get(certificate.issuers)?.serial ?? 0;
-    if (dam.domain === roots?.domain || issuer >= known.rootSets.length)
+    if (issuer >= authority.rootSets.length)
       return { key, classification: "admitted", state: "unrecognized", dam };
   }
   const pin = known.pins.find(({ domain }) => domain === dam.domain);
   if (!pin || pin.policyHash !== dam.policyHash || (pin.fingerprint && pin.fingerprint !== certifier))
-    return { key, classification: "self-asserting", state: "unrecognized", dam: provenDam(presented) };
+    return { key, classification: "self-asserting", state: "unrecognized", dam: provenDam(presented, pin) };
   return {
     key,
     classification: "known-foreign",
@@ -72,13 +82,17 @@ export function identify(key: PublicKey, presented: Chain | undefined, known: Kn
 }
 
 /** Anybody can make roots and have them declare a key lost, so only handovers by the old keys prove an id. */
-function provenDam({ dams }: Chain): Dam | undefined {
+function provenDam({ dams }: Chain, pin: Pin | undefined): Dam | undefined {
   try {
-    return followDams(dams, []);
+    followDams(dams, []);
   } catch (error) {
     if (error instanceof AslError) return undefined;
     throw error;
   }
+  // A chain that does not meet its pin must not bring back a key that the pin shows to be dropped.
+  return currentDam({
+    dams: pin ? longerHistory(DAM, pin.chain.dams, dams, `the DAM of ${pin.name}`) : dams,
+  });
 }
 
 /** A chain is public, so presenting one shows nothing until the key is found in it. */

@@ -27,6 +27,12 @@ export function findMember(authority: Authority, wanted: string): Member {
   return found;
 }
 
+/** Whoever stole a domain's key may have had a working domain certified with it. */
+const sponsoredBy = ({ members }: Authority, { id, name }: Member): string[] =>
+  members
+    .filter(({ sponsor, state }) => sponsor === id && state === "full")
+    .map((one) => `${one.name} was certified on the word of ${name}, and stays as it is.`);
+
 export function prepareTransition(
   session: Session,
   transition: Transition,
@@ -55,8 +61,10 @@ export function prepareTransition(
         ],
       },
     ],
-    warnings:
-      transition === "revoke" ? ["A revocation cannot be undone. To pause a domain, suspend it."] : [],
+    warnings: [
+      ...(transition === "revoke" ? ["A revocation cannot be undone. To pause a domain, suspend it."] : []),
+      ...(transition === "resume" ? [] : sponsoredBy(authority, before)),
+    ],
   });
   return {
     review,

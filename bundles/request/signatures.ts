@@ -4,7 +4,7 @@ import { requireSignature, signAs } from "../../core/authority/signed.ts";
 import { raw } from "../../core/codec/big-endian.ts";
 import { document, list, optional, struct } from "../../core/codec/schema-containers.ts";
 import { fromCbor, refine, toCbor, type Infer } from "../../core/codec/schema.ts";
-import { publicKey, signature, type Signer } from "../../core/crypto/ed25519.ts";
+import { publicKey, signature, type PublicKey, type Signer } from "../../core/crypto/ed25519.ts";
 import { hashOf, NO_KEY, type ArtifactKey } from "../../core/crypto/hash.ts";
 import { LIMITS } from "../../core/limits.ts";
 
@@ -25,12 +25,28 @@ export interface RequestSigner {
   chain?: Chain;
 }
 
-/** The chain is signed too, so that nobody can strip a signer's domain or pin another on it. */
-const payload = (manifestHash: ArtifactKey, claimed: Chain | undefined): Buffer =>
-  raw(manifestHash + (claimed ? hashOf(chain, claimed) : NO_KEY));
+/**
+ * The chain is signed too, so that nobody can strip a signer's domain or pin another on it. A co-signer signs who the
+ * requester is, or whoever held the stick could move that signature to the front and ask with the co-signer's rights.
+ */
+function payload(
+  manifestHash: ArtifactKey,
+  key: PublicKey,
+  claimed: Chain | undefined,
+  requester: PublicKey,
+): Buffer {
+  return raw(
+    manifestHash + (claimed ? hashOf(chain, claimed) : NO_KEY) + (key === requester ? "" : requester),
+  );
+}
 
-export async function signManifest(manifestHash: ArtifactKey, by: RequestSigner): Promise<RequestSignature> {
-  return { ...(await signAs("request", payload(manifestHash, by.chain), by.signer)), chain: by.chain };
+export async function signManifest(
+  manifestHash: ArtifactKey,
+  by: RequestSigner,
+  requester = by.signer.publicKey,
+): Promise<RequestSignature> {
+  const signed = payload(manifestHash, by.signer.publicKey, by.chain, requester);
+  return { ...(await signAs("request", signed, by.signer)), chain: by.chain };
 }
 
 export const encodeSignatures = (signatures: RequestSignature[]): Buffer =>
@@ -40,5 +56,6 @@ export const decodeSignatures = (bytes: Buffer): RequestSignature[] =>
   fromCbor(signatureFile, bytes).signatures;
 
 export function requireSigned(manifestHash: ArtifactKey, signatures: RequestSignature[]): void {
-  for (const one of signatures) requireSignature("request", payload(manifestHash, one.chain), one);
+  for (const one of signatures)
+    requireSignature("request", payload(manifestHash, one.key, one.chain, (signatures[0] ?? one).key), one);
 }

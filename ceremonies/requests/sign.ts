@@ -63,7 +63,7 @@ export function signRequest(
       manifestHash = hashOf(manifestSchema, completed.manifest);
     }
     const signatures = new Map(whole?.signatures.map((one) => [one.key, one]));
-    signatures.set(by.signer.publicKey, await signManifest(manifestHash, by));
+    signatures.set(by.signer.publicKey, await signManifest(manifestHash, by, whole?.signatures[0]?.key));
     write(SIGNATURE_FILE, encodeSignatures([...signatures.values()]));
     return {
       request: await medium.read((again) => readRequest(requestOn(again, medium.label))),

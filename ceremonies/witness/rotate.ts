@@ -71,12 +71,14 @@ export async function prepareProposal(
   const [member, twin] = policy.members.filter(({ domain: id, name }) => isNamed({ id, name }, wanted));
   if (twin) throw usage("domain.ambiguous", `more than one member is named "${wanted}"`, "give its id");
   if (!member) throw refused("witness.not-a-member", `"${wanted}" is not a member of ${policy.name}`);
-  const witnessChain = keysKnownHere(seat).chainOf(member.domain);
+  const keys = keysKnownHere(seat);
+  const witnessChain = keys.chainOf(member.domain);
   const [key] =
     member.domain === domain.id
       ? [principalSigner(await session.keyring.secretsOf(domain.id), domain.dam, "publish").publicKey]
       : keysWithRole(currentDam(witnessChain), "publish");
   if (!key) throw refused("witness.key-not-authorised", `${member.name} has no key with the publish role`);
+  keys.requireRole(member.domain, key, "publish");
   const rotation = rotationAt(head, { domain: member.domain, key });
   requireDue(rotation, head);
   requireAbsent(await namesOn(to), ROTATION, to.label);

@@ -25,22 +25,19 @@ export function define(command: Command, cli: Cli): void {
       cli.withSession(async (session) => {
         const trust = await loadTrust(options.trust);
         const medium = await openMedium(path);
-        const { request, added } = await signRequest(
-          session,
-          medium,
-          trust,
-          await requestSigner(session, options),
-          options.recipient ?? [],
-        );
+        const by = await requestSigner(session, options);
+        const { request, added } = await signRequest(session, medium, trust, by, options.recipient ?? []);
         const returns = request.program.outputs.flatMap(({ name, publish, encryptTo }) =>
           publish ? [row("Comes back", `${name}, encrypted to ${encryptTo.join(", ") || "nobody"}`)] : [],
         );
+        const asks = request.signatures[0]?.key === by.signer.publicKey;
+        const role = row("You sign as", asks ? "the requester, whose rights it uses" : "a co-signer");
         reportRequest(
           cli,
           medium,
           trust,
           request,
-          returns.length > 0 ? returns : [row("Comes back", "a receipt only")],
+          [role, ...(returns.length > 0 ? returns : [row("Comes back", "a receipt only")])],
           { added },
         );
         if (request.parcel && !added)

@@ -118,5 +118,7 @@ describe("an admitted domain", () => {
       name: "darkroom",
       state: "full",
     });
+    const { stdout, stderr } = scene.run("--home host domain revoke studio --dry-run");
+    expect(stdout + stderr).toContain("darkroom was certified on the word of studio");
   });
 });

@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-import { decodeSignatures, encodeSignatures } from "../../../bundles/request/signatures.ts";
 import { keyOf } from "../../../core/crypto/hash.ts";
 import { admit, hostScene, prepared } from "../../support/cli.ts";
 import { allOf, DEED, programOf, rescuedScene } from "./scenes.ts";
@@ -116,9 +115,10 @@ test("a domain may name what its own requests brought and made", () => {
 test("a member who finds a stick cannot sign first, and so gain a right to what it brings", () => {
   const { scene } = asMember();
   scene.ok("request rescue papers --trust trust.yaml --to found");
-  scene.ok("--home node request sign found --trust trust.yaml");
-  const path = "found/REQUEST/request.sig";
-  scene.write({ [path]: encodeSignatures(decodeSignatures(scene.bytes(path)).toReversed()) });
+  scene.remove("found/REQUEST/request.sig");
+  expect(scene.run("--home node request sign found --trust trust.yaml").stdout).toMatch(
+    /sign as +the requester/,
+  );
   scene.refuses("--home host process found --yes", 5, "request.foreign-parcel");
 });
 

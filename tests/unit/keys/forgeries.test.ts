@@ -1,5 +1,6 @@
-/** Receipts and answers that are well formed, and often well signed, with one thing false. */
+/** Receipts, answers and requests that are well formed, and often well signed, with one thing false. */
 import { describe, expect, it } from "vitest";
+import { decodeSignatures, encodeSignatures } from "../../../bundles/request/signatures.ts";
 import { RESPONSE_SIGNATURE } from "../../../bundles/response.ts";
 import { readTrustFile } from "../../../bundles/trust-file.ts";
 import { CERTIFICATE } from "../../../core/authority/certificate.ts";
@@ -292,4 +293,18 @@ describe("a RESPONSE", () => {
     await relist([principal]);
     await refuses(`restore usb out ${TRUST} --identity usb.key`, "invalid", "response.foreign-parcel");
   });
+});
+
+it("a co-signer is not made the requester by whoever holds the stick", async () => {
+  await genesis();
+  await admitNode();
+  await requestRescue("usb");
+  await asl(`${N} request sign usb ${TRUST}`);
+  const FILE = "usb/REQUEST/request.sig";
+  const [author, cosigner] = decodeSignatures(scene.bytes(FILE));
+  await asl(`${H} rules check usb`);
+  for (const signatures of [[cosigner, author], [cosigner]]) {
+    scene.write({ [FILE]: encodeSignatures(signatures) });
+    await refuses(`${H} process usb`, "invalid", "request.bad-signature");
+  }
 });

@@ -25,7 +25,8 @@ const root = join(scratch, "disk");
 const random = seededRandom();
 const failures = [];
 let seen = 0;
-const chosen = () => seen++ % Number(values.every) === 0;
+/** Takes every Nth case, and at least one of any `among` in a row. */
+const chosen = (among = Infinity) => seen++ % Math.min(Number(values.every), among) === 0;
 
 function load(image) {
   process.chdir(scratch);
@@ -96,7 +97,7 @@ async function tryScenario(name, scenario) {
     await noting(`${name}: ${label}`, () => check(acknowledged));
   }
   for (let step = 1; step <= steps; step++) {
-    for (const code of ["ENOSPC", "EIO"].filter(chosen)) {
+    for (const code of ["ENOSPC", "EIO"].filter(() => chosen(2 * steps))) {
       load(start);
       counts.faults++;
       await noting(`${name}: ${code} at step ${step}`, async () => {

@@ -1,5 +1,6 @@
 /** The checks that an export must pass before any of its artifacts is read. */
 import type { Shipment } from "../../bundles/shipment.ts";
+import { requireMayFederate } from "../../core/authority/certificate.ts";
 import { currentDam, type Chain } from "../../core/authority/chain.ts";
 import { keysWithRole } from "../../core/authority/dam.ts";
 import { laterChain } from "../../core/authority/later-chain.ts";
@@ -42,8 +43,7 @@ export function requireKnownPeer(registry: Registry, offered: Publication): Know
 export function requireCurrentKey(peer: KnownPeer, earlier: Chain[], { document, signer }: Export): void {
   const known = earlier.reduce((chain, next) => laterChain(chain, next).chain, peer.chain);
   const { dam, certificate } = laterChain(known, document.chain);
-  if (certificate && !certificate.roles.includes("federate"))
-    throw refused("certificate.missing-role", `the certificate of ${peer.name} does not let it federate`);
+  requireMayFederate(certificate, peer.name);
   if (keysWithRole(dam, "federate").includes(signer)) return;
   throw refused(
     "import.retired-key",

@@ -1,6 +1,7 @@
 /** What a Common knows of its members' keys: their chains at its founding, and the later ones that its snapshots record. */
 import type { PublicKey } from "../crypto/ed25519.ts";
 import { refused } from "../errors.ts";
+import { requireMayFederate } from "./certificate.ts";
 import { checkChain, currentDam, type Chain } from "./chain.ts";
 import { requireMember, type CommonPolicy } from "./common-policy.ts";
 import { keysWithRole } from "./dam.ts";
@@ -47,8 +48,7 @@ export class MemberKeys {
   requireRole(member: DomainId, key: PublicKey, role: Role): void {
     const { dam, certificate } = checkChain(this.chainOf(member));
     const { name } = requireMember(this.#policy, member);
-    if (certificate && !certificate.roles.includes("federate"))
-      throw refused("certificate.missing-role", `the certificate of ${name} does not let it federate`);
+    requireMayFederate(certificate, name);
     if (keysWithRole(dam, role).includes(key)) return;
     throw refused(
       "witness.key-not-authorised",

@@ -1,31 +1,20 @@
 /** Builds the command line, with only the chosen command's code loaded. */
 import { Command, type CommanderError } from "commander";
 import { VERSION } from "../core/version.ts";
-import { time } from "../verify/codec/schema-scalars.ts";
 import { usage, type AslError } from "../verify/errors.ts";
 import { COMMAND_GROUPS, LISTED_COMMANDS, type CommandEntry } from "./command-table.ts";
-import { example, parsed } from "./options/arguments.ts";
-import { CliCommand, type Cli, type GlobalOptions } from "./run/context.ts";
+import { example, optionOf } from "./run/arguments.ts";
+import { CliCommand, GLOBAL_FLAGS, type Cli, type GlobalOptions } from "./run/context.ts";
 import { usageMessage } from "./run/process.ts";
 import { guardSources } from "./run/source-guard.ts";
 
 function withGlobalOptions<C extends Command>(program: C): C {
+  for (const [flag, row] of Object.entries(GLOBAL_FLAGS)) program.addOption(optionOf(flag, row));
   return program
     .description(
       "An offline authority. It keeps root keys, admits domains and rescues files, and signs a receipt for each ceremony.",
     )
-    .option("--home <dir>", "the folder with this machine's state (or ASL_HOME)")
-    .option("--passphrase-file <file>", "the operator's passphrase (or ASL_PASSPHRASE_FILE)")
-    .option(
-      "--root-passphrase-file <file>",
-      "an offline root's passphrase; repeatable",
-      (file, earlier: string[] | undefined) => [...(earlier ?? []), file],
-    )
-    .option("--config <file>", "settings (or ASL_CONFIG)")
-    .option("--clock <time>", "the true UTC time, if this machine's is wrong", parsed(time))
-    .option("--json", "print one JSON document, for errors too")
-    .option("-y, --yes", "approve without asking")
-    .option("--write-to-source", "allow writing to a disk that was rescued from")
+
     .exitOverride()
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError() {} });

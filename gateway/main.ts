@@ -1,6 +1,6 @@
 /** asl-gateway: the only part of this project that uses a network. It holds no key of the authority. */
 import { Command, CommanderError } from "commander";
-import { example } from "../cli/options/arguments.ts";
+import { example } from "../cli/run/arguments.ts";
 import { EXIT_CODES } from "../cli/output/exit-codes.ts";
 import { Output } from "../cli/output/output.ts";
 import { stopSignal, usageMessage } from "../cli/run/process.ts";

@@ -1,19 +1,15 @@
 /** The options by which a person says whom they trust. */
-import { InvalidArgumentError, type Command } from "commander";
+import { InvalidArgumentError } from "commander";
 import { parseFingerprint } from "../../core/codec/typed-words.ts";
 import type { Progress } from "../../core/progress.ts";
 import type { Anchor } from "../../verify/anchor.ts";
 import { usage } from "../../verify/errors.ts";
 import type { Trust } from "../../verify/trust.ts";
+import type { Given } from "../run/arguments.ts";
 
-export interface AnchorOptions {
-  trust?: string;
-  fingerprint?: string;
-  signer?: string;
-  admission?: string;
-}
-
-export const TRUST_OPTION = ["--trust <file>", "the authority's trust file"] as const;
+const TRUST_HELP = "the authority's trust file";
+export const TRUST_FLAG = { "--trust <file>": TRUST_HELP };
+export const REQUIRED_TRUST_FLAG = { "--trust <file>": [TRUST_HELP, { required: true }] } as const;
 
 function fingerprintArgument(text: string): string {
   const parsed = parseFingerprint(text);
@@ -21,17 +17,13 @@ function fingerprintArgument(text: string): string {
   return parsed;
 }
 
-export function withAnchorOptions<C extends Command>(command: C): C {
-  return command
-    .option(...TRUST_OPTION)
-    .option(
-      "--fingerprint <hex|words>",
-      "the authority's fingerprint, in place of a trust file",
-      fingerprintArgument,
-    )
-    .option("--signer <domain>", "the admitted domain that should have signed (default: the authority)")
-    .option("--admission <medium>", "the response that admitted --signer, for its earlier receipts");
-}
+export const ANCHOR_FLAGS = {
+  ...TRUST_FLAG,
+  "--fingerprint <hex|words>": ["the authority's fingerprint, in place of a trust file", fingerprintArgument],
+  "--signer <domain>": "the admitted domain that should have signed (default: the authority)",
+  "--admission <medium>": "the response that admitted --signer, for its earlier receipts",
+} as const;
+export type AnchorOptions = Given<typeof ANCHOR_FLAGS>;
 
 export async function loadTrust(path: string): Promise<Trust> {
   return (await import("../../bundles/trust-file.ts")).readTrustFile(path);

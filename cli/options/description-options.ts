@@ -1,5 +1,5 @@
 /** The options of `rescue` and `request rescue` that say what the rescue is. */
-import { InvalidArgumentError, type Command } from "commander";
+import { InvalidArgumentError } from "commander";
 import { unlessBlank } from "../../core/authority/descriptions.ts";
 import {
   fieldName,
@@ -9,14 +9,7 @@ import {
   type Description,
 } from "../../verify/objects/description.ts";
 import { scopedName } from "../../verify/objects/names.ts";
-import { parsed } from "./arguments.ts";
-
-export interface DescriptionOptions {
-  intent?: string;
-  origin?: string;
-  field?: Map<string, string>;
-  device?: boolean;
-}
+import { parsed, type Given } from "../run/arguments.ts";
 
 function addField(text: string, earlier = new Map<string, string>()): Map<string, string> {
   const equals = text.indexOf("=");
@@ -28,21 +21,14 @@ function addField(text: string, earlier = new Map<string, string>()): Map<string
   return new Map(earlier).set(name, parsed(fieldValue)(text.slice(equals + 1)));
 }
 
-export function withDescriptionOptions<C extends Command>(command: C): C {
-  return command
-    .option("--intent <text>", "why this is rescued; public in the receipt", parsed(intent))
-    .option(
-      "--origin <name>",
-      "whose machine it came from, such as me.example/legacy/laptop; public",
-      parsed(scopedName),
-    )
-    .option("--field <key=value>", "another fact, such as case=2024-17; public; repeatable", addField)
-    .option(
-      "--device",
-      "record the disk's model, serial, size and label; public (default, but for a plain request)",
-    )
-    .option("--no-device", "do not record those");
-}
+export const DESCRIPTION_FLAGS = {
+  "--intent <text>": ["why this is rescued; public in the receipt", intent],
+  "--origin <name>": ["whose machine it came from, such as me.example/legacy/laptop; public", scopedName],
+  "--field <key=value>": ["another fact, such as case=2024-17; public; repeatable", addField],
+  "--device": "record the disk's model, serial, size and label; public (default, but for a plain request)",
+  "--no-device": "do not record those",
+} as const;
+export type DescriptionOptions = Given<typeof DESCRIPTION_FLAGS>;
 
 export const descriptionFrom = ({
   intent: why,

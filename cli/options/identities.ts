@@ -3,13 +3,11 @@ import { parseIdentities, type AgeIdentity } from "../../core/crypto/age.ts";
 import { asAslError } from "../../core/errors.ts";
 import { readDocument } from "../../core/host/home/documents.ts";
 import { wrongSecret } from "../../verify/errors.ts";
-import { repeated } from "./arguments.ts";
+import { repeated } from "../run/arguments.ts";
 
-export const IDENTITY_OPTION = [
-  "--identity <file>",
-  "an age identity; repeatable (default: where sops keeps them)",
-  repeated(String),
-] as const;
+export const IDENTITY_FLAG = {
+  "--identity <file>": ["an age identity; repeatable (default: where sops keeps them)", repeated(String)],
+} as const;
 
 export async function identitiesFrom(files: string[] | undefined): Promise<AgeIdentity[]> {
   if (files) return files.flatMap(readIdentityFile);

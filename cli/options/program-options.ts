@@ -7,13 +7,13 @@ import { writtenProgram } from "../../core/pel/pipeline.ts";
 import type { Program } from "../../core/pel/program.ts";
 import { fromYaml } from "../../verify/codec/yaml.ts";
 import { inFile } from "../../verify/errors.ts";
-import { parsed } from "./arguments.ts";
 
-export const MAX_BYTES_OPTION = [
-  "--max-bytes <size>",
-  "the most that the steps may handle (default: 1 GiB and 32 times the inputs)",
-  parsed(byteCount),
-] as const;
+export const MAX_BYTES_FLAG = {
+  "--max-bytes <size>": [
+    "the most that the steps may handle (default: 1 GiB and 32 times the inputs)",
+    byteCount,
+  ],
+} as const;
 
 /** For a repeatable option of the form NAME=VALUE. */
 export function named<T>(

@@ -18,18 +18,12 @@ function recipient(text: string): AgeRecipient {
   return parsed;
 }
 
-type RecipientOption = readonly [
-  string,
-  string,
-  (text: string, earlier: AgeRecipient[] | undefined) => AgeRecipient[],
-];
+function addRecipient(text: string, earlier: AgeRecipient[] = []): AgeRecipient[] {
+  const all = [...earlier, recipient(text)];
+  mixWarnings(all).forEach(reportWarning);
+  return all;
+}
 
-export const recipientOption = (description: string): RecipientOption => [
-  "--recipient <age1...>",
-  `${description}; repeatable`,
-  (text, earlier = []) => {
-    const all = [...earlier, recipient(text)];
-    mixWarnings(all).forEach(reportWarning);
-    return all;
-  },
-];
+export const recipientFlag = (help: string): { "--recipient <age1...>": [string, typeof addRecipient] } => ({
+  "--recipient <age1...>": [`${help}; repeatable`, addRecipient],
+});

@@ -1,59 +1,43 @@
 /** What the `request` commands share. */
-import {
-  requestSigner,
-  sealCredential,
-  type SignerChoice,
-} from "../../ceremonies/exchange/request-signer.ts";
-import type { Command } from "commander";
 import type { Medium } from "../../bundles/media/medium.ts";
 import { openMedium } from "../../bundles/media/open-medium.ts";
 import type { Request } from "../../bundles/request/read.ts";
 import type { RequestSigner } from "../../bundles/request/signatures.ts";
 import { requireFreeForRequest, requireOpenWindow, type RequestTerms } from "../../bundles/request/write.ts";
+import {
+  requestSigner,
+  sealCredential,
+  type SignerChoice,
+} from "../../ceremonies/exchange/request-signer.ts";
 import { row, type Row } from "../../ceremonies/frame/ceremony.ts";
 import type { Session } from "../../ceremonies/frame/session.ts";
 import { time } from "../../verify/codec/schema-scalars.ts";
-import type { Time } from "../../verify/codec/time.ts";
 import { wordsOf } from "../../verify/crypto/words.ts";
 import { requestId } from "../../verify/objects/names.ts";
 import type { Trust } from "../../verify/trust.ts";
 import { rowLines } from "../output/layout.ts";
 import { safeText } from "../output/safe-text.ts";
+import type { Given } from "../run/arguments.ts";
 import type { Cli } from "../run/context.ts";
-import { loadTrust, TRUST_OPTION } from "./anchor-options.ts";
-import { parsed } from "./arguments.ts";
+import { loadTrust, REQUIRED_TRUST_FLAG } from "./anchor-options.ts";
 
-export interface RequestOptions {
-  trust: string;
-  to: string;
-  domain?: string;
-  id?: string;
-  validFrom?: Time;
-  validUntil?: Time;
-  notes?: string;
-  credential?: string;
-}
+export const SIGNER_FLAG = {
+  "--domain <domain>": "the domain that asks (default: a node's only one)",
+} as const;
+export const ANONYMOUS_FLAG = { "--anonymous": "sign with a throwaway key, even on a node" } as const;
 
-export const SIGNER_OPTION = [
-  "--domain <domain>",
-  "the domain that asks (default: a node's only one)",
-] as const;
-export const ANONYMOUS_OPTION = ["--anonymous", "sign with a throwaway key, even on a node"] as const;
-
-export function withRequestOptions<C extends Command>(command: C): C {
-  return command
-    .requiredOption(...TRUST_OPTION)
-    .requiredOption("--to <medium>", "a folder, a .tar file or a device")
-    .option(...SIGNER_OPTION)
-    .option("--id <id>", "the request's id (default: a random one)", parsed(requestId))
-    .option("--valid-from <time>", "the host refuses it before this", parsed(time))
-    .option("--valid-until <time>", "the host refuses it after this", parsed(time))
-    .option("--notes <text>", "an unsigned, unencrypted note for the operator")
-    .option(
-      "--credential <file>",
-      "a verifiable credential as a JWT, for the host's policy; it is encrypted to the host",
-    );
-}
+export const REQUEST_FLAGS = {
+  ...REQUIRED_TRUST_FLAG,
+  "--to <medium>": ["a folder, a .tar file or a device", { required: true }],
+  ...SIGNER_FLAG,
+  "--id <id>": ["the request's id (default: a random one)", requestId],
+  "--valid-from <time>": ["the host refuses it before this", time],
+  "--valid-until <time>": ["the host refuses it after this", time],
+  "--notes <text>": "an unsigned, unencrypted note for the operator",
+  "--credential <file>":
+    "a verifiable credential as a JWT, for the host's policy; it is encrypted to the host",
+} as const;
+export type RequestOptions = Given<typeof REQUEST_FLAGS>;
 
 /** Prints the request once it is written. */
 type Report = (request: Request, rows?: Row[], fields?: object) => void;

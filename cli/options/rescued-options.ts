@@ -1,6 +1,5 @@
 /** How a command names rescued files: by a RESPONSE and an identity, or by a receipt of this home. */
 import { existsSync } from "node:fs";
-import type { Command } from "commander";
 import { openMedium } from "../../bundles/media/open-medium.ts";
 import { isLoneReceipt, verifyReceiptAt } from "../../ceremonies/frame/verify.ts";
 import {
@@ -11,30 +10,24 @@ import {
 } from "../../ceremonies/rescue/outputs.ts";
 import { verifyReceipt } from "../../verify/verify-receipt.ts";
 import { receiptWarnings } from "../output/receipt.ts";
+import { repeated, type Given } from "../run/arguments.ts";
 import type { Cli } from "../run/context.ts";
-import { anchorFrom, withAnchorOptions, type AnchorOptions } from "./anchor-options.ts";
-import { repeated } from "./arguments.ts";
-import { identitiesFrom, IDENTITY_OPTION } from "./identities.ts";
+import { anchorFrom, ANCHOR_FLAGS } from "./anchor-options.ts";
+import { identitiesFrom, IDENTITY_FLAG } from "./identities.ts";
 
-export interface RescuedOptions extends AnchorOptions {
-  identity?: string[];
-  path?: string[];
-  output?: string;
-  salvage?: boolean;
-}
+export const RESCUED_ARGUMENT = [
+  "<medium|receipt>",
+  "a medium with a RESPONSE, or a receipt file or key of this home",
+] as const;
 
-export function withRescuedOptions<C extends Command>(command: C): C {
-  return withAnchorOptions(
-    command.argument("<medium|receipt>", "a medium with a RESPONSE, or a receipt file or key of this home"),
-  )
-    .option(...IDENTITY_OPTION)
-    .option("--path <path>", "only this file or folder of the tree; repeatable", repeated(String))
-    .option("--output <name>", "only this output of the receipt, where it has several")
-    .option(
-      "--salvage",
-      "go on with a damaged RESPONSE, and keep what is left of a damaged file as NAME.damaged",
-    );
-}
+export const RESCUED_FLAGS = {
+  ...ANCHOR_FLAGS,
+  ...IDENTITY_FLAG,
+  "--path <path>": ["only this file or folder of the tree; repeatable", repeated(String)],
+  "--output <name>": "only this output of the receipt, where it has several",
+  "--salvage": "go on with a damaged RESPONSE, and keep what is left of a damaged file as NAME.damaged",
+} as const;
+export type RescuedOptions = Given<typeof RESCUED_FLAGS>;
 
 export async function withOutputs<T>(
   cli: Cli,

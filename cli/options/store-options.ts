@@ -1,5 +1,4 @@
 /** Opens one domain's store for the commands that only read. */
-import type { Command } from "commander";
 import { dataKeysOf } from "../../ceremonies/frame/open-domain.ts";
 import type { Session } from "../../ceremonies/frame/session.ts";
 import type { LocalDomain } from "../../core/host/records/registry.ts";
@@ -7,13 +6,8 @@ import type { Compartment } from "../../core/store/blocks/compartment.ts";
 import { DomainStore, type DataKeys } from "../../core/store/domain/domain-store.ts";
 import type { Marks } from "../../core/store/format/marks.ts";
 import { integer } from "../../verify/codec/schema-scalars.ts";
+import { DOMAIN_FLAG, type Given } from "../run/arguments.ts";
 import type { Cli } from "../run/context.ts";
-import { DOMAIN_OPTION, parsed } from "./arguments.ts";
-
-export interface StoreOptions {
-  domain?: string;
-  snapshot?: number;
-}
 
 export interface StoreView {
   session: Session;
@@ -25,11 +19,11 @@ export interface StoreView {
   keys: () => Promise<DataKeys>;
 }
 
-export function withStoreOptions<C extends Command>(command: C): C {
-  return command
-    .option(...DOMAIN_OPTION)
-    .option("--snapshot <n>", "as of this snapshot (default: the last)", parsed(integer(1)));
-}
+export const STORE_FLAGS = {
+  ...DOMAIN_FLAG,
+  "--snapshot <n>": ["as of this snapshot (default: the last)", integer(1)],
+} as const;
+export type StoreOptions = Given<typeof STORE_FLAGS>;
 
 export function withStore<T>(
   cli: Cli,

@@ -14,7 +14,7 @@ import { responseOn } from "../../bundles/response.ts";
 import { shipmentOn } from "../../bundles/shipment.ts";
 import { readRulesFile } from "../../ceremonies/authority/update-rules.ts";
 import { row } from "../../ceremonies/frame/ceremony.ts";
-import { example, parsed } from "../../cli/options/arguments.ts";
+import { example, parsed } from "../../cli/run/arguments.ts";
 import { EXIT_INCOMPLETE } from "../../cli/output/exit-codes.ts";
 import { rowLines } from "../../cli/output/layout.ts";
 import { safeText } from "../../cli/output/safe-text.ts";

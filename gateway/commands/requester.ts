@@ -11,7 +11,7 @@ import { readTrustFile } from "../../bundles/trust-file.ts";
 import { row } from "../../ceremonies/frame/ceremony.ts";
 import { factsAt, signersOf } from "../../ceremonies/frame/examine.ts";
 import { readInput } from "../../cli/commands/authority/rules-eval.ts";
-import { example, parsed } from "../../cli/options/arguments.ts";
+import { example, parsed } from "../../cli/run/arguments.ts";
 import { rowLines } from "../../cli/output/layout.ts";
 import { seconds } from "../../core/codec/quantities.ts";
 import { knownTo } from "../../core/host/requests/requester.ts";

@@ -2,7 +2,7 @@
 import { once } from "node:events";
 import { dirname, resolve } from "node:path";
 import { InvalidArgumentError, Option, type Command } from "commander";
-import { example } from "../../cli/options/arguments.ts";
+import { example } from "../../cli/run/arguments.ts";
 import { readDocument } from "../../core/host/home/documents.ts";
 import { fromYaml } from "../../verify/codec/yaml.ts";
 import { wordsOf } from "../../verify/crypto/words.ts";

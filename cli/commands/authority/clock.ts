@@ -1,5 +1,5 @@
 import { prepareClockConfirmation } from "../../../ceremonies/authority/confirm-clock.ts";
-import { example } from "../../options/arguments.ts";
+import { example } from "../../run/arguments.ts";
 import type { CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand): void {

@@ -5,8 +5,8 @@ import { readDocument } from "../../../core/host/home/documents.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { parseTrustFile, type Trust } from "../../../verify/trust.ts";
-import { example } from "../../options/arguments.ts";
 import { rowLines } from "../../output/layout.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 function pageFor(trustPath: string | undefined): { page: string; trust?: Trust } {
@@ -17,9 +17,9 @@ function pageFor(trustPath: string | undefined): { page: string; trust?: Trust }
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl page asl-page.html", "asl page example.html --trust trust.yaml")
-    .argument("<file>", "the HTML file to write")
-    .option("--trust <file>", "build this trust file into the page")
-    .action((file: string, options: { trust?: string }) => {
+    .takes("<file>", "the HTML file to write")
+    .flags({ "--trust <file>": "build this trust file into the page" })
+    .action((file, options) => {
       const { page, trust } = pageFor(options.trust);
       writeNewFile(file, page);
       const sha256 = keyOf(page);

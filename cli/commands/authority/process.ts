@@ -1,4 +1,3 @@
-import { Option } from "commander";
 import type { BatchEntry } from "../../../bundles/media/medium.ts";
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import type { Applicant } from "../../../ceremonies/domains/application.ts";
@@ -8,25 +7,29 @@ import { prepareProcess } from "../../../ceremonies/exchange/process.ts";
 import { byteCount, seconds } from "../../../core/codec/quantities.ts";
 import { integer, line } from "../../../verify/codec/schema-scalars.ts";
 import { refused, usage } from "../../../verify/errors.ts";
-import { example, parsed } from "../../options/arguments.ts";
 import { sectionLines } from "../../output/layout.ts";
-import { DRY_RUN_OPTION, type Cli, type CliCommand } from "../../run/context.ts";
+import { example, type Given } from "../../run/arguments.ts";
+import { DRY_RUN_FLAG, type Cli, type CliCommand } from "../../run/context.ts";
 import { ask, hasTerminal } from "../../run/prompt.ts";
 import { runBatch } from "../../run/run-batch.ts";
 import { runCeremony } from "../../run/run-ceremony.ts";
 
-interface Options {
-  decision?: Choice;
-  reason?: string;
-  courtesy?: number;
-  storage?: number;
-  blocks?: number;
-  snapshots?: number;
-  domain?: string;
-  redeliver?: boolean;
-  only?: string;
-  dryRun?: boolean;
-}
+const FLAGS = {
+  "--decision <decision>": [
+    "the decision on an application; full also grants a certificate or signature; any request can be deferred or rejected",
+    DECISIONS,
+  ],
+  "--reason <text>": ["why, for the requester to read", line(1000)],
+  "--courtesy <duration>": ["a courtesy lease's length (default: as asked)", seconds],
+  "--storage <size>": ["its bytes (default: as asked)", byteCount],
+  "--blocks <n>": ["its blocks (default: the most that the rules allow)", integer()],
+  "--snapshots <n>": ["its snapshots, one a request (default: the most that the rules allow)", integer()],
+  "--domain <domain>": "where rescued files go (default: personal)",
+  "--redeliver": "write the response that this request already got",
+  "--only <name>": "of a medium with several requests, take this one alone",
+  ...DRY_RUN_FLAG,
+} as const;
+type Options = Given<typeof FLAGS>;
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
@@ -34,27 +37,9 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home host process usb",
     "asl --home host process usb --decision courtesy --storage 500MB --yes",
   )
-    .argument("<medium>", "a folder, a .tar file or a device")
-    .addOption(
-      new Option(
-        "--decision <decision>",
-        "the decision on an application; full also grants a certificate or signature; any request can be deferred or rejected",
-      ).choices(DECISIONS),
-    )
-    .option("--reason <text>", "why, for the requester to read", parsed(line(1000)))
-    .option("--courtesy <duration>", "a courtesy lease's length (default: as asked)", parsed(seconds))
-    .option("--storage <size>", "its bytes (default: as asked)", parsed(byteCount))
-    .option("--blocks <n>", "its blocks (default: the most that the rules allow)", parsed(integer()))
-    .option(
-      "--snapshots <n>",
-      "its snapshots, one a request (default: the most that the rules allow)",
-      parsed(integer()),
-    )
-    .option("--domain <domain>", "where rescued files go (default: personal)")
-    .option("--redeliver", "write the response that this request already got")
-    .option("--only <name>", "of a medium with several requests, take this one alone")
-    .option(...DRY_RUN_OPTION)
-    .action(async (path: string, options: Options) => {
+    .takes("<medium>", "a folder, a .tar file or a device")
+    .flags(FLAGS)
+    .action(async (path, options) => {
       const { courtesy: duration, storage: bytes, blocks, snapshots } = options;
       const medium = await openMedium(path);
       const decide = (applicant: Applicant, asked: Choice): Promise<Choice> =>

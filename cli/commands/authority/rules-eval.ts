@@ -10,15 +10,9 @@ import { decodeText } from "../../../verify/codec/text.ts";
 import { parseTime, timeOf } from "../../../verify/codec/time.ts";
 import type { PublicKey } from "../../../verify/crypto/ed25519.ts";
 import { invalid, usage } from "../../../verify/errors.ts";
-import { example } from "../../options/arguments.ts";
 import { rowLines } from "../../output/layout.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
-
-interface Options {
-  input: string;
-  rules?: string;
-  credential?: string;
-}
 
 const readText = (path: string): string => decodeText(readDocument(path), path);
 
@@ -55,11 +49,13 @@ async function privateFacts(
 export function defineEval(command: CliCommand, cli: Cli): void {
   example(command, "asl rules eval policy.tar.gz --input input.json")
     .description("Simulate: run a policy as the host would, on an input of your own. It needs no home.")
-    .argument("<bundle>", "from `opa build -t wasm -e asl`")
-    .requiredOption("--input <file>", "a JSON object, such as `asl rules input` prints")
-    .option("--rules <file>", "also use the conditions, lists and credential issuers of these rules")
-    .option("--credential <file>", "with --rules: the requester's credential, as a JWT")
-    .action(async (path: string, options: Options) => {
+    .takes("<bundle>", "from `opa build -t wasm -e asl`")
+    .flags({
+      "--input <file>": ["a JSON object, such as `asl rules input` prints", { required: true }],
+      "--rules <file>": "also use the conditions, lists and credential issuers of these rules",
+      "--credential <file>": "with --rules: the requester's credential, as a JWT",
+    })
+    .action(async (path, options) => {
       if (options.credential !== undefined && options.rules === undefined)
         throw usage("usage.wrong", "--credential needs --rules, which say whose credentials are trusted");
       const input = readInput(options.input);

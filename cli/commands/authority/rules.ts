@@ -11,9 +11,9 @@ import { DEFAULT_RULES, rules as rulesSchema } from "../../../core/host/records/
 import { capabilities } from "../../../core/rego/capabilities.ts";
 import { hashOf } from "../../../verify/crypto/hash.ts";
 import { AslError } from "../../../verify/errors.ts";
-import { example } from "../../options/arguments.ts";
 import { sectionLines } from "../../output/layout.ts";
 import { safeJson, safeText } from "../../output/safe-text.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { defineEval } from "./rules-eval.ts";
 
@@ -32,9 +32,9 @@ export function define(command: CliCommand, cli: Cli): void {
     .description(
       "Say whether the rules allow, defer or refuse a request. It unlocks nothing but a credential, and a refusal is exit 5.",
     )
-    .argument("<medium>")
-    .option("--rules <file>", "try these rules in place of those in force")
-    .inSession(async (session, path: string, options: { rules?: string }) => {
+    .takes("<medium>")
+    .flags({ "--rules <file>": "try these rules in place of those in force" })
+    .inSession(async (session, path, options) => {
       const examined = await examine(session, await openMedium(path));
       const rules = options.rules === undefined ? undefined : await readRulesFile(options.rules);
       const ruling = await applyRules(session, examined, { rules }).catch(markRefusal);
@@ -48,8 +48,8 @@ export function define(command: CliCommand, cli: Cli): void {
     });
   example(command.command("input"), "asl --home host rules input usb > input.json")
     .description("Print what conditions and a policy see of a request, as JSON.")
-    .argument("<medium>")
-    .inSession(async (session, path: string) => {
+    .takes("<medium>")
+    .inSession(async (session, path) => {
       const examined = await examine(session, await openMedium(path));
       const input = factsOf(session, examined, await kindOfRequest(examined.request).facts?.(examined));
       cli.output.result({ input }, [safeJson(input)]);
@@ -60,8 +60,8 @@ export function define(command: CliCommand, cli: Cli): void {
   defineEval(command.command("eval"), cli);
   example(command.command("update"), "asl --home host rules update rules.yaml")
     .description("Put other rules in force.")
-    .argument("<file>")
-    .ceremony(async (session, file: string) => prepareRulesUpdate(session, await readRulesFile(file)));
+    .takes("<file>")
+    .ceremony(async (session, file) => prepareRulesUpdate(session, await readRulesFile(file)));
 }
 
 function markRefusal(error: unknown): never {

@@ -4,8 +4,8 @@ import { trustOf } from "../../../core/host/records/trust-export.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { usage } from "../../../verify/errors.ts";
 import { describeFork } from "../../../verify/objects/forks.ts";
-import { example } from "../../options/arguments.ts";
 import { rowLines } from "../../output/layout.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
@@ -14,8 +14,8 @@ export function define(command: CliCommand, cli: Cli): void {
     .description(
       "Write the authority's public state. It replaces an older trust file of the same authority, and no other file.",
     )
-    .argument("<file>")
-    .inSession((session, file: string) => {
+    .takes("<file>")
+    .inSession((session, file) => {
       const trust = trustOf(session.read().requireAuthority());
       writeTrustFile(file, trust);
       const { name, fingerprint } = trust;
@@ -35,10 +35,12 @@ export function define(command: CliCommand, cli: Cli): void {
   )
     .description("Replace the trust file that you hold by a newer one, if that extends it.")
     .usage("NEW --trust HELD | HELD NEW")
-    .argument("<files...>")
-    .option("--trust <file>", "the trust file that you hold")
-    .option("--accept-fork", "take it although its log leaves yours, if the authority has recorded that fork")
-    .action((files: string[], options: { trust?: string; acceptFork?: boolean }) => {
+    .takes("<files...>")
+    .flags({
+      "--trust <file>": "the trust file that you hold",
+      "--accept-fork": "take it although its log leaves yours, if the authority has recorded that fork",
+    })
+    .action((files, options) => {
       const [file, newer, ...others] = options.trust === undefined ? files : [options.trust, ...files];
       if (file === undefined || newer === undefined || others.length > 0) {
         throw usage(

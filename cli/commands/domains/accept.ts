@@ -1,16 +1,15 @@
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { prepareAccept } from "../../../ceremonies/exchange/accept.ts";
-import { loadTrust, TRUST_OPTION } from "../../options/anchor-options.ts";
-import { example } from "../../options/arguments.ts";
-import { identitiesFrom, IDENTITY_OPTION } from "../../options/identities.ts";
+import { loadTrust, REQUIRED_TRUST_FLAG } from "../../options/anchor-options.ts";
+import { identitiesFrom, IDENTITY_FLAG } from "../../options/identities.ts";
+import { example } from "../../run/arguments.ts";
 import type { CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand): void {
   example(command, "asl --home node accept usb --trust trust.yaml")
-    .argument("<medium>", "a medium with the host's RESPONSE")
-    .requiredOption(...TRUST_OPTION)
-    .option(...IDENTITY_OPTION)
-    .ceremony(async (session, path: string, options: { trust: string; identity?: string[] }) =>
+    .takes("<medium>", "a medium with the host's RESPONSE")
+    .flags({ ...REQUIRED_TRUST_FLAG, ...IDENTITY_FLAG })
+    .ceremony(async (session, path, options) =>
       prepareAccept(session, {
         trust: await loadTrust(options.trust),
         medium: await openMedium(path),

@@ -9,18 +9,18 @@ import { toPlain } from "../../../core/codec/plain.ts";
 import { forgetRequested, requestedAfter } from "../../../core/host/records/requested-dam.ts";
 import { refused } from "../../../verify/errors.ts";
 import { DAM } from "../../../verify/objects/dam.ts";
-import { DOMAIN_OPTION, example } from "../../options/arguments.ts";
 import { rowLines } from "../../output/layout.ts";
 import { safeText } from "../../output/safe-text.ts";
+import { DOMAIN_FLAG, example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl dam new next.yaml", "asl dam sign next.yaml");
   example(command.command("new"), "asl --home host dam new next.yaml --domain authority")
     .description("Draft a domain's next DAM as YAML, to edit.")
-    .argument("[file]", "where the draft goes (default: stdout)")
-    .option(...DOMAIN_OPTION)
-    .inSession((session, file: string | undefined, options: { domain?: string }) => {
+    .takes("[file]", "where the draft goes (default: stdout)")
+    .flags(DOMAIN_FLAG)
+    .inSession((session, file, options) => {
       const domain = session.read().domain(options.domain);
       const draft = draftText(draftAfter(domain.dam, domain.policy()));
       if (file !== undefined) writeNewFile(file, draft);
@@ -34,9 +34,9 @@ export function define(command: CliCommand, cli: Cli): void {
     });
   example(command.command("show"), "asl --home host dam show --domain studio")
     .description("Show a domain's current DAM.")
-    .argument("[domain]", "the same as --domain")
-    .option(...DOMAIN_OPTION)
-    .inSession((session, named: string | undefined, options: { domain?: string }) => {
+    .takes("[domain]", "the same as --domain")
+    .flags(DOMAIN_FLAG)
+    .inSession((session, named, options) => {
       const { dam } = findKnownDomain(session.read(), named ?? options.domain);
       const hash = DAM.hash(dam);
       cli.output.warn(modeWarnings(dam));
@@ -53,12 +53,12 @@ export function define(command: CliCommand, cli: Cli): void {
     });
   example(command.command("sign"), "asl --home host dam sign next.yaml")
     .description("Sign a draft with its domain's root key, and put it in force.")
-    .argument("<file>", "a draft from `asl dam new`")
-    .ceremony((session, file: string) => prepareDam(session, readDraft(file)));
+    .takes("<file>", "a draft from `asl dam new`")
+    .ceremony((session, file) => prepareDam(session, readDraft(file)));
   example(command.command("withdraw"), "asl --home node dam withdraw")
     .description("Give up a requested DAM that the authority refused or will never see.")
-    .option(...DOMAIN_OPTION)
-    .inSession((session, options: { domain?: string }) => {
+    .flags(DOMAIN_FLAG)
+    .inSession((session, options) => {
       const { dam, name } = session.read().domain(options.domain);
       const sent = requestedAfter(session.home, dam);
       if (!sent) throw refused("dam.none-requested", `no DAM of ${name} awaits a response`);

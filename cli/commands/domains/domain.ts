@@ -17,15 +17,9 @@ import { usage } from "../../../verify/errors.ts";
 import { DAM } from "../../../verify/objects/dam.ts";
 import { lease as leaseSchema } from "../../../verify/objects/members.ts";
 import { shortId } from "../../../verify/objects/names.ts";
-import { example, parsed } from "../../options/arguments.ts";
 import { rowLines, tableLines } from "../../output/layout.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
-
-interface TransitionOptions {
-  reason?: string;
-  notCompromised?: true;
-  seen?: string[];
-}
 
 const TRANSITIONS: Record<Transition, string> = {
   suspend: "Refuse a domain's requests and receipts until it is resumed.",
@@ -33,25 +27,27 @@ const TRANSITIONS: Record<Transition, string> = {
   revoke: "Refuse a domain's requests and receipts for good.",
 };
 
+const REVOKE_FLAGS = {
+  "--not-compromised": "keep valid the receipts that this host has already seen",
+  "--seen <files...>": "with that, more of its receipts to count as seen",
+};
+
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home node domain create studio", "asl --home host domain list");
   example(command.command("create"), "asl --home node domain create studio")
     .description("Make a domain and its keys. On an authority, the roots delegate to it.")
-    .argument("<name>")
-    .option("--contact <text>", "how to reach its owner", parsed(line()))
-    .option("--description <text>", "what it is for", parsed(line(1000)))
-    .option("--policy <file>", "its policy, as YAML")
-    .ceremony(
-      (
-        session,
-        name: string,
-        { policy, ...options }: { contact?: string; description?: string; policy?: string },
-      ) =>
-        prepareDomain(session, {
-          ...options,
-          name,
-          policy: policy === undefined ? undefined : readPolicyFile(policy),
-        }),
+    .takes("<name>")
+    .flags({
+      "--contact <text>": ["how to reach its owner", line()],
+      "--description <text>": ["what it is for", line(1000)],
+      "--policy <file>": "its policy, as YAML",
+    })
+    .ceremony((session, name, { policy, ...options }) =>
+      prepareDomain(session, {
+        ...options,
+        name,
+        policy: policy === undefined ? undefined : readPolicyFile(policy),
+      }),
     );
   example(command.command("list"), "asl --home host domain list")
     .description("List the domains that this home holds or has admitted.")
@@ -65,32 +61,31 @@ export function define(command: CliCommand, cli: Cli): void {
     });
   example(command.command("show"), "asl --home host domain show studio")
     .description("Show one domain.")
-    .argument("[domain]", "a name or id")
-    .inSession((session, wanted: string | undefined) => show(cli, session.read(), wanted));
+    .takes("[domain]", "a name or id")
+    .inSession((session, wanted) => show(cli, session.read(), wanted));
   for (const [transition, description] of Object.entries(TRANSITIONS) as [Transition, string][]) {
-    const changing = example(command.command(transition), `asl --home host domain ${transition} studio`)
+    example(command.command(transition), `asl --home host domain ${transition} studio`)
       .description(description)
-      .argument("<domain>", "a name or id")
-      .option("--reason <text>", "why, for the record", parsed(line(1000)));
-    if (transition === "revoke")
-      changing
-        .option("--not-compromised", "keep valid the receipts that this host has already seen")
-        .option("--seen <files...>", "with that, more of its receipts to count as seen");
-    changing.ceremony((session, wanted: string, { reason, notCompromised, seen = [] }: TransitionOptions) => {
-      if (seen.length > 0 && !notCompromised) throw usage("usage.wrong", "--seen needs --not-compromised");
-      return prepareTransition(
-        session,
-        transition,
-        wanted,
-        reason,
-        notCompromised && seen.map(readReceiptAt),
-      );
-    });
+      .takes("<domain>", "a name or id")
+      .flags({
+        "--reason <text>": ["why, for the record", line(1000)],
+        ...(transition === "revoke" && REVOKE_FLAGS),
+      })
+      .ceremony((session, wanted, { reason, notCompromised, seen = [] }) => {
+        if (seen.length > 0 && !notCompromised) throw usage("usage.wrong", "--seen needs --not-compromised");
+        return prepareTransition(
+          session,
+          transition,
+          wanted,
+          reason,
+          notCompromised ? seen.map(readReceiptAt) : undefined,
+        );
+      });
   }
   example(command.command("close"), "asl --home node domain close me.example/rescue/laptop")
     .description("End a finished working domain. Its files and its receipts so far stay valid.")
-    .argument("<domain>", "a name or id")
-    .ceremony((session, wanted: string) => prepareClosing(session, wanted));
+    .takes("<domain>", "a name or id")
+    .ceremony((session, wanted) => prepareClosing(session, wanted));
 }
 
 const summary = ({ id, name, state, relation }: KnownDomain): object => ({ id, name, state, relation });

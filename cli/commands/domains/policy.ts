@@ -5,23 +5,18 @@ import { toPlain } from "../../../core/codec/plain.ts";
 import { toYaml } from "../../../core/codec/write-yaml.ts";
 import type { LocalDomain, Registry } from "../../../core/host/records/registry.ts";
 import { policy as policySchema, policyHash, type Policy } from "../../../verify/objects/policy.ts";
-import { example } from "../../options/arguments.ts";
+import { example, type Given } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
-interface Options {
-  domain?: string;
-}
-
-const WHOSE = [
-  "--domain <domain>",
-  "a name or id (default: the authority, or a node's only domain)",
-] as const;
+const WHOSE = {
+  "--domain <domain>": "a name or id (default: the authority, or a node's only domain)",
+} as const;
 
 const holder = (registry: Registry, wanted: string | undefined): LocalDomain =>
   (wanted === undefined && registry.authority) || registry.domain(wanted);
 
 /** A virgin home shows the default, so that it can be edited before genesis. */
-function policyMeant(cli: Cli, file: string | undefined, { domain }: Options): Promise<Policy> {
+function policyMeant(cli: Cli, file: string | undefined, { domain }: Given<typeof WHOSE>): Promise<Policy> {
   return cli.withSession((session) => {
     if (file !== undefined) return readPolicyFile(file);
     const registry = session.read();
@@ -33,9 +28,9 @@ export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl policy show > policy.yaml", "asl policy update policy.yaml");
   example(command.command("show"), "asl policy show > policy.yaml")
     .description("Print a policy as YAML, with every setting spelled out.")
-    .argument("[file]", "a policy file (default: the one in force)")
-    .option(...WHOSE)
-    .action(async (file: string | undefined, options: Options) => {
+    .takes("[file]", "a policy file (default: the one in force)")
+    .flags(WHOSE)
+    .action(async (file, options) => {
       const policy = await policyMeant(cli, file, options);
       cli.output.result({ hash: policyHash(policy), policy: toPlain(policySchema, policy) }, [
         toYaml(policySchema, policy).trimEnd(),
@@ -43,17 +38,17 @@ export function define(command: CliCommand, cli: Cli): void {
     });
   example(command.command("hash"), "asl policy hash policy.yaml")
     .description("Print a policy's hash.")
-    .argument("[file]", "a policy file (default: the one in force)")
-    .option(...WHOSE)
-    .action(async (file: string | undefined, options: Options) => {
+    .takes("[file]", "a policy file (default: the one in force)")
+    .flags(WHOSE)
+    .action(async (file, options) => {
       const hash = policyHash(await policyMeant(cli, file, options));
       cli.output.result({ hash }, [hash]);
     });
   example(command.command("update"), "asl --home host policy update policy.yaml")
     .description("Put a policy in force with a new DAM. On an authority, the roots ratify it.")
-    .argument("<file>")
-    .option(...WHOSE)
-    .ceremony((session, file: string, options: Options) =>
+    .takes("<file>")
+    .flags(WHOSE)
+    .ceremony((session, file, options) =>
       preparePolicyUpdate(session, holder(session.read(), options.domain), readPolicyFile(file)),
     );
 }

@@ -8,21 +8,28 @@ import { normalisePassphrase } from "../../../core/host/keys/passphrases.ts";
 import { describeFinding } from "../../../core/store/format/findings.ts";
 import { count } from "../../../verify/codec/text.ts";
 import { invalid, usage } from "../../../verify/errors.ts";
-import { example, repeated } from "../../options/arguments.ts";
 import { rowLines } from "../../output/layout.ts";
 import { safeText } from "../../output/safe-text.ts";
+import { example, repeated, type Given } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { readPassphraseFile } from "../../run/passphrases.ts";
 import { ask, hasTerminal } from "../../run/prompt.ts";
 
-interface Options {
-  locked?: boolean;
-  repair?: boolean;
-  acceptLoss?: boolean;
-  from?: string[];
-  identity?: string[];
-  backupPassphraseFile?: string[];
-}
+const FLAGS = {
+  "--locked": "open no vault, and check encrypted files by their hashes only",
+  "--repair": "mend what can be mended, and add missing parity; nothing is deleted",
+  "--from <source>": [
+    "backups, a MIRROR, a RESPONSE, a receipt or a trust file with sound copies; repeatable",
+    repeated(String),
+  ],
+  "--backup-passphrase-file <file>": [
+    "an earlier passphrase, for a backup made under it; repeatable",
+    repeated(String),
+  ],
+  "--accept-loss": "after the repair, review what is still lost and go on without it",
+  "--identity <file>": ["the age identity that opens that RESPONSE; repeatable", repeated(String)],
+} as const;
+type Options = Given<typeof FLAGS>;
 
 async function* askForBackup(backup: string): AsyncIterable<string> {
   while (hasTerminal()) {
@@ -98,21 +105,8 @@ function report({ output }: Cli, audit: Audit & Partial<Repair>): void {
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host audit", "asl --home host audit --repair --from /media/backup")
-    .option("--locked", "open no vault, and check encrypted files by their hashes only")
-    .option("--repair", "mend what can be mended, and add missing parity; nothing is deleted")
-    .option(
-      "--from <source>",
-      "backups, a MIRROR, a RESPONSE, a receipt or a trust file with sound copies; repeatable",
-      repeated(String),
-    )
-    .option(
-      "--backup-passphrase-file <file>",
-      "an earlier passphrase, for a backup made under it; repeatable",
-      repeated(String),
-    )
-    .option("--accept-loss", "after the repair, review what is still lost and go on without it")
-    .option("--identity <file>", "the age identity that opens that RESPONSE; repeatable", repeated(String))
-    .action((options: Options) => {
+    .flags(FLAGS)
+    .action((options) => {
       if ((options.from !== undefined || options.acceptLoss) && !options.repair)
         throw usage("audit.no-repair", `${options.from ? "--from" : "--accept-loss"} needs --repair`);
       if (options.acceptLoss && options.locked)

@@ -1,4 +1,3 @@
-import { Option } from "commander";
 import { storedOutputs, type OpenOutput } from "../../../ceremonies/rescue/outputs.ts";
 import { fileNameOf, MADE_FROM_INCOMPLETE, onlyOutput, treeOf } from "../../../ceremonies/rescue/restore.ts";
 import { isRescue } from "../../../core/authority/descriptions.ts";
@@ -15,41 +14,23 @@ import { checkReceiptFile } from "../../../verify/check-receipt.ts";
 import { count } from "../../../verify/codec/text.ts";
 import type { AslError } from "../../../verify/errors.ts";
 import { shortId } from "../../../verify/objects/names.ts";
-import { example } from "../../options/arguments.ts";
-import { withOutputs, withRescuedOptions, type RescuedOptions } from "../../options/rescued-options.ts";
+import { withOutputs, RESCUED_FLAGS, RESCUED_ARGUMENT } from "../../options/rescued-options.ts";
 import { descriptionFields, descriptionLine, receiptWarnings } from "../../output/receipt.ts";
 import { safeText } from "../../output/safe-text.ts";
 import { entryFields, entryLine } from "../../output/tree-entry.ts";
+import { example, type Given } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { reportProblems } from "../../run/run-ceremony.ts";
 
-interface Options extends RescuedOptions {
-  all?: boolean;
-  long?: boolean;
-  problems?: boolean;
-  checksums?: boolean;
-}
-
-const LINES_AT_ONCE = 512;
-
-export function define(command: CliCommand, cli: Cli): void {
-  withRescuedOptions(
-    example(
-      command,
-      "asl --home host files old-disk.per '*.jpg' --long",
-      "asl --home host files --all deed",
-      "asl files usb --trust trust.yaml --identity me.key --checksums > SHA256SUMS",
-    ),
-  )
-    .argument("[pattern...]", "only names that contain this, or match it if it has a wildcard or a slash")
-    .option("-l, --long", "also show mode, owner, size and time")
-    .option("--problems", "only what could not be read whole, with the reason")
-    .option("--checksums", "print a list for `sha256sum -c`")
-    .addOption(
-      new Option(
-        "--all",
-        "search every rescue in this home: give a pattern in place of <medium|receipt>",
-      ).conflicts([
+const FLAGS = {
+  ...RESCUED_FLAGS,
+  "-l, --long": "also show mode, owner, size and time",
+  "--problems": "only what could not be read whole, with the reason",
+  "--checksums": "print a list for `sha256sum -c`",
+  "--all": [
+    "search every rescue in this home: give a pattern in place of <medium|receipt>",
+    {
+      conflicts: [
         "checksums",
         "path",
         "output",
@@ -59,9 +40,25 @@ export function define(command: CliCommand, cli: Cli): void {
         "fingerprint",
         "signer",
         "admission",
-      ]),
-    )
-    .action((first: string, patterns: string[], options: Options) =>
+      ],
+    },
+  ],
+} as const;
+type Options = Given<typeof FLAGS>;
+
+const LINES_AT_ONCE = 512;
+
+export function define(command: CliCommand, cli: Cli): void {
+  example(
+    command,
+    "asl --home host files old-disk.per '*.jpg' --long",
+    "asl --home host files --all deed",
+    "asl files usb --trust trust.yaml --identity me.key --checksums > SHA256SUMS",
+  )
+    .takes(...RESCUED_ARGUMENT)
+    .takes("[pattern...]", "only names that contain this, or match it if it has a wildcard or a slash")
+    .flags(FLAGS)
+    .action((first, patterns, options) =>
       options.all ? searchAll(cli, [first, ...patterns], options) : listOne(cli, first, patterns, options),
     );
 }

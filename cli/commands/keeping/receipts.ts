@@ -1,4 +1,3 @@
-import { Option } from "commander";
 import { writeNewFile } from "../../../bundles/media/room.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
 import { tlogProof, verifierKey } from "../../../core/authority/tlog-proof.ts";
@@ -9,7 +8,6 @@ import { checkReceiptFile } from "../../../verify/check-receipt.ts";
 import { integer } from "../../../verify/codec/schema-scalars.ts";
 import { transcript } from "../../../verify/objects/claims.ts";
 import { readAttachment, TRANSCRIPT_INPUT } from "../../../verify/objects/receipt.ts";
-import { example, parsed } from "../../options/arguments.ts";
 import { rowLines, sectionLines, tableLines, warningLines } from "../../output/layout.ts";
 import {
   descriptionFields,
@@ -18,6 +16,7 @@ import {
   receiptRows,
   receiptWarnings,
 } from "../../output/receipt.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { reportProblems } from "../../run/run-ceremony.ts";
 
@@ -27,18 +26,20 @@ export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host receipts", "asl --home host receipts show 3fa91c07");
   example(command.command("list", { isDefault: true }), "asl --home host receipts --last 10")
     .description("List the receipts that this home has signed or synced, oldest first.")
-    .option("--domain <domain>", "only those that this domain signed or was the target of")
-    .option("--last <n>", "only the last so many", parsed(integer(1)))
-    .action((options: { domain?: string; last?: number }) => list(cli, options));
+    .flags({
+      "--domain <domain>": "only those that this domain signed or was the target of",
+      "--last <n>": ["only the last so many", integer(1)],
+    })
+    .action((options) => list(cli, options));
   example(
     command.command("show"),
     "asl --home host receipts show 3fa91c07",
     "asl --home host receipts show 3fa91c07 --html > record.html",
   )
     .description("Show one receipt, with the review that was approved.")
-    .argument(...KEY)
-    .option("--html", "as one page to print, with lines for witnesses' signatures")
-    .inSession(async (session, key: string, options: { html?: boolean }) => {
+    .takes(...KEY)
+    .flags({ "--html": "as one page to print, with lines for witnesses' signatures" })
+    .inSession(async (session, key, options) => {
       const registry = session.read();
       const sound = checkReceiptFile(findReceipt(registry, key).file);
       const forgotten = forgottenReceipts(registry).get(sound.key);
@@ -64,14 +65,16 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home host receipts export 3fa91c07 receipt.tlog-proof --format tlog-proof",
   )
     .description("Write one receipt as a file that anyone can verify.")
-    .argument(...KEY)
-    .argument("<file>")
-    .addOption(
-      new Option("--format <format>", "the whole receipt, or a C2SP proof that the log holds it")
-        .choices(["per", "tlog-proof"])
-        .default("per"),
-    )
-    .inSession((session, key: string, file: string, { format }: { format: "per" | "tlog-proof" }) => {
+    .takes(...KEY)
+    .takes("<file>")
+    .flags({
+      "--format <format>": [
+        "the whole receipt, or a C2SP proof that the log holds it",
+        ["per", "tlog-proof"],
+        { default: "per" },
+      ],
+    })
+    .inSession((session, key, file, { format }) => {
       const stored = findReceipt(session.read(), key);
       const proven = format === "tlog-proof" ? checkReceiptFile(stored.file) : undefined;
       const logKey = proven && verifierKey(proven);

@@ -1,30 +1,33 @@
-import { Option } from "commander";
 import { openBackupMedium } from "../../../bundles/backup/read.ts";
 import { drillBackup } from "../../../ceremonies/backup/drill.ts";
 import { prepareRecover } from "../../../ceremonies/backup/recover.ts";
 import { preparePassphraseReset } from "../../../ceremonies/backup/reset-passphrase.ts";
 import type { UnlockOptions } from "../../../ceremonies/backup/unlock.ts";
 import { wrongSecret } from "../../../verify/errors.ts";
-import { anchorFrom, TRUST_OPTION } from "../../options/anchor-options.ts";
-import { example } from "../../options/arguments.ts";
+import { anchorFrom } from "../../options/anchor-options.ts";
 import { rowLines } from "../../output/layout.ts";
 import { safeText } from "../../output/safe-text.ts";
-import { DRY_RUN_OPTION, type Cli, type CliCommand } from "../../run/context.ts";
+import { example, type Given } from "../../run/arguments.ts";
+import { DRY_RUN_FLAG, type Cli, type CliCommand } from "../../run/context.ts";
 import { readSecretFile } from "../../run/passphrases.ts";
 import { hasTerminal } from "../../run/prompt.ts";
 import { reportProblems, runCeremony, type Prepare } from "../../run/run-ceremony.ts";
 import { askShare } from "../../run/share-prompts.ts";
 
-interface Options {
-  share?: string[];
-  typeShares?: boolean;
-  drill?: boolean;
-  passphraseOnly?: boolean;
-  from?: string;
-  trust?: string;
-  willBeLost?: boolean;
-  dryRun?: boolean;
-}
+const FLAGS = {
+  "--share <file>": [
+    "a paper share; repeatable. With shares, the passphrase given becomes the new one",
+    (file: string, earlier: string[] | undefined) => [...(earlier ?? []), file],
+  ],
+  "--type-shares": "ask for the shares on the terminal",
+  "--drill": "read all of the backup, and prove that it can be recovered",
+  "--passphrase-only": ["keep the home as it is, and replace its lost passphrase", { conflicts: ["drill"] }],
+  "--from <name>": "which backup on the medium, such as BACKUP-2 (default: the last)",
+  "--trust <file>": "the newest trust file, to check whose backup it is and whether it is behind",
+  "--will-be-lost": "go on although the home is in RAM",
+  ...DRY_RUN_FLAG,
+} as const;
+type Options = Given<typeof FLAGS>;
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
@@ -32,24 +35,9 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home new-host recover /media/usb",
     "asl recover /media/usb --drill --share share-1-of-5.txt --share share-3-of-5.txt --share share-4-of-5.txt",
   )
-    .argument("<medium>", "a device, folder or .tar file")
-    .option(
-      "--share <file>",
-      "a paper share; repeatable. With shares, the passphrase given becomes the new one",
-      (file: string, earlier: string[] | undefined) => [...(earlier ?? []), file],
-    )
-    .option("--type-shares", "ask for the shares on the terminal")
-    .option("--drill", "read all of the backup, and prove that it can be recovered")
-    .addOption(
-      new Option("--passphrase-only", "keep the home as it is, and replace its lost passphrase").conflicts(
-        "drill",
-      ),
-    )
-    .option("--from <name>", "which backup on the medium, such as BACKUP-2 (default: the last)")
-    .option(TRUST_OPTION[0], "the newest trust file, to check whose backup it is and whether it is behind")
-    .option("--will-be-lost", "go on although the home is in RAM")
-    .option(...DRY_RUN_OPTION)
-    .action(async (path: string, flags: Options) => {
+    .takes("<medium>", "a device, folder or .tar file")
+    .flags(FLAGS)
+    .action(async (path, flags) => {
       const options = await unlockOptions(cli, path, flags);
       if (flags.drill) return drill(cli, options);
       const prepare: Prepare = (session) =>

@@ -1,52 +1,34 @@
-import { Option } from "commander";
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { FIRST_DOMAIN, prepareRescueFirst } from "../../../ceremonies/domains/rescue-first.ts";
 import { prepareRescue } from "../../../ceremonies/rescue/rescue.ts";
-import type { AgeRecipient } from "../../../verify/crypto/age-recipient.ts";
-import { DOMAIN_OPTION, example } from "../../options/arguments.ts";
-import {
-  descriptionFrom,
-  withDescriptionOptions,
-  type DescriptionOptions,
-} from "../../options/description-options.ts";
-import { recipientOption } from "../../options/recipients.ts";
-import { sourceFrom, withSourceOptions, type SourceOptions } from "../../options/source-options.ts";
+import { descriptionFrom, DESCRIPTION_FLAGS } from "../../options/description-options.ts";
+import { recipientFlag } from "../../options/recipients.ts";
+import { sourceFrom, SOURCE_FLAGS, SOURCE_ARGUMENT } from "../../options/source-options.ts";
+import { DOMAIN_FLAG, example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
-interface Options extends SourceOptions, DescriptionOptions {
-  domain?: string;
-  workingDomain?: string;
-  receipt?: string;
-  to?: string;
-  recipient?: AgeRecipient[];
-  dryRun?: boolean;
-}
-
 export function define(command: CliCommand, cli: Cli): void {
-  withSourceOptions(
-    example(
-      withDescriptionOptions(command),
-      "asl --home host rescue /mnt/old-disk --receipt old-disk.per",
-      'asl --home host rescue /dev/sdb --intent "Before it is sold" --origin me.example/legacy/laptop-2014',
-      "asl --home node rescue /mnt/old-disk --working-domain me.example/rescue/laptop",
-      "tar -c photos | asl --home host rescue - --yes",
-    ),
+  example(
+    command.flags(DESCRIPTION_FLAGS),
+    "asl --home host rescue /mnt/old-disk --receipt old-disk.per",
+    'asl --home host rescue /dev/sdb --intent "Before it is sold" --origin me.example/legacy/laptop-2014',
+    "asl --home node rescue /mnt/old-disk --working-domain me.example/rescue/laptop",
+    "tar -c photos | asl --home host rescue - --yes",
   )
-    .option(
-      "--skip-unchanged",
-      "do not read files whose size, times and inode are as at the last rescue of <path>",
-    )
-    .option(...DOMAIN_OPTION)
-    .addOption(
-      new Option(
-        "--working-domain <name>",
+    .takes(...SOURCE_ARGUMENT)
+    .flags({
+      ...SOURCE_FLAGS,
+      "--skip-unchanged": "do not read files whose size, times and inode are as at the last rescue of <path>",
+      ...DOMAIN_FLAG,
+      "--working-domain <name>": [
         "rescue into this domain, and make it first if the home lacks it",
-      ).conflicts("domain"),
-    )
-    .option("--receipt <file>", "also write the receipt here")
-    .option("--to <medium>", "also write a RESPONSE here")
-    .option(...recipientOption("put a copy in that RESPONSE, encrypted to this key"))
-    .ceremony(async (session, path: string, options: Options) => {
+        { conflicts: ["domain"] },
+      ],
+      "--receipt <file>": "also write the receipt here",
+      "--to <medium>": "also write a RESPONSE here",
+      ...recipientFlag("put a copy in that RESPONSE, encrypted to this key"),
+    })
+    .ceremony(async (session, path, options) => {
       const asked = {
         ...sourceFrom(path, options),
         description: descriptionFrom(options),

@@ -5,7 +5,7 @@ import { prepareDomainFork } from "../../../ceremonies/sharing/federation/domain
 import { line } from "../../../verify/codec/schema-scalars.ts";
 import { usage } from "../../../verify/errors.ts";
 import { loadTrust } from "../../options/anchor-options.ts";
-import { example, parsed } from "../../options/arguments.ts";
+import { example } from "../../run/arguments.ts";
 import type { CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand): void {
@@ -14,16 +14,15 @@ export function define(command: CliCommand): void {
     'asl --home host fork trust.yaml --reason "restored from the backup of May"',
     "asl --home node fork",
   )
-    .argument(
+    .takes(
       "[trust-file|medium]",
       "for an authority: the other branch's newest trust file, or a medium whose request was refused",
     )
-    .option(
-      "--domain <domain>",
-      "record the fork of this domain's exports instead (default: a node's only one)",
-    )
-    .option("--reason <text>", "why the log forked, for verifiers and importers to read", parsed(line(1000)))
-    .ceremony(async (session, path: string | undefined, options: { reason?: string; domain?: string }) => {
+    .flags({
+      "--domain <domain>": "record the fork of this domain's exports instead (default: a node's only one)",
+      "--reason <text>": ["why the log forked, for verifiers and importers to read", line(1000)],
+    })
+    .ceremony(async (session, path, options) => {
       const isOfDomain = options.domain !== undefined || (path === undefined && !session.read().authority);
       if (isOfDomain !== (path === undefined))
         throw usage("usage.wrong", "give either the other branch's trust file or medium, or --domain");

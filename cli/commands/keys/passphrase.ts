@@ -1,15 +1,9 @@
 import { preparePassphrase } from "../../../ceremonies/keys/passphrase.ts";
 import { wrongSecret } from "../../../verify/errors.ts";
-import { example } from "../../options/arguments.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { FlagPassphrases } from "../../run/passphrases.ts";
 import { hasTerminal } from "../../run/prompt.ts";
-
-interface Options {
-  root?: string;
-  newPassphraseFile?: string;
-  dryRun?: boolean;
-}
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
@@ -17,12 +11,12 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home host passphrase",
     "asl --home host passphrase --root 2 --new-passphrase-file next.txt",
   )
-    .option(
-      "--root <root>",
-      "an offline root, by number or key (default: the operator vault, and roots that share its passphrase)",
-    )
-    .option("--new-passphrase-file <file>", "the new passphrase, on its first line (default: a prompt)")
-    .ceremony((session, { newPassphraseFile: file, ...options }: Options) => {
+    .flags({
+      "--root <root>":
+        "an offline root, by number or key (default: the operator vault, and roots that share its passphrase)",
+      "--new-passphrase-file <file>": "the new passphrase, on its first line (default: a prompt)",
+    })
+    .ceremony((session, { newPassphraseFile: file, ...options }) => {
       if (file === undefined && cli.options.yes && !options.dryRun && !hasTerminal()) {
         throw wrongSecret(
           "passphrase.missing",

@@ -16,17 +16,11 @@ import type { Session } from "../../../ceremonies/frame/session.ts";
 import { custodyOf } from "../../../core/host/keys/root-files.ts";
 import { describeKey, publicKeysOn, summaryOf } from "../../../core/token/token-keys.ts";
 import { findTokens } from "../../../core/token/tokens.ts";
-import { offlineKeyType, type OfflineKeyType } from "../../../verify/crypto/p256.ts";
+import { offlineKeyType } from "../../../verify/crypto/p256.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
-import { example } from "../../options/arguments.ts";
-import {
-  addTokenOptions,
-  MODULE_OPTION,
-  rootTypeOption,
-  tokenChoice,
-  type TokenOptions,
-} from "../../options/token-options.ts";
+import { TOKEN_FLAGS, MODULE_FLAG, rootTypeFlag, tokenChoice } from "../../options/token-options.ts";
 import { rowLines } from "../../output/layout.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 function listTokens({ output }: Cli, named?: string): void {
@@ -62,7 +56,7 @@ export function define(command: CliCommand, cli: Cli): void {
       const rows = [row("Root set", latest.serial), ...rootRows(session.home, latest)];
       report(session, { version: latest.serial, threshold: latest.threshold, roots }, rows);
     });
-  const make = example(
+  example(
     command.command("new"),
     "asl --home carol root new carol.yaml",
     "asl --home host root new key.yaml --token vault-1",
@@ -71,10 +65,9 @@ export function define(command: CliCommand, cli: Cli): void {
     .description(
       "Make a key in this home or on a token, or adopt a token's key, to give to `asl genesis` or `asl rotate root` as --root-key.",
     )
-    .argument("<file>", "where the public key goes")
-    .option(...rootTypeOption("ed25519, or p256 on a token that cannot generate that"));
-  addTokenOptions(make).inSession(
-    async (session, file: string, options: TokenOptions & { keyType?: OfflineKeyType }) => {
+    .takes("<file>", "where the public key goes")
+    .flags({ ...rootTypeFlag("ed25519, or p256 on a token that cannot generate that"), ...TOKEN_FLAGS })
+    .inSession(async (session, file, options) => {
       const wanted = { token: tokenChoice(options), keyType: options.keyType };
       requireNewFile(file);
       const { signer, place, warnings } = await makeRoot(session, wanted, async (made) =>
@@ -88,34 +81,33 @@ export function define(command: CliCommand, cli: Cli): void {
         { file, key, words, key_type: type, key_id: place?.objectId },
         rowLines(place ? [...rows, row("Kept", `${describeKey(place)} on token "${place.label}"`)] : rows),
       );
-    },
-  );
+    });
   example(command.command("tokens"), "asl root tokens")
     .description("List the tokens that are plugged in, and the keys that they show without a PIN.")
-    .option(...MODULE_OPTION)
-    .action(({ module }: { module?: string }) => listTokens(cli, module));
+    .flags(MODULE_FLAG)
+    .action(({ module }) => listTokens(cli, module));
   example(command.command("moved"), "asl --home host root moved 2")
     .description("Record that a root has been moved to another machine, so that no check misses it here.")
-    .argument("<root>", "its number, or the start of its key")
-    .ceremony((session, root: string) => prepareRootMoved(session, root));
+    .takes("<root>", "its number, or the start of its key")
+    .ceremony((session, root) => prepareRootMoved(session, root));
   example(command.command("export"), "asl --home host root export usb")
     .description("Write what waits for a root on another machine to a medium.")
-    .argument("<medium>")
-    .inSession(async (session, path: string) => {
+    .takes("<medium>")
+    .inSession(async (session, path) => {
       const name = await exportProposals(session, await openMedium(path, { create: true }));
       report(session, { folder: name }, [row("Written", `${name} on ${path}`)]);
     });
   example(command.command("sign"), "asl --home carol root sign usb")
     .description("Review the proposals on a medium, and sign them with the roots that this home keeps.")
-    .argument("<medium>")
-    .option("--supersede", "sign a root set although this home signed another, which the host has discarded")
-    .ceremony(async (session, path: string, options: { supersede?: boolean }) =>
-      prepareCosigning(session, await openMedium(path), options),
-    );
+    .takes("<medium>")
+    .flags({
+      "--supersede": "sign a root set although this home signed another, which the host has discarded",
+    })
+    .ceremony(async (session, path, options) => prepareCosigning(session, await openMedium(path), options));
   example(command.command("import"), "asl --home host root import usb")
     .description("Take the custodians' signatures from a medium. Then run the command that was waiting.")
-    .argument("<medium>")
-    .inSession(async (session, path: string) => {
+    .takes("<medium>")
+    .inSession(async (session, path) => {
       await importSignatures(session, await openMedium(path));
       report(session, {}, []);
     });

@@ -3,25 +3,14 @@ import { prepareRootRotation } from "../../../ceremonies/authority/rotate-roots.
 import { prepareRotation } from "../../../ceremonies/keys/rotate.ts";
 import { prepareReencryption } from "../../../ceremonies/upkeep/reencrypt.ts";
 import { integer } from "../../../verify/codec/schema-scalars.ts";
-import type { OfflineKeyType } from "../../../verify/crypto/p256.ts";
-import { example, parsed, repeated } from "../../options/arguments.ts";
-import { rootTypeOption } from "../../options/token-options.ts";
+import { rootTypeFlag } from "../../options/token-options.ts";
+import { example, repeated } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { FlagPassphrases } from "../../run/passphrases.ts";
 
-const DOMAIN = [
-  "--domain <domain>",
-  "a name or id (default: authority on a host, the only one on a node)",
-] as const;
-
-interface RootOptions {
-  roots?: number;
-  threshold?: number;
-  keep?: string[];
-  rootKey?: string[];
-  keyType?: OfflineKeyType;
-  newRootPassphraseFile?: string[];
-}
+const DOMAIN = {
+  "--domain <domain>": "a name or id (default: authority on a host, the only one on a node)",
+} as const;
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host rotate principal");
@@ -29,21 +18,18 @@ export function define(command: CliCommand, cli: Cli): void {
     .description(
       "Replace the key that signs receipts and snapshots, and the age identity. No offline root is needed.",
     )
-    .option(...DOMAIN)
-    .ceremony((session, options: { domain?: string }) =>
-      prepareRotation(session, { ...options, key: "principal" }),
-    );
+    .flags(DOMAIN)
+    .ceremony((session, options) => prepareRotation(session, { ...options, key: "principal" }));
   example(command.command("domain"), "asl --home host rotate domain --domain personal")
     .description(
       "Replace a domain's root key, principal, age identity and data key. The offline roots certify it.",
     )
-    .option(...DOMAIN)
-    .option("--lost", "the old root key cannot sign, so the offline roots declare it lost")
-    .option(
-      "--reencrypt",
-      "also write all its data again under the new key (default domain: personal on a host)",
-    )
-    .ceremony((session, options: { domain?: string; lost?: boolean; reencrypt?: boolean }) =>
+    .flags({
+      ...DOMAIN,
+      "--lost": "the old root key cannot sign, so the offline roots declare it lost",
+      "--reencrypt": "also write all its data again under the new key (default domain: personal on a host)",
+    })
+    .ceremony((session, options) =>
       options.reencrypt
         ? prepareReencryption(session, options)
         : prepareRotation(session, { ...options, key: "domain" }),
@@ -54,13 +40,15 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home host rotate root --keep 1 --keep 2 --root-key carol.yaml",
   )
     .description("Replace the offline roots. A threshold of the old set and of the new must sign.")
-    .option("--roots <n>", "how many roots, 1 to 3 (default: as now)", parsed(integer()))
-    .option("--threshold <k>", "how many of them must sign (default: as now)", parsed(integer()))
-    .option("--keep <root>", "a root that stays, by number or key; repeatable", repeated(String))
-    .option("--root-key <file>", "a root from `asl root new`; repeatable", repeated(String))
-    .option(...rootTypeOption("p256 if all are now, else ed25519"))
-    .option("--new-root-passphrase-file <file>", "once for each root that is made here", repeated(String))
-    .ceremony((session, { rootKey, newRootPassphraseFile: files, ...options }: RootOptions) =>
+    .flags({
+      "--roots <n>": ["how many roots, 1 to 3 (default: as now)", integer()],
+      "--threshold <k>": ["how many of them must sign (default: as now)", integer()],
+      "--keep <root>": ["a root that stays, by number or key; repeatable", repeated(String)],
+      "--root-key <file>": ["a root from `asl root new`; repeatable", repeated(String)],
+      ...rootTypeFlag("p256 if all are now, else ed25519"),
+      "--new-root-passphrase-file <file>": ["once for each root that is made here", repeated(String)],
+    })
+    .ceremony((session, { rootKey, newRootPassphraseFile: files, ...options }) =>
       prepareRootRotation(session, {
         ...options,
         rootKeys: rootKey?.map(readRootKey),

@@ -1,34 +1,27 @@
-import { Option } from "commander";
 import { writeNewFile } from "../../../bundles/media/room.ts";
 import { recipientsOf } from "../../../bundles/sops/data-key.ts";
-import {
-  encryptSops,
-  formatOfName,
-  openSops,
-  readSops,
-  SOPS_FORMATS,
-  type SopsFormat,
-} from "../../../bundles/sops/file.ts";
+import { encryptSops, formatOfName, openSops, readSops, SOPS_FORMATS } from "../../../bundles/sops/file.ts";
 import { findAgeIdentities } from "../../../bundles/sops/identities.ts";
 import { mixWarnings } from "../../../core/crypto/post-quantum.ts";
 import { readDocument } from "../../../core/host/home/documents.ts";
 import { timeOf } from "../../../verify/codec/time.ts";
 import { parseRecipient, type AgeRecipient } from "../../../verify/crypto/age-recipient.ts";
 import { usage } from "../../../verify/errors.ts";
-import { example } from "../../options/arguments.ts";
-import { identitiesFrom, IDENTITY_OPTION } from "../../options/identities.ts";
-import { recipientOption } from "../../options/recipients.ts";
+import { identitiesFrom, IDENTITY_FLAG } from "../../options/identities.ts";
+import { recipientFlag } from "../../options/recipients.ts";
 import { safeJson, safeText } from "../../output/safe-text.ts";
+import { example, type Given } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
-interface EncryptOptions {
-  recipient?: AgeRecipient[];
-  encryptedRegex?: string;
-  format?: SopsFormat;
-  output?: string;
-}
+const OUTPUT_FLAG = { "--output <file>": "a new file for the result (default: stdout)" } as const;
 
-const OUTPUT_OPTION = ["--output <file>", "a new file for the result (default: stdout)"] as const;
+const ENCRYPT_FLAGS = {
+  ...recipientFlag("who can decrypt it (default: SOPS_AGE_RECIPIENTS)"),
+  "--encrypted-regex <re2>": "encrypt only what lies under a key that matches",
+  "--format <format>": ["(default: by the file's name)", SOPS_FORMATS],
+  ...OUTPUT_FLAG,
+} as const;
+type EncryptOptions = Given<typeof ENCRYPT_FLAGS>;
 
 export function define(command: CliCommand, cli: Cli): void {
   const encrypting = "asl sops encrypt secrets.yaml --recipient age1... > secrets.sops.yaml";
@@ -36,18 +29,14 @@ export function define(command: CliCommand, cli: Cli): void {
   example(command, encrypting, decrypting);
   example(command.command("encrypt"), encrypting)
     .description("Encrypt a file's values as sops does. The file itself stays as it is.")
-    .argument("<file>", "YAML, JSON, dotenv, INI, or any other file, which is encrypted whole")
-    .option(...recipientOption("who can decrypt it (default: SOPS_AGE_RECIPIENTS)"))
-    .option("--encrypted-regex <re2>", "encrypt only what lies under a key that matches")
-    .addOption(new Option("--format <format>", "(default: by the file's name)").choices(SOPS_FORMATS))
-    .option(...OUTPUT_OPTION)
-    .action((file: string, options: EncryptOptions) => encrypt(cli, file, options));
+    .takes("<file>", "YAML, JSON, dotenv, INI, or any other file, which is encrypted whole")
+    .flags(ENCRYPT_FLAGS)
+    .action((file, options) => encrypt(cli, file, options));
   example(command.command("decrypt"), decrypting)
     .description("Decrypt a SOPS file and check its MAC. With --json, print just the document, as JSON.")
-    .argument("<file>")
-    .option(...IDENTITY_OPTION)
-    .option(...OUTPUT_OPTION)
-    .action((file: string, options: { identity?: string[]; output?: string }) => decrypt(cli, file, options));
+    .takes("<file>")
+    .flags({ ...IDENTITY_FLAG, ...OUTPUT_FLAG })
+    .action((file, options) => decrypt(cli, file, options));
 }
 
 function recipientsFromEnvironment(): AgeRecipient[] {

@@ -3,17 +3,18 @@ import { captureCommand, type Copies, type Ending } from "../../../ceremonies/pr
 import { Progress } from "../../../core/progress.ts";
 import { count } from "../../../verify/codec/text.ts";
 import { usage } from "../../../verify/errors.ts";
-import { DOMAIN_OPTION, example, repeated } from "../../options/arguments.ts";
+import { DOMAIN_FLAG, example, repeated, type Given } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { observe } from "../../run/observe.ts";
 
-interface Options {
-  pty?: boolean;
-  input?: string[];
-  output?: string[];
-  receipt?: string;
-  domain?: string;
-}
+const FLAGS = {
+  "--pty": "give the command a terminal, and record all that it shows",
+  "--input <path>": ["a file or folder to store before the command; repeatable", repeated(String)],
+  "--output <path>": ["a file or folder to store after it; repeatable", repeated(String)],
+  "--receipt <file>": "write the receipt to this new file",
+  ...DOMAIN_FLAG,
+} as const;
+type Options = Given<typeof FLAGS>;
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
@@ -22,13 +23,9 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home host capture --pty --receipt shell.per -- bash",
   )
     .usage("[options] -- COMMAND...")
-    .argument("[command...]", "the command and its arguments (default with --pty: $SHELL)")
-    .option("--pty", "give the command a terminal, and record all that it shows")
-    .option("--input <path>", "a file or folder to store before the command; repeatable", repeated(String))
-    .option("--output <path>", "a file or folder to store after it; repeatable", repeated(String))
-    .option("--receipt <file>", "write the receipt to this new file")
-    .option(...DOMAIN_OPTION)
-    .action((words: string[], options: Options) => capture(cli, words, options));
+    .takes("[command...]", "the command and its arguments (default with --pty: $SHELL)")
+    .flags(FLAGS)
+    .action((words, options) => capture(cli, words, options));
 }
 
 async function capture(cli: Cli, words: string[], options: Options): Promise<void> {

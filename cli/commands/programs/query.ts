@@ -1,4 +1,4 @@
-import { withGraph, type Scope } from "../../../ceremonies/programs/open-graph.ts";
+import { withGraph } from "../../../ceremonies/programs/open-graph.ts";
 import type { Shaped } from "../../../core/graph/operators/shape.ts";
 import { plan as planSchema } from "../../../core/graph/plan.ts";
 import { runPlan } from "../../../core/graph/query.ts";
@@ -6,10 +6,10 @@ import { readDocument } from "../../../core/host/home/documents.ts";
 import { fromYaml } from "../../../verify/codec/yaml.ts";
 import { hashOf } from "../../../verify/crypto/hash.ts";
 import { usage } from "../../../verify/errors.ts";
-import { example } from "../../options/arguments.ts";
-import { withStoreOptions } from "../../options/store-options.ts";
+import { STORE_FLAGS } from "../../options/store-options.ts";
 import { printRows } from "../../output/rows.ts";
 import { safeText } from "../../output/safe-text.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 /** Tab-separated lines. A heading comes first, and again wherever the rows change their kind. */
@@ -25,10 +25,10 @@ function tabulator(): (row: Shaped) => string {
 }
 
 export function define(command: CliCommand, cli: Cli): void {
-  withStoreOptions(example(command, "asl --home host query largest.yaml", "asl query largest.yaml --hash"))
-    .argument("<plan>", "a plan in YAML")
-    .option("--hash", "check the plan and print its hash, with no home")
-    .action(async (path: string, options: Scope & { hash?: boolean }) => {
+  example(command, "asl --home host query largest.yaml", "asl query largest.yaml --hash")
+    .takes("<plan>", "a plan in YAML")
+    .flags({ ...STORE_FLAGS, "--hash": "check the plan and print its hash, with no home" })
+    .action(async (path, options) => {
       const plan = fromYaml(planSchema, readDocument(path), path);
       const hash = hashOf(planSchema, plan);
       if (options.hash) return cli.output.result({ plan_hash: hash }, [hash]);

@@ -2,33 +2,24 @@ import { row } from "../../../ceremonies/frame/ceremony.ts";
 import { describeValue } from "../../../ceremonies/programs/derive.ts";
 import { replay } from "../../../ceremonies/programs/replay-sources.ts";
 import { count } from "../../../verify/codec/text.ts";
-import { anchorFrom, withAnchorOptions, type AnchorOptions } from "../../options/anchor-options.ts";
-import { example } from "../../options/arguments.ts";
-import { identitiesFrom, IDENTITY_OPTION } from "../../options/identities.ts";
-import { MAX_BYTES_OPTION, named } from "../../options/program-options.ts";
+import { anchorFrom, ANCHOR_FLAGS } from "../../options/anchor-options.ts";
+import { identitiesFrom, IDENTITY_FLAG } from "../../options/identities.ts";
+import { MAX_BYTES_FLAG, named } from "../../options/program-options.ts";
 import { rowLines } from "../../output/layout.ts";
 import { receiptWarnings } from "../../output/receipt.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
-interface Options extends AnchorOptions {
-  identity?: string[];
-  input?: Map<string, string>;
-  maxBytes?: number;
-}
-
 export function define(command: CliCommand, cli: Cli): void {
-  withAnchorOptions(
-    example(
-      command,
-      "asl --home host replay split.per",
-      "asl replay usb --trust trust.yaml --identity me.key",
-    ),
-  )
-    .argument("<receipt>", "a receipt file or key, or a medium with a RESPONSE")
-    .option(...IDENTITY_OPTION)
-    .option("--input <name=path>", "your own copy of one of its inputs; repeatable", named(String))
-    .option(...MAX_BYTES_OPTION)
-    .inSession(async (session, wanted: string, options: Options) => {
+  example(command, "asl --home host replay split.per", "asl replay usb --trust trust.yaml --identity me.key")
+    .takes("<receipt>", "a receipt file or key, or a medium with a RESPONSE")
+    .flags({
+      ...ANCHOR_FLAGS,
+      ...IDENTITY_FLAG,
+      "--input <name=path>": ["your own copy of one of its inputs; repeatable", named(String)],
+      ...MAX_BYTES_FLAG,
+    })
+    .inSession(async (session, wanted, options) => {
       const anchored = (options.trust ?? options.fingerprint ?? options.signer) !== undefined;
       const { sound, signer, steps, outputs, recordsOnly } = await replay(session, wanted, {
         anchor: anchored ? await anchorFrom(options, cli.progress) : undefined,

@@ -10,24 +10,23 @@ import { fromCbor } from "../../../verify/codec/schema.ts";
 import { inFile, usage } from "../../../verify/errors.ts";
 import { receiptFile } from "../../../verify/objects/receipt.ts";
 import { verifyReceipt } from "../../../verify/verify-receipt.ts";
-import { anchorFrom, withAnchorOptions, type AnchorOptions } from "../../options/anchor-options.ts";
-import { example } from "../../options/arguments.ts";
+import { anchorFrom, ANCHOR_FLAGS, type AnchorOptions } from "../../options/anchor-options.ts";
 import { rowLines } from "../../output/layout.ts";
 import { custodyPage, isVerdict } from "../../output/receipt-page.ts";
 import { receiptWarnings } from "../../output/receipt.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
-  withAnchorOptions(
-    example(
-      command,
-      "asl --home host report 3fa91c07 custody.html",
-      "asl report old-disk.per custody.html --trust trust.yaml",
-    ),
+  example(
+    command,
+    "asl --home host report 3fa91c07 custody.html",
+    "asl report old-disk.per custody.html --trust trust.yaml",
   )
-    .argument("<receipt>", "a receipt file, a medium with a RESPONSE, or the key of a receipt of this home")
-    .argument("<file>", "the HTML page to write, which a browser prints")
-    .action(async (from: string, file: string, options: AnchorOptions) => {
+    .takes("<receipt>", "a receipt file, a medium with a RESPONSE, or the key of a receipt of this home")
+    .takes("<file>", "the HTML page to write, which a browser prints")
+    .flags(ANCHOR_FLAGS)
+    .action(async (from, file, options) => {
       if (/\.pdf$/i.test(file))
         throw usage(
           "usage.wrong",

@@ -1,26 +1,18 @@
 import { existsSync } from "node:fs";
-import { Option } from "commander";
 import type { Session } from "../../../ceremonies/frame/session.ts";
-import { DEFAULT_DEPTH, traceKey, type Scope } from "../../../ceremonies/programs/open-graph.ts";
+import { DEFAULT_DEPTH, traceKey } from "../../../ceremonies/programs/open-graph.ts";
 import { subject } from "../../../core/authority/descriptions.ts";
 import { FOLLOWED_TYPES, MOST_DEPTH } from "../../../core/graph/plan.ts";
 import { findReceipt } from "../../../core/host/records/receipt-log.ts";
 import { integer, oneOf } from "../../../verify/codec/schema-scalars.ts";
 import { artifactKey, hashOf, type ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { usage } from "../../../verify/errors.ts";
-import { commaList, example, parsed } from "../../options/arguments.ts";
-import { withStoreOptions } from "../../options/store-options.ts";
+import { STORE_FLAGS } from "../../options/store-options.ts";
 import { traceDot, traceLines, traceSvg } from "../../output/trace.ts";
+import { commaList, example, parsed } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 const FORMATS = { text: traceLines, dot: traceDot, svg: traceSvg };
-
-interface Options extends Scope {
-  format: keyof typeof FORMATS;
-  forward?: boolean;
-  depth?: number;
-  type?: string[];
-}
 
 async function keyFrom(given: string, session: Session): Promise<ArtifactKey> {
   if (/^(sha256:)?[0-9a-f]{64}$/i.test(given)) return parsed(artifactKey)(given);
@@ -42,28 +34,19 @@ async function keyFrom(given: string, session: Session): Promise<ArtifactKey> {
 }
 
 export function define(command: CliCommand, cli: Cli): void {
-  withStoreOptions(
-    example(command, "asl --home host trace KEY", "asl --home host trace deed.pdf --format svg > deed.svg"),
-  )
-    .argument(
+  example(command, "asl --home host trace KEY", "asl --home host trace deed.pdf --format svg > deed.svg")
+    .takes(
       "<key>",
       "an artifact's key, the start of a receipt's, an origin, or a file or folder to take the key of",
     )
-    .addOption(
-      new Option("--format <format>", "how to show it").choices(Object.keys(FORMATS)).default("text"),
-    )
-    .option("--forward", "what came of it, and not where it came from")
-    .option(
-      "--depth <n>",
-      `how many edges to follow (default: ${DEFAULT_DEPTH})`,
-      parsed(integer(1, MOST_DEPTH)),
-    )
-    .option(
-      "--type <types>",
-      "follow only these, such as held_in,asserted_by",
-      commaList(oneOf(FOLLOWED_TYPES)),
-    )
-    .inSession(async (session, given: string, options: Options) => {
+    .flags({
+      ...STORE_FLAGS,
+      "--format <format>": ["how to show it", ["text", "dot", "svg"], { default: "text" }],
+      "--forward": "what came of it, and not where it came from",
+      "--depth <n>": [`how many edges to follow (default: ${DEFAULT_DEPTH})`, integer(1, MOST_DEPTH)],
+      "--type <types>": ["follow only these, such as held_in,asserted_by", commaList(oneOf(FOLLOWED_TYPES))],
+    })
+    .inSession(async (session, given, options) => {
       const key = await keyFrom(given, session);
       const direction = options.forward ? "forward" : "back";
       const trace = await traceKey(session, key, { ...options, direction, types: options.type });

@@ -5,16 +5,16 @@ import { isLoneReceipt } from "../../../ceremonies/frame/verify.ts";
 import { toPlain } from "../../../core/codec/plain.ts";
 import { knownTo } from "../../../core/host/requests/requester.ts";
 import { receiptKey } from "../../../verify/objects/receipt.ts";
-import { loadTrust, TRUST_OPTION } from "../../options/anchor-options.ts";
-import { example } from "../../options/arguments.ts";
+import { loadTrust, TRUST_FLAG } from "../../options/anchor-options.ts";
 import { sectionLines } from "../../output/layout.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host inspect usb", "asl inspect trust.yaml")
-    .argument("<medium|file>", "a medium, a receipt, a trust file, a DAM or a SOPS bundle")
-    .option(...TRUST_OPTION)
-    .inSession(async (session, path: string, options: { trust?: string }) => {
+    .takes("<medium|file>", "a medium, a receipt, a trust file, a DAM or a SOPS bundle")
+    .flags(TRUST_FLAG)
+    .inSession(async (session, path, options) => {
       const known = knownTo(
         session.read(),
         options.trust === undefined ? undefined : await loadTrust(options.trust),

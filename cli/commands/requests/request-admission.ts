@@ -4,39 +4,31 @@ import { domainSigner, throwawaySigner } from "../../../ceremonies/exchange/requ
 import { row } from "../../../ceremonies/frame/ceremony.ts";
 import { byteCount, seconds } from "../../../core/codec/quantities.ts";
 import { oneOf } from "../../../verify/codec/schema-scalars.ts";
-import type { AgeRecipient } from "../../../verify/crypto/age-recipient.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { usage } from "../../../verify/errors.ts";
-import { SCOPES, type Scope } from "../../../verify/objects/members.ts";
+import { SCOPES } from "../../../verify/objects/members.ts";
 import { domainName } from "../../../verify/objects/names.ts";
-import { commaList, example, parsed } from "../../options/arguments.ts";
-import { recipientOption } from "../../options/recipients.ts";
-import { beginRequest, withRequestOptions, type RequestOptions } from "../../options/request-options.ts";
+import { recipientFlag } from "../../options/recipients.ts";
+import { beginRequest, REQUEST_FLAGS } from "../../options/request-options.ts";
+import { commaList, example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
-
-interface Options extends RequestOptions {
-  scope?: Scope[];
-  courtesy?: number;
-  storage?: number;
-  sops?: boolean;
-  mint?: string;
-  recipient?: AgeRecipient[];
-}
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
     command,
     "asl --home node request admission --trust trust.yaml --to usb",
     "asl request admission --trust trust.yaml --to usb --mint studio --recipient age1...",
-  );
-  withRequestOptions(command)
-    .option("--scope <list>", `any of ${SCOPES.join(", ")} (default: all)`, commaList(oneOf(SCOPES)))
-    .option("--courtesy <duration>", "ask for a courtesy lease this long, such as 7d", parsed(seconds))
-    .option("--storage <size>", "ask for a courtesy lease this large, such as 1GiB", parsed(byteCount))
-    .option("--sops", "carry the application in a SOPS bundle, encrypted to the host")
-    .option("--mint <name>", "have the host make the domain and its keys", parsed(domainName))
-    .option(...recipientOption("with --mint, who can open the new keys"))
-    .inSession(async (session, options: Options) => {
+  )
+    .flags({
+      ...REQUEST_FLAGS,
+      "--scope <list>": [`any of ${SCOPES.join(", ")} (default: all)`, commaList(oneOf(SCOPES))],
+      "--courtesy <duration>": ["ask for a courtesy lease this long, such as 7d", seconds],
+      "--storage <size>": ["ask for a courtesy lease this large, such as 1GiB", byteCount],
+      "--sops": "carry the application in a SOPS bundle, encrypted to the host",
+      "--mint <name>": ["have the host make the domain and its keys", domainName],
+      ...recipientFlag("with --mint, who can open the new keys"),
+    })
+    .inSession(async (session, options) => {
       const { mint, recipient: recipients, courtesy, storage, scope = [...SCOPES], sops } = options;
       if ((mint === undefined) !== (recipients === undefined))
         throw usage("usage.wrong", "--mint and --recipient go together");

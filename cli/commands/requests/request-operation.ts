@@ -10,25 +10,23 @@ import { requestPromotion, rescuesToPromote } from "../../../ceremonies/domains/
 import { domainSigner } from "../../../ceremonies/exchange/request-signer.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
 import { oneOf } from "../../../verify/codec/schema-scalars.ts";
-import { publicKey, type PublicKey } from "../../../verify/crypto/ed25519.ts";
+import { publicKey } from "../../../verify/crypto/ed25519.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { usage } from "../../../verify/errors.ts";
-import { ROLES, type Role } from "../../../verify/objects/names.ts";
-import { commaList, example, parsed } from "../../options/arguments.ts";
-import { beginRequest, withRequestOptions, type RequestOptions } from "../../options/request-options.ts";
+import { ROLES } from "../../../verify/objects/names.ts";
+import { beginRequest, REQUEST_FLAGS } from "../../options/request-options.ts";
+import { commaList, example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 export function defineDam(command: CliCommand, cli: Cli): void {
-  withRequestOptions(
-    example(
-      command,
-      "asl --home node dam new next.yaml",
-      "asl --home node request dam next.yaml --trust trust.yaml --to usb",
-    ),
+  example(
+    command,
+    "asl --home node dam new next.yaml",
+    "asl --home node request dam next.yaml --trust trust.yaml --to usb",
   )
-    .argument("[file]", "a draft from `asl dam new` (default: the DAM that `asl dam sign` put in force)")
-    .option("--lost", "the root key is lost: ask the authority to certify a new one")
-    .inSession(async (session, file: string | undefined, options: RequestOptions & { lost?: boolean }) => {
+    .takes("[file]", "a draft from `asl dam new` (default: the DAM that `asl dam sign` put in force)")
+    .flags({ ...REQUEST_FLAGS, "--lost": "the root key is lost: ask the authority to certify a new one" })
+    .inSession(async (session, file, options) => {
       if (options.lost && file !== undefined)
         throw usage("dam.lost-with-draft", "--lost changes the root key alone, and takes no draft");
       const draft = file === undefined ? undefined : readDraft(file);
@@ -44,23 +42,19 @@ export function defineDam(command: CliCommand, cli: Cli): void {
     });
 }
 
-interface CertificateOptions extends RequestOptions {
-  key?: PublicKey;
-  roles?: Role[];
-  delegate?: string;
-}
-
 export function defineCertificate(command: CliCommand, cli: Cli): void {
   example(
     command,
     "asl --home node request certificate --trust trust.yaml --to usb",
     "asl --home node request certificate --domain studio --delegate darkroom --trust trust.yaml --to usb",
-  );
-  withRequestOptions(command)
-    .option("--key <hex>", "the principal to certify (default: this home's own)", parsed(publicKey))
-    .option("--roles <list>", "its roles (default: those that the DAM gives it)", commaList(oneOf(ROLES)))
-    .option("--delegate <domain>", "certify this other domain of the home as a working domain instead")
-    .inSession(async (session, options: CertificateOptions) => {
+  )
+    .flags({
+      ...REQUEST_FLAGS,
+      "--key <hex>": ["the principal to certify (default: this home's own)", publicKey],
+      "--roles <list>": ["its roles (default: those that the DAM gives it)", commaList(oneOf(ROLES))],
+      "--delegate <domain>": "certify this other domain of the home as a working domain instead",
+    })
+    .inSession(async (session, options) => {
       const registry = session.read();
       const domain = registry.domain(options.domain);
       const working = options.delegate === undefined ? undefined : registry.domain(options.delegate);
@@ -77,9 +71,10 @@ export function defineCertificate(command: CliCommand, cli: Cli): void {
 }
 
 export function definePromotion(command: CliCommand, cli: Cli): void {
-  withRequestOptions(example(command, "asl --home node request promotion --trust trust.yaml --to usb"))
-    .argument("[receipts...]", "the keys of the rescues' receipts (default: every rescue of the domain)")
-    .inSession(async (session, wanted: string[], options: RequestOptions) => {
+  example(command, "asl --home node request promotion --trust trust.yaml --to usb")
+    .takes("[receipts...]", "the keys of the rescues' receipts (default: every rescue of the domain)")
+    .flags(REQUEST_FLAGS)
+    .inSession(async (session, wanted, options) => {
       const domain = session.read().domain(options.domain);
       const rescues = rescuesToPromote(domain, wanted);
       const [medium, terms, report] = await beginRequest(cli, session, options, () =>

@@ -3,40 +3,27 @@ import { requestedRows } from "../../../ceremonies/frame/description.ts";
 import { requestRescue } from "../../../ceremonies/rescue/request-rescue.ts";
 import { resumedRows } from "../../../ceremonies/rescue/resumable-capture.ts";
 import { describeAmount } from "../../../ceremonies/rescue/source.ts";
-import type { AgeRecipient } from "../../../verify/crypto/age-recipient.ts";
-import { example } from "../../options/arguments.ts";
-import {
-  descriptionFrom,
-  withDescriptionOptions,
-  type DescriptionOptions,
-} from "../../options/description-options.ts";
-import { recipientOption } from "../../options/recipients.ts";
-import {
-  ANONYMOUS_OPTION,
-  beginRequest,
-  withRequestOptions,
-  type RequestOptions,
-} from "../../options/request-options.ts";
-import { sourceFrom, withSourceOptions, type SourceOptions } from "../../options/source-options.ts";
+import { descriptionFrom, DESCRIPTION_FLAGS } from "../../options/description-options.ts";
+import { recipientFlag } from "../../options/recipients.ts";
+import { ANONYMOUS_FLAG, beginRequest, REQUEST_FLAGS } from "../../options/request-options.ts";
+import { sourceFrom, SOURCE_FLAGS, SOURCE_ARGUMENT } from "../../options/source-options.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { reportProblems } from "../../run/run-ceremony.ts";
 
-type Options = RequestOptions &
-  SourceOptions &
-  DescriptionOptions & { recipient?: AgeRecipient[]; anonymous?: boolean };
-
 export function define(command: CliCommand, cli: Cli): void {
-  withSourceOptions(
-    withRequestOptions(
-      example(
-        withDescriptionOptions(command),
-        "asl request rescue photos --trust trust.yaml --to usb --recipient age1...",
-      ),
-    ),
+  example(
+    command.flags(DESCRIPTION_FLAGS),
+    "asl request rescue photos --trust trust.yaml --to usb --recipient age1...",
   )
-    .option(...recipientOption("have a copy sent back, encrypted to this key"))
-    .option(...ANONYMOUS_OPTION)
-    .inSession(async (session, path: string, options: Options) => {
+    .takes(...SOURCE_ARGUMENT)
+    .flags({
+      ...REQUEST_FLAGS,
+      ...SOURCE_FLAGS,
+      ...recipientFlag("have a copy sent back, encrypted to this key"),
+      ...ANONYMOUS_FLAG,
+    })
+    .inSession(async (session, path, options) => {
       const asked = {
         ...sourceFrom(path, options),
         recipients: options.recipient ?? [],

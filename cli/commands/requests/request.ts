@@ -1,4 +1,4 @@
-import { example } from "../../options/arguments.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { define as admission } from "./request-admission.ts";
 import { define as approval } from "./request-approval.ts";

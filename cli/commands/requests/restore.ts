@@ -1,4 +1,3 @@
-import { Option } from "commander";
 import { restoreAsBag } from "../../../ceremonies/rescue/bag.ts";
 import type { OpenOutput } from "../../../ceremonies/rescue/outputs.ts";
 import {
@@ -15,41 +14,32 @@ import { LEFT_OUT } from "../../../core/tree/restore/restore-plan.ts";
 import { restoreTreeAsTar } from "../../../core/tree/restore/restore-tar.ts";
 import type { Restored, RestoreOptions } from "../../../core/tree/restore/restore.ts";
 import { usage } from "../../../verify/errors.ts";
-import { example } from "../../options/arguments.ts";
-import { withOutputs, withRescuedOptions, type RescuedOptions } from "../../options/rescued-options.ts";
+import { withOutputs, RESCUED_FLAGS, RESCUED_ARGUMENT } from "../../options/rescued-options.ts";
 import { receiptWarnings } from "../../output/receipt.ts";
 import { safeText } from "../../output/safe-text.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { reportProblems } from "../../run/run-ceremony.ts";
 
-interface Options extends RescuedOptions {
-  tar?: boolean;
-  bag?: boolean;
-  resume?: boolean;
-  privileged?: boolean;
-}
-
 export function define(command: CliCommand, cli: Cli): void {
-  withRescuedOptions(
-    example(
-      command,
-      "asl restore usb out --trust trust.yaml --identity me.key",
-      "asl --home host restore old-disk.per out --path photos/1974",
-      "asl --home host restore old-disk.per - | gzip > old-disk.tar.gz",
-    ),
+  example(
+    command,
+    "asl restore usb out --trust trust.yaml --identity me.key",
+    "asl --home host restore old-disk.per out --path photos/1974",
+    "asl --home host restore old-disk.per - | gzip > old-disk.tar.gz",
   )
-    .argument("<dest>", "the folder to fill, where nothing is overwritten, or - for a tar stream on stdout")
-    .option("--tar", "make <dest> a tar archive")
-    .addOption(
-      new Option("--bag", "make <dest> a BagIt bag, with the receipt inside").conflicts(["tar", "resume"]),
-    )
-    .option("--resume", "go on with a restore into <dest> that was stopped, and check what it wrote")
-    .option(
-      "--privileged",
-      "also restore setuid bits, devices and security attributes (default: only from `asl rescue`)",
-    )
-    .option("--no-privileged", "never restore those")
-    .action(async (from: string, dest: string, options: Options) => {
+    .takes(...RESCUED_ARGUMENT)
+    .takes("<dest>", "the folder to fill, where nothing is overwritten, or - for a tar stream on stdout")
+    .flags({
+      ...RESCUED_FLAGS,
+      "--tar": "make <dest> a tar archive",
+      "--bag": ["make <dest> a BagIt bag, with the receipt inside", { conflicts: ["tar", "resume"] }],
+      "--resume": "go on with a restore into <dest> that was stopped, and check what it wrote",
+      "--privileged":
+        "also restore setuid bits, devices and security attributes (default: only from `asl rescue`)",
+      "--no-privileged": "never restore those",
+    })
+    .action(async (from, dest, options) => {
       const { output } = cli;
       if (dest === "-" && (output.json || process.stdout.isTTY)) {
         const clash = output.json ? "share stdout with --json" : "go to a terminal";

@@ -1,29 +1,31 @@
 import { matchAgainst, verifyPath } from "../../../ceremonies/frame/verify.ts";
 import { readDocument } from "../../../core/host/home/documents.ts";
 import { time } from "../../../verify/codec/schema-scalars.ts";
-import { timeOf, type Time } from "../../../verify/codec/time.ts";
+import { timeOf } from "../../../verify/codec/time.ts";
 import { usage } from "../../../verify/errors.ts";
 import { textsOf } from "../../../verify/findings.ts";
 import { matchApproval, type ExpectedApproval } from "../../../verify/match-approval.ts";
 import { requireIssuedMatch, requireIssuing } from "../../../verify/match-issued.ts";
 import { requireComplete } from "../../../verify/verify-receipt.ts";
-import { anchorFrom, withAnchorOptions, type AnchorOptions } from "../../options/anchor-options.ts";
-import { example, parsed } from "../../options/arguments.ts";
+import { anchorFrom, ANCHOR_FLAGS } from "../../options/anchor-options.ts";
 import { rowLines, warningLines } from "../../output/layout.ts";
 import { checkRows, receiptFields, verdictRows } from "../../output/receipt.ts";
 import { safeText } from "../../output/safe-text.ts";
+import { example, type Given } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
-interface Options extends AnchorOptions {
-  against?: string;
-  requireComplete?: boolean;
-  requireIssued?: boolean;
-  intent?: string;
-  audience?: string;
-  nonce?: string;
-  at?: Time;
-  spend?: string;
-}
+const FLAGS = {
+  ...ANCHOR_FLAGS,
+  "--against <path>": "also check that this folder or file is the one that was received, or issued",
+  "--require-issued": "exit 5 unless the authority issued that file, and did not merely receive it",
+  "--require-complete": "exit 5 if the request was deferred or rejected, or anything was not read whole",
+  "--intent <file>": "also check that the authority approved this intent, and that the approval is in force",
+  "--audience <name>": "with --intent: your name, for which it must be approved",
+  "--nonce <text>": "with --intent: the nonce that the approval must have",
+  "--at <time>": ["with --intent: when it must be in force (default: now)", time],
+  "--spend <ledger>": "with --intent: record the approval in this folder, and exit 5 if it is already there",
+} as const;
+type Options = Given<typeof FLAGS>;
 
 async function expectedApproval(
   cli: Cli,
@@ -45,34 +47,16 @@ async function expectedApproval(
 }
 
 export function define(command: CliCommand, cli: Cli): void {
-  withAnchorOptions(
-    example(
-      command,
-      "asl verify usb --trust trust.yaml",
-      "asl verify receipt.per --trust trust.yaml --against photos",
-      "asl verify receipt.per --trust trust.yaml --against cert.pem --require-issued",
-      "asl verify usb --trust trust.yaml --intent intent.json --audience deploy.example --spend ledger",
-    ),
+  example(
+    command,
+    "asl verify usb --trust trust.yaml",
+    "asl verify receipt.per --trust trust.yaml --against photos",
+    "asl verify receipt.per --trust trust.yaml --against cert.pem --require-issued",
+    "asl verify usb --trust trust.yaml --intent intent.json --audience deploy.example --spend ledger",
   )
-    .argument("<medium|file>", "a medium with a RESPONSE, or a receipt.per")
-    .option("--against <path>", "also check that this folder or file is the one that was received, or issued")
-    .option("--require-issued", "exit 5 unless the authority issued that file, and did not merely receive it")
-    .option(
-      "--require-complete",
-      "exit 5 if the request was deferred or rejected, or anything was not read whole",
-    )
-    .option(
-      "--intent <file>",
-      "also check that the authority approved this intent, and that the approval is in force",
-    )
-    .option("--audience <name>", "with --intent: your name, for which it must be approved")
-    .option("--nonce <text>", "with --intent: the nonce that the approval must have")
-    .option("--at <time>", "with --intent: when it must be in force (default: now)", parsed(time))
-    .option(
-      "--spend <ledger>",
-      "with --intent: record the approval in this folder, and exit 5 if it is already there",
-    )
-    .action(async (path: string, options: Options) => {
+    .takes("<medium|file>", "a medium with a RESPONSE, or a receipt.per")
+    .flags(FLAGS)
+    .action(async (path, options) => {
       const { progress } = cli;
       if (options.requireIssued && options.against === undefined)
         throw usage("usage.wrong", "--require-issued needs --against");

@@ -1,4 +1,3 @@
-import { Option } from "commander";
 import type { CourtesyOrder } from "../../../bundles/courtesy.ts";
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { findShipment } from "../../../bundles/shipment.ts";
@@ -16,29 +15,31 @@ import { byteCount, seconds } from "../../../core/codec/quantities.ts";
 import { holdingOf, keptUntil } from "../../../core/host/records/holdings.ts";
 import { depositorsOf, leaseKeeper, type Depositor } from "../../../core/host/records/newcomers.ts";
 import type { LocalDomain } from "../../../core/host/records/registry.ts";
-import { artifactKey, type ArtifactKey } from "../../../verify/crypto/hash.ts";
+import { artifactKey } from "../../../verify/crypto/hash.ts";
 import { usage } from "../../../verify/errors.ts";
-import { loadTrust, TRUST_OPTION } from "../../options/anchor-options.ts";
-import { DOMAIN_OPTION, example, parsed, repeated } from "../../options/arguments.ts";
-import { beginRequest, withRequestOptions, type RequestOptions } from "../../options/request-options.ts";
+import { loadTrust, TRUST_FLAG } from "../../options/anchor-options.ts";
+import { beginRequest, REQUEST_FLAGS } from "../../options/request-options.ts";
 import { rowLines, tableLines } from "../../output/layout.ts";
+import { DOMAIN_FLAG, example, parsed, repeated, type Given } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { runCeremony } from "../../run/run-ceremony.ts";
 
-interface Options extends Omit<RequestOptions, "trust"> {
-  trust?: string;
-  common?: string;
-  courtesy?: number;
-  storage?: number;
-  block?: ArtifactKey[];
-  keep?: boolean;
-}
-
-const BLOCK_OPTION = [
-  "--block <id>",
-  "only this block; may be repeated",
-  repeated(parsed(artifactKey)),
-] as const;
+const ORDER_FLAGS = {
+  ...REQUEST_FLAGS,
+  ...TRUST_FLAG,
+  "--common <common>": [
+    "ask the witness of this Common, and not a host",
+    { conflicts: ["trust", "id", "validFrom", "validUntil", "notes"] },
+  ],
+} as const;
+const BLOCK_FLAG = {
+  "--block <id>": ["only this block; may be repeated", repeated(parsed(artifactKey))],
+} as const;
+const LEASE_FLAGS = {
+  "--courtesy <duration>": ["with --common, the length of the lease to ask for (default: 7d)", seconds],
+  "--storage <size>": ["with --common, its size (default: 1GiB)", byteCount],
+} as const;
+type Options = Given<typeof ORDER_FLAGS & typeof BLOCK_FLAG & typeof LEASE_FLAGS>;
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
@@ -47,42 +48,30 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home host process usb",
     "asl --home node courtesy accept usb --trust trust.yaml",
   );
-  const order = (name: string, description: string): CliCommand => {
+  const order = (name: string, description: string): CliCommand<[], Options> => {
     const sample = `asl --home node courtesy ${name}`;
-    const made = withRequestOptions(
-      example(
-        command.command(name),
-        `${sample} --trust trust.yaml --to usb`,
-        `${sample} --common town --to usb`,
-      ),
-    );
-    made.options.find(({ long }) => long === "--trust")?.makeOptionMandatory(false);
-    const common = new Option("--common <common>", "ask the witness of this Common, and not a host");
-    return made
+    return example(
+      command.command(name),
+      `${sample} --trust trust.yaml --to usb`,
+      `${sample} --common town --to usb`,
+    )
       .description(description)
-      .addOption(common.conflicts(["trust", "id", "validFrom", "validUntil", "notes"]));
+      .flags(ORDER_FLAGS);
   };
   order("store", "Ask the host to keep the encrypted blocks that it does not hold yet.")
-    .option(...BLOCK_OPTION)
-    .option(
-      "--courtesy <duration>",
-      "with --common, the length of the lease to ask for (default: 7d)",
-      parsed(seconds),
-    )
-    .option("--storage <size>", "with --common, its size (default: 1GiB)", parsed(byteCount))
-    .action((options: Options) => request(cli, options, "store"));
+    .flags({ ...BLOCK_FLAG, ...LEASE_FLAGS })
+    .action((options) => request(cli, options, "store"));
   order("fetch", "Ask for the blocks that are evicted, missing or damaged here. That frees their quota.")
-    .option(...BLOCK_OPTION)
-    .option("--keep", "have the host go on holding them")
-    .action((options: Options) => request(cli, options, options.keep ? "copy" : "return"));
-  order("check", "Ask the host to read all that it holds, and to sign for what is whole.").action(
-    (options: Options) => request(cli, { ...options, block: [] }, "copy"),
+    .flags({ ...BLOCK_FLAG, "--keep": "have the host go on holding them" })
+    .action((options) => request(cli, options, options.keep ? "copy" : "return"));
+  order("check", "Ask the host to read all that it holds, and to sign for what is whole.").action((options) =>
+    request(cli, { ...options, block: [] }, "copy"),
   );
   example(command.command("accept"), "asl --home node courtesy accept usb --trust trust.yaml")
     .description("Take in the host's response or the witness's decision, and any blocks that it brings back.")
-    .argument("<medium>", "a medium with the host's RESPONSE, or the witness's DECISION")
-    .option(...TRUST_OPTION)
-    .ceremony(async (session, path: string, { trust }: { trust?: string }) => {
+    .takes("<medium>", "a medium with the host's RESPONSE, or the witness's DECISION")
+    .flags(TRUST_FLAG)
+    .ceremony(async (session, path, { trust }) => {
       const medium = await openMedium(path);
       if (trust !== undefined) return prepareCourtesyAccept(session, medium, await loadTrust(trust));
       if (await medium.read((contents) => findShipment(contents, "decision")))
@@ -91,8 +80,8 @@ export function define(command: CliCommand, cli: Cli): void {
     });
   example(command.command("status"), "asl --home node courtesy status")
     .description("On a node, say where each block is. On a host or a witness, say what it holds for whom.")
-    .option(...DOMAIN_OPTION)
-    .inSession((session, { domain }: { domain?: string }) => {
+    .flags(DOMAIN_FLAG)
+    .inSession((session, { domain }) => {
       const registry = session.read();
       const keeper = leaseKeeper(registry);
       // A node that keeps blocks for newcomers may have left its own elsewhere, which --domain shows.
@@ -102,15 +91,12 @@ export function define(command: CliCommand, cli: Cli): void {
     });
   example(command.command("evict"), "asl --home node courtesy evict")
     .description("Delete this home's copies of blocks that the host has signed for.")
-    .option(...DOMAIN_OPTION)
-    .option(...BLOCK_OPTION)
-    .ceremony((session, options: { domain?: string; block?: ArtifactKey[] }) =>
-      prepareEviction(session, { ...options, blocks: options.block }),
-    );
+    .flags({ ...DOMAIN_FLAG, ...BLOCK_FLAG })
+    .ceremony((session, options) => prepareEviction(session, { ...options, blocks: options.block }));
   example(command.command("reclaim"), "asl --home host courtesy reclaim studio")
     .description("On the host or witness, delete the blocks of a domain whose lease has ended.")
-    .argument("<domain>", "a name or id")
-    .ceremony((session, wanted: string) => prepareReclaim(session, wanted));
+    .takes("<domain>", "a name or id")
+    .ceremony((session, wanted) => prepareReclaim(session, wanted));
 }
 
 async function request(

@@ -5,17 +5,19 @@ import { prepareImport } from "../../../ceremonies/sharing/federation/import.ts"
 import { prepareFollow } from "../../../ceremonies/sharing/witness/follow.ts";
 import { invalid } from "../../../verify/errors.ts";
 import { folded } from "../../../verify/folder.ts";
-import { DOMAIN_OPTION, example } from "../../options/arguments.ts";
-import { DRY_RUN_OPTION, type Cli, type CliCommand } from "../../run/context.ts";
+import { DOMAIN_FLAG, example } from "../../run/arguments.ts";
+import { DRY_RUN_FLAG, type Cli, type CliCommand } from "../../run/context.ts";
 import { runCeremony } from "../../run/run-ceremony.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host import usb")
-    .argument("<medium>", "a folder, a .tar file or a device")
-    .option(...DOMAIN_OPTION)
-    .option("--accept-fork", "follow a peer that has recorded a fork onto its new history, after a review")
-    .option(...DRY_RUN_OPTION)
-    .action(async (path: string, options: { domain?: string; acceptFork?: boolean; dryRun?: boolean }) => {
+    .takes("<medium>", "a folder, a .tar file or a device")
+    .flags({
+      ...DOMAIN_FLAG,
+      "--accept-fork": "follow a peer that has recorded a fork onto its new history, after a review",
+      ...DRY_RUN_FLAG,
+    })
+    .action(async (path, options) => {
       const medium = await openMedium(path);
       const isCommon = await medium.read((contents) => {
         if (findShipment(contents, "export")) return false;

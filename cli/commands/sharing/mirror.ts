@@ -1,15 +1,13 @@
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { mirrorsIn } from "../../../ceremonies/sharing/mirror/kept.ts";
-import { prepareMirror, type MirrorOptions } from "../../../ceremonies/sharing/mirror/mirror.ts";
+import { prepareMirror } from "../../../ceremonies/sharing/mirror/mirror.ts";
 import { integer } from "../../../verify/codec/schema-scalars.ts";
 import { usage } from "../../../verify/errors.ts";
 import { shortId } from "../../../verify/objects/names.ts";
-import { example, parsed } from "../../options/arguments.ts";
 import { tableLines } from "../../output/layout.ts";
-import { DRY_RUN_OPTION, type Cli, type CliCommand } from "../../run/context.ts";
+import { example } from "../../run/arguments.ts";
+import { DRY_RUN_FLAG, type Cli, type CliCommand } from "../../run/context.ts";
 import { runCeremony } from "../../run/run-ceremony.ts";
-
-type Options = Omit<MirrorOptions, "medium"> & { dryRun?: boolean };
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
@@ -19,19 +17,21 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home attic mirror spare --serve",
     "asl --home desktop audit --repair --from spare",
   )
-    .argument("[medium]", "a folder, a .tar file or a device; with none, this home's mirrors are listed")
-    .option("--domain <domain>", "one of this home's to write, or the id of one on the medium to follow")
-    .option("--since <snapshot>", "leave out what a mirror has at this snapshot", parsed(integer(1)))
-    .option("--serve", "write a mirror that this home keeps to the medium, for a repair or another mirror")
-    .option(...DRY_RUN_OPTION)
-    .action(async (path: string | undefined, options: Options) => {
+    .takes("[medium]", "a folder, a .tar file or a device; with none, this home's mirrors are listed")
+    .flags({
+      "--domain <domain>": "one of this home's to write, or the id of one on the medium to follow",
+      "--since <snapshot>": ["leave out what a mirror has at this snapshot", integer(1)],
+      "--serve": "write a mirror that this home keeps to the medium, for a repair or another mirror",
+      ...DRY_RUN_FLAG,
+    })
+    .action(async (path, options) => {
       if (path === undefined) return list(cli, options);
       const medium = await openMedium(path, { create: true });
       await runCeremony(cli, options, (session) => prepareMirror(session, { ...options, medium }));
     });
 }
 
-function list(cli: Cli, options: Options): Promise<void> {
+function list(cli: Cli, options: object): Promise<void> {
   if (Object.keys(options).length > 0) throw usage("usage.wrong", "that needs a medium");
   return cli.withSession(({ home }) => {
     const mirrors = mirrorsIn(home).map(({ id, name, number }) => ({ id, name, snapshot: number }));

@@ -2,8 +2,8 @@ import { openDomain } from "../../../ceremonies/frame/open-domain.ts";
 import { peersOf, publicationOf, type Peer } from "../../../core/host/records/peers.ts";
 import { usage } from "../../../verify/errors.ts";
 import { isNamed, shortId } from "../../../verify/objects/names.ts";
-import { DOMAIN_OPTION, example } from "../../options/arguments.ts";
 import { tableLines } from "../../output/layout.ts";
+import { DOMAIN_FLAG, example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 const plain = ({ domain, name, number, hash }: Peer): object => ({
@@ -15,9 +15,9 @@ const plain = ({ domain, name, number, hash }: Peer): object => ({
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host peers", "asl --home host peers studio")
-    .argument("[peer]", "list what this one has published; a name or id")
-    .option(...DOMAIN_OPTION)
-    .inSession(async (session, wanted: string | undefined, options: { domain?: string }) => {
+    .takes("[peer]", "list what this one has published; a name or id")
+    .flags(DOMAIN_FLAG)
+    .inSession(async (session, wanted, options) => {
       const domain = session.read().domain(options.domain);
       const peers = peersOf(domain);
       if (wanted === undefined) {

@@ -12,14 +12,9 @@ import {
 } from "../../../ceremonies/sharing/federation/pin.ts";
 import { describeRange, pinsOf } from "../../../core/host/records/pins.ts";
 import { shortId } from "../../../verify/objects/names.ts";
-import { example, repeated } from "../../options/arguments.ts";
 import { tableLines } from "../../output/layout.ts";
+import { example, repeated } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
-
-interface AddOptions {
-  domain?: string[];
-  snapshots?: SnapshotRange;
-}
 
 function parseRange(text: string): SnapshotRange {
   const [, first, last] = /^([1-9]\d{0,9})?-([1-9]\d{0,9})?$/.exec(text) ?? [];
@@ -32,14 +27,15 @@ export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host pin add their-trust.yaml");
   example(command.command("add"), "asl --home host pin add their-trust.yaml --domain studio")
     .description("Recognise foreign domains, so that their exports can be imported.")
-    .argument("<trustfile>", "their authority's trust file, or a medium with the domain's own export")
-    .option(
-      "--domain <domain>",
-      "pin this one; may be repeated (default: the authority's own, and none that it admitted)",
-      repeated(String),
-    )
-    .option("--snapshots <range>", "take only exports of these snapshots, such as 5-20", parseRange)
-    .ceremony(async (session, file: string, options: AddOptions) => {
+    .takes("<trustfile>", "their authority's trust file, or a medium with the domain's own export")
+    .flags({
+      "--domain <domain>": [
+        "pin this one; may be repeated (default: the authority's own, and none that it admitted)",
+        repeated(String),
+      ],
+      "--snapshots <range>": ["take only exports of these snapshots, such as 5-20", parseRange],
+    })
+    .ceremony(async (session, file, options) => {
       const trust = isLoneReceipt(file) ? readTrustFile(file) : undefined;
       const candidates = trust
         ? candidatesIn(trust, options.domain)
@@ -66,6 +62,6 @@ export function define(command: CliCommand, cli: Cli): void {
     });
   example(command.command("remove"), "asl --home host pin remove studio")
     .description("Stop recognising a foreign domain. What was imported stays.")
-    .argument("<domain>", "a name or id, or an authority's fingerprint for all of its domains")
-    .ceremony((session, wanted: string) => preparePinRemove(session, wanted));
+    .takes("<domain>", "a name or id, or an authority's fingerprint for all of its domains")
+    .ceremony((session, wanted) => preparePinRemove(session, wanted));
 }

@@ -12,9 +12,9 @@ import { hashFile } from "../../../core/store/format/container.ts";
 import { fromYaml } from "../../../verify/codec/yaml.ts";
 import { artifactKey, type ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { failed, inFile, invalid } from "../../../verify/errors.ts";
-import { example, parsed } from "../../options/arguments.ts";
-import { withStore, withStoreOptions, type StoreOptions } from "../../options/store-options.ts";
+import { withStore, STORE_FLAGS, type StoreOptions } from "../../options/store-options.ts";
 import { rowLines } from "../../output/layout.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 function viewAt(cli: Cli, options: StoreOptions, prove?: ArtifactKey): Promise<PublishedView> {
@@ -43,15 +43,17 @@ function report(
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home node proof hash", "asl --home node proof make KEY deed.proof --snapshot 7");
-  withStoreOptions(example(command.command("hash"), "asl --home node proof hash"))
+  example(command.command("hash"), "asl --home node proof hash")
+    .flags(STORE_FLAGS)
     .description("Print a snapshot's public hash, which commits to all that it holds and shows none of it.")
-    .action(async (options: StoreOptions) => report(cli, (await viewAt(cli, options)).snapshot, {}, []));
+    .action(async (options) => report(cli, (await viewAt(cli, options)).snapshot, {}, []));
 
-  withStoreOptions(example(command.command("make"), "asl --home node proof make KEY deed.proof --snapshot 7"))
+  example(command.command("make"), "asl --home node proof make KEY deed.proof --snapshot 7")
+    .flags(STORE_FLAGS)
     .description("Write a proof that one artifact, published or not, is in a snapshot.")
-    .argument("<key>", "the SHA-256 of a file, or a tree's key", parsed(artifactKey))
-    .argument("<file>", "the proof to write")
-    .action(async (key: ArtifactKey, file: string, options: StoreOptions) => {
+    .takes("<key>", "the SHA-256 of a file, or a tree's key", artifactKey)
+    .takes("<file>", "the proof to write")
+    .action(async (key, file, options) => {
       requireNewFile(file);
       const { proof, snapshot } = await viewAt(cli, options, key);
       if (!proof)
@@ -62,10 +64,12 @@ export function define(command: CliCommand, cli: Cli): void {
 
   example(command.command("check"), "asl proof check deed.proof --hash HASH --against deed.pdf")
     .description("Check a proof against a public hash. It needs no home.")
-    .argument("<file>", "the proof")
-    .requiredOption("--hash <hex>", "the public hash that you were given earlier", parsed(artifactKey))
-    .option("--against <file>", "also check that this file is the artifact")
-    .action((file: string, { hash, against }: { hash: ArtifactKey; against?: string }) => {
+    .takes("<file>", "the proof")
+    .flags({
+      "--hash <hex>": ["the public hash that you were given earlier", artifactKey, { required: true }],
+      "--against <file>": "also check that this file is the artifact",
+    })
+    .action((file, { hash, against }) => {
       const proof = fromYaml(contentsProof, readDocument(file), file);
       inFile(file, () => checkContentsProof(proof, hash));
       const { key, size } = proof;

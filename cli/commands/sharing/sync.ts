@@ -1,15 +1,12 @@
-import { Option } from "commander";
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { machineStatuses } from "../../../ceremonies/sharing/sync/machines.ts";
-import { prepareSync, type SyncOptions } from "../../../ceremonies/sharing/sync/sync.ts";
+import { prepareSync } from "../../../ceremonies/sharing/sync/sync.ts";
 import { usage } from "../../../verify/errors.ts";
 import { domainName, shortId } from "../../../verify/objects/names.ts";
-import { example, parsed } from "../../options/arguments.ts";
 import { tableLines } from "../../output/layout.ts";
-import { DRY_RUN_OPTION, type Cli, type CliCommand } from "../../run/context.ts";
+import { example } from "../../run/arguments.ts";
+import { DRY_RUN_FLAG, type Cli, type CliCommand } from "../../run/context.ts";
 import { runCeremony } from "../../run/run-ceremony.ts";
-
-type Options = Omit<SyncOptions, "medium"> & { dryRun?: boolean };
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
@@ -20,18 +17,18 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home desktop sync usb",
     "asl --home desktop sync usb --retire laptop",
   )
-    .argument("[medium]", "a folder, a .tar file or a device; with none, the machines are listed")
-    .option("--join", "on a new machine: ask to join, and once it is added, accept the others")
-    .addOption(new Option("--add", "add the machine that asks to join").conflicts("join"))
-    .option("--name <name>", "what the others call this machine, at its first sync", parsed(domainName))
-    .addOption(
-      new Option("--retire <machine>", "send a lost machine nothing further, for good").conflicts("join"),
-    )
-    .option("--for <machine>", "send only what this machine lacks (default: what any lacks)")
-    .option("--from-retired", "take the data that a retired machine left on the medium")
-    .option("--domain <domain>", "a name or id (default: the one that syncs, or as for a rescue)")
-    .option(...DRY_RUN_OPTION)
-    .action(async (path: string | undefined, options: Options) => {
+    .takes("[medium]", "a folder, a .tar file or a device; with none, the machines are listed")
+    .flags({
+      "--join": "on a new machine: ask to join, and once it is added, accept the others",
+      "--add": ["add the machine that asks to join", { conflicts: ["join"] }],
+      "--name <name>": ["what the others call this machine, at its first sync", domainName],
+      "--retire <machine>": ["send a lost machine nothing further, for good", { conflicts: ["join"] }],
+      "--for <machine>": "send only what this machine lacks (default: what any lacks)",
+      "--from-retired": "take the data that a retired machine left on the medium",
+      "--domain <domain>": "a name or id (default: the one that syncs, or as for a rescue)",
+      ...DRY_RUN_FLAG,
+    })
+    .action(async (path, options) => {
       if (path === undefined) return list(cli, options);
       const medium = await openMedium(path, { create: true });
       await runCeremony(
@@ -43,7 +40,7 @@ export function define(command: CliCommand, cli: Cli): void {
     });
 }
 
-function list(cli: Cli, { domain, ...others }: Options): Promise<void> {
+function list(cli: Cli, { domain, ...others }: { domain?: string }): Promise<void> {
   if (Object.keys(others).length > 0)
     throw usage("usage.wrong", "that needs a medium, to carry it to the other machines");
   return cli.withSession(async (session) => {

@@ -1,22 +1,21 @@
 import { readdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { usage } from "../../../verify/errors.ts";
-import { example } from "../../options/arguments.ts";
 import { safeText } from "../../output/safe-text.ts";
+import { example, type Given } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
-interface Options {
-  media?: string;
-  rehearsal?: boolean;
-  keyboard?: boolean;
-}
+const FLAGS = {
+  "--media <dir>": "offer this folder's subfolders as media",
+  "--rehearsal": "practise on throwaway keys, and leave the home alone",
+  "--keyboard": "on the bootable image, only settle the keyboard layout",
+} as const;
+type Options = Given<typeof FLAGS>;
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host console --media media", "asl console --rehearsal")
-    .option("--media <dir>", "offer this folder's subfolders as media")
-    .option("--rehearsal", "practise on throwaway keys, and leave the home alone")
-    .option("--keyboard", "on the bootable image, only settle the keyboard layout")
-    .action((options: Options) => openConsole(cli, options));
+    .flags(FLAGS)
+    .action((options) => openConsole(cli, options));
 }
 
 /** Ink and the flows load here, and for no other command. */

@@ -5,8 +5,8 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { isSea } from "node:sea";
 import { failed, refused } from "../../../verify/errors.ts";
-import { example } from "../../options/arguments.ts";
 import { safeText } from "../../output/safe-text.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 /** Runs one real command in the demo's folder, shows the last lines of what it printed, and gives all of it. */
@@ -25,8 +25,8 @@ oyeyyUmQ5G2kQLqVeUbVXxL1kzin
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl demo")
-    .argument("[dir]", "an empty or new folder to work in (default: a new temporary one)")
-    .action((dir: string | undefined) => {
+    .takes("[dir]", "an empty or new folder to work in (default: a new temporary one)")
+    .action((dir) => {
       const folder = dir === undefined ? mkdtempSync(join(tmpdir(), "asl-demo-")) : resolve(dir);
       mkdirSync(folder, { recursive: true });
       if (readdirSync(folder).length > 0)

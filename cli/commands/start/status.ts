@@ -6,10 +6,10 @@ import { describeShares, type BackupStatus } from "../../../core/host/upkeep/bac
 import { describeFinding } from "../../../core/store/format/findings.ts";
 import { count } from "../../../verify/codec/text.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
-import { example } from "../../options/arguments.ts";
 import { rowLines, warningLines } from "../../output/layout.ts";
 import { descriptionLine } from "../../output/receipt.ts";
 import { safeText } from "../../output/safe-text.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 const NEXT = "Run `asl genesis` to make this an authority, or `asl domain create` to make it a node.";

@@ -1,20 +1,20 @@
 import { completenessOf } from "../../../ceremonies/programs/incomplete-inputs.ts";
 import { restoreBlob } from "../../../ceremonies/rescue/restore.ts";
 import { LIMITS, MiB } from "../../../core/limits.ts";
-import { artifactKey, type ArtifactKey } from "../../../verify/crypto/hash.ts";
+import { artifactKey } from "../../../verify/crypto/hash.ts";
 import { failed, usage } from "../../../verify/errors.ts";
-import { example, parsed } from "../../options/arguments.ts";
-import { withStore, withStoreOptions, type StoreOptions } from "../../options/store-options.ts";
+import { withStore, STORE_FLAGS } from "../../options/store-options.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
-  withStoreOptions(example(command, "asl --home host get KEY > deed.pdf"))
-    .argument("<key>", "the artifact's SHA-256", parsed(artifactKey))
-    .option(
-      "-o, --output <file>",
-      "write a new file, which appears only if the hash is right (default: stdout)",
-    )
-    .action((key: ArtifactKey, options: StoreOptions & { output?: string }) =>
+  example(command, "asl --home host get KEY > deed.pdf")
+    .takes("<key>", "the artifact's SHA-256", artifactKey)
+    .flags({
+      ...STORE_FLAGS,
+      "-o, --output <file>": "write a new file, which appears only if the hash is right (default: stdout)",
+    })
+    .action((key, options) =>
       withStore(cli, options, async ({ session, domain, store, data, marks }) => {
         const source = store.records.sizeOf(key) === undefined ? await data() : store.records;
         if (source !== store.records) (await marks()).requireVisible(key);

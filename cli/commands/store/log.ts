@@ -1,13 +1,14 @@
 import { isMark } from "../../../core/store/format/log.ts";
 import { openSubject } from "../../../core/store/format/marks.ts";
-import { example } from "../../options/arguments.ts";
-import { withStore, withStoreOptions, type StoreOptions } from "../../options/store-options.ts";
+import { withStore, STORE_FLAGS } from "../../options/store-options.ts";
 import { tableLines } from "../../output/layout.ts";
+import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
-  withStoreOptions(example(command, "asl --home host log --domain authority")).action(
-    (options: StoreOptions) =>
+  example(command, "asl --home host log --domain authority")
+    .flags(STORE_FLAGS)
+    .action((options) =>
       withStore(cli, options, async ({ domain, store, keys }) => {
         const log = store.log();
         const dataKeys = log.some(isMark) ? await keys() : [];
@@ -36,5 +37,5 @@ export function define(command: CliCommand, cli: Cli): void {
           tableLines([["POSITION", "TYPE", "DETAILS"], ...rows]),
         );
       }),
-  );
+    );
 }

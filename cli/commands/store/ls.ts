@@ -1,34 +1,27 @@
-import { withGraph, type Scope } from "../../../ceremonies/programs/open-graph.ts";
+import { withGraph } from "../../../ceremonies/programs/open-graph.ts";
 import { runSteps } from "../../../core/graph/query.ts";
 import type { Row } from "../../../core/graph/rows.ts";
 import { TYPE_TAGS } from "../../../core/store/format/artifacts.ts";
 import { integer, oneOf } from "../../../verify/codec/schema-scalars.ts";
-import { commaList, example, parsed } from "../../options/arguments.ts";
-import { withStoreOptions } from "../../options/store-options.ts";
+import { STORE_FLAGS } from "../../options/store-options.ts";
 import { printRows } from "../../output/rows.ts";
+import { commaList, example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
-
-interface Options extends Scope {
-  type?: string[];
-  all?: boolean;
-  published?: boolean;
-  limit?: number;
-  offset?: number;
-}
 
 const lineOf = ({ key, size, type, visibility }: Row): string =>
   `${key} ${`${size}`.padStart(13)} ${type}${visibility === "internal" ? "" : ` ${visibility}`}`;
 
 export function define(command: CliCommand, cli: Cli): void {
-  withStoreOptions(
-    example(command, "asl --home host ls --domain authority", "asl --home host ls --type tree"),
-  )
-    .option("--type <types>", "only these, such as data,tree", commaList(oneOf(TYPE_TAGS)))
-    .option("--published", "only what is published")
-    .option("--all", "also what is tombstoned")
-    .option("--limit <n>", "at most so many", parsed(integer()))
-    .option("--offset <n>", "leave out the first so many", parsed(integer()))
-    .inSession((session, options: Options) =>
+  example(command, "asl --home host ls --domain authority", "asl --home host ls --type tree")
+    .flags({
+      ...STORE_FLAGS,
+      "--type <types>": ["only these, such as data,tree", commaList(oneOf(TYPE_TAGS))],
+      "--published": "only what is published",
+      "--all": "also what is tombstoned",
+      "--limit <n>": ["at most so many", integer()],
+      "--offset <n>": ["leave out the first so many", integer()],
+    })
+    .inSession((session, options) =>
       withGraph(session, options, (graph, { name }) => {
         const { type, published, limit, offset } = options;
         const rows = runSteps(graph, [

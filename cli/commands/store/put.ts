@@ -2,14 +2,14 @@ import { open } from "node:fs/promises";
 import { putArtifact } from "../../../ceremonies/rescue/put.ts";
 import { ByteStream } from "../../../core/tree/format/byte-stream.ts";
 import { usage } from "../../../verify/errors.ts";
-import { DOMAIN_OPTION, example } from "../../options/arguments.ts";
+import { DOMAIN_FLAG, example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host put deed.pdf")
-    .argument("<file>", "a file, or - for stdin")
-    .option(...DOMAIN_OPTION)
-    .inSession(async (session, path: string, options: { domain?: string }) => {
+    .takes("<file>", "a file, or - for stdin")
+    .flags(DOMAIN_FLAG)
+    .inSession(async (session, path, options) => {
       const domain = session.read().domain(options.domain);
       await using file = path === "-" ? undefined : await open(path);
       const stats = await file?.stat();

@@ -42,6 +42,7 @@ interface Codes {
     | "anchor.no-trust-file"
     | "anchor.unlisted-signer"
     | "anchor.older-trust-file"
+    | "anchor.closing"
     | "approval.unmatched"
     | "approval.unspent";
 }

@@ -3,19 +3,22 @@ import type { Admission, Anchor } from "./anchor.ts";
 import { checkReceiptFile, REHEARSAL, type CheckedReceipt } from "./check-receipt.ts";
 import { checked, type Checked } from "./checked.ts";
 import { fromCbor } from "./codec/schema.ts";
+import { hashOf } from "./crypto/hash.ts";
 import { pathAgrees } from "./crypto/merkle.ts";
 import { invalid, refused } from "./errors.ts";
 import { Findings } from "./findings.ts";
 import { APPROVAL, approval as approvalSchema, type Approval } from "./objects/approval.ts";
 import { receiptLeaf } from "./objects/checkpoint.ts";
-import { isClosed, keysWithRole } from "./objects/dam.ts";
+import { DAM, isClosed, keysWithRole } from "./objects/dam.ts";
 import { describeFork } from "./objects/forks.ts";
 import { memberAfter } from "./objects/members.ts";
 import {
+  ENVIRONMENT_INPUT,
   readAttachment,
   receiptFile,
   recordKey,
   ROOT_SET_INPUT,
+  TRANSCRIPT_INPUT,
   type Receipt,
   type ReceiptFile,
 } from "./objects/receipt.ts";
@@ -90,9 +93,27 @@ export function admissionIn({ file, signer, findings }: Verdict): Admission {
   return checked({ member, rootSets: file.chain.rootSets, findings });
 }
 
+/** A DAM cannot list the receipt of its own signing. A key that outlasts it could sign another, so that may name nothing else. */
+function namesOnlyItsDam({ receipt, chain }: ReceiptFile): boolean {
+  const { ceremony, request, target, domain, inputs, outputs } = receipt;
+  const own = [
+    receipt.dam,
+    receipt.policyHash,
+    ...chain.dams.slice(-1).map((one) => hashOf(DAM.schema, one)),
+  ];
+  const isClaim = (name: string): boolean => name === ENVIRONMENT_INPUT || name === TRANSCRIPT_INPUT;
+  const others = [...inputs.filter(({ name, tree }) => tree || !isClaim(name)), ...outputs];
+  return (
+    ceremony === "close" &&
+    !request &&
+    target === domain &&
+    others.every(({ key, tree }) => !tree && own.includes(key))
+  );
+}
+
 /** No trust file holds a member's log, so the DAM that retires a key lists what was signed until then. */
 function requireSignedInTime(
-  { file, receipt, key, dam }: CheckedReceipt,
+  { file, key, dam }: CheckedReceipt,
   { dams, newestDam }: TrustedSigner,
   findings: Findings,
 ): void {
@@ -101,13 +122,15 @@ function requireSignedInTime(
   const listing = dams
     .slice(dam.serial, closing?.serial)
     .find(({ body }) => body.retiredReceipts?.includes(key));
+  if (closing?.serial === dam.serial && namesOnlyItsDam(file))
+    return findings.unchecked(
+      "anchor.closing",
+      "when the domain was closed, and after what review: its DAM shows only that it was",
+    );
   if (closing && !listing)
     throw refused(
       "domain.closed",
       `the receipt is intact, but is not among those that ${dam.name} had signed when it was closed`,
-      receipt.ceremony === "close"
-        ? "a DAM cannot list its own receipt: to show the closing, verify the authority's response to `asl request dam`"
-        : undefined,
     );
   if (keysWithRole(newestDam, "execute").includes(file.signature.key))
     return findings.ok("anchor.key", "no DAM that is known retires that key");

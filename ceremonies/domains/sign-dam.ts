@@ -69,7 +69,7 @@ export function prepareClosing(session: Session, wanted: string): Promise<Prepar
     );
   const domain = registry.domain(wanted);
   const draft = draftAfter(domain.dam, domain.policy());
-  return prepareDam(session, { ...draft, invariants: [...draft.invariants, CLOSED].sort() }, "close");
+  return prepareDam(session, { ...draft, invariants: [...draft.invariants, CLOSED].sort() });
 }
 
 export async function prepareDam(session: Session, draft: DamDraft, ceremony = "dam"): Promise<Prepared> {
@@ -87,7 +87,7 @@ export async function prepareDam(session: Session, draft: DamDraft, ceremony = "
   const succession = new Succession(session, authority, domain, { next, policy, secrets });
 
   const review = session.review(signer, {
-    ceremony,
+    ceremony: closes ? "close" : ceremony,
     title: closes ? `Close the domain ${domain.name}` : `Sign DAM ${next.serial} of ${domain.name}`,
     sections: succession.sections,
     warnings: [

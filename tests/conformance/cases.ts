@@ -17,6 +17,7 @@ import { wordsOf } from "../../verify/crypto/words.ts";
 import { CERTIFICATE } from "../../verify/objects/certificate.ts";
 import { receiptLeaf } from "../../verify/objects/checkpoint.ts";
 import { environmentClaim } from "../../verify/objects/claims.ts";
+import { DAM } from "../../verify/objects/dam.ts";
 import { member } from "../../verify/objects/members.ts";
 import { receiptFile, receiptKey } from "../../verify/objects/receipt.ts";
 import { ROOT_SET } from "../../verify/objects/root-set.ts";
@@ -491,6 +492,32 @@ valid("from before a closing", kiln.file, afterClosing, { warnings: ["dam.supers
 refused("from after a closing", tooLate.file, afterClosing, "domain.closed");
 refused("listed after a closing", tooLate.file, await listing([reopened.asMember()]), "domain.closed");
 refused("under a DAM after a closing", await issued(reopened), afterClosing, "domain.closed");
+const closingFile = async (changes = {}) =>
+  (
+    await closed.issue({
+      ceremony: "close",
+      records: { dam: cborOf(DAM.schema, closed.dams.at(-1)) },
+      ...changes,
+    })
+  ).file;
+valid("of a closing", await closingFile(), afterClosing, { unchecked: ["anchor.closing"] });
+for (const [what, changes] of Object.entries({
+  "another output": { records: { deed: utf8("a deed") } },
+  "a signed file": { inputs: [{ name: "asl:signed-file", key: keyOf("a deed"), size: 6 }] },
+  "a tree": {
+    inputs: [
+      {
+        name: "dam",
+        key: DAM.hash(closed.dam),
+        size: 1,
+        tree: { files: 1, folders: 0, bytes: 6, problems: 0, contents: keyOf("a deed") },
+      },
+    ],
+  },
+  "another target": { target: darkroom.id },
+  "another ceremony": { ceremony: "rescue" },
+}))
+  refused(`of a closing with ${what}`, await closingFile(changes), afterClosing, "domain.closed");
 const scoped = await (await host.certify(await Domain.create("kiln/east"))).issue();
 const withScoped = [scoped.asMember()];
 valid("a scoped name", scoped.file, await listing(withScoped, "kiln/east"));

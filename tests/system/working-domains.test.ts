@@ -85,7 +85,8 @@ it("closes a domain: its receipts stay valid, and a copy of its home can add non
   carry(scene, "dam", "closing");
   expect(scene.ok(`${H} domain show field`).state).toBe("closed");
   scene.ok(verify("first.per"));
-  expect(scene.refuses(verify("closing.per"), 5, "domain.closed").hint).toContain("asl request dam");
+  expect(codes(scene.ok(verify("closing.per")))).toContain("anchor.closing");
+  runBy(OLD, scene).ok(verify("closing.per"));
   scene.ok(`verify closing ${T}`);
   expect(codes(scene.ok(verify("copied")))).toContain("response.retired-key");
   runBy(OLD, scene).ok(verify("first.per"));

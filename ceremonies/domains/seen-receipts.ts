@@ -4,7 +4,7 @@ import { readStored, type Registry } from "../../core/host/records/registry.ts";
 import type { CheckedReceipt } from "../../verify/check-receipt.ts";
 import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 import { invalid } from "../../verify/errors.ts";
-import type { Member } from "../../verify/objects/members.ts";
+import { standingOf, type Member } from "../../verify/objects/members.ts";
 import { shortId } from "../../verify/objects/names.ts";
 import { receiptFile, receiptKey } from "../../verify/objects/receipt.ts";
 import { openDomain } from "../frame/open-domain.ts";
@@ -20,9 +20,9 @@ export async function receiptsSeenOf(
   revoked: Member,
   shown: CheckedReceipt[],
 ): Promise<{ keys: ArtifactKey[]; unreadable: number }> {
+  const { members } = registry.requireAuthority();
   const family = new Set([revoked]);
-  for (const { id } of family)
-    for (const one of registry.requireAuthority().members) if (one.sponsor === id) family.add(one);
+  for (const { id } of family) for (const one of members) if (one.sponsor === id) family.add(one);
   const ids = new Set(Array.from(family, ({ id }) => id));
   const foreign = shown.find(({ dam }) => !ids.has(dam.domain));
   if (foreign)
@@ -52,5 +52,12 @@ export async function receiptsSeenOf(
       }
     }
   }
-  return { keys: [...seen].sort(), unreadable };
+  // A sponsor that is revoked already has ended every receipt that its own list lacks.
+  const outlastsSponsors = (key: ArtifactKey): boolean => {
+    const sponsors = members.map((one): Member =>
+      one.seenReceipts?.includes(key) ? { ...one, state: "full" } : one,
+    );
+    return standingOf({ ...revoked, state: "full" }, sponsors).state !== "revoked";
+  };
+  return { keys: [...seen].filter(outlastsSponsors).sort(), unreadable };
 }

@@ -60,6 +60,9 @@ Recover it:  asl --home EMPTY-FOLDER recover THIS-FOLDER
 Either takes the operator's passphrase as it was when the backup was made.
 If shares.age is here, enough paper shares also do: add --type-shares.
 Keep the other BACKUP folders beside it: an incremental backup needs earlier ones.
+
+Without asl: docs/formats/backup.md, in its package and its source, says how to
+read this folder. The .age files open with age (c2sp.org/age).
 `;
 
 /** Gives what is wrong with the home's files. A rotten one is copied all the same, as most of it may be sound. */

@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { CommanderError } from "commander";
+import { requireAddressSpace } from "../core/address-space.ts";
 import { asAslError, systemCode } from "../core/errors.ts";
 import { describeHealed, onHealed, onWarning } from "../core/protections.ts";
 import { EXIT_CODES } from "./output/exit-codes.ts";
@@ -31,6 +32,7 @@ async function main(given: string[]): Promise<void> {
     process.exit(systemCode(error) === "EPIPE" ? undefined : EXIT_CODES.failed);
   });
   try {
+    requireAddressSpace();
     const fontMap = process.env.ASL_FONT_MAP;
     if (fontMap && process.stdout.isTTY) useFontMap(readFileSync(fontMap, "utf8"));
     const args = withoutGroupName(given[0] === "help" ? [...given.slice(1), "--help"] : given);

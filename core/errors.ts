@@ -23,13 +23,18 @@ const SYSTEM_ERRORS: Record<string, [ErrorCode, string]> = {
   EIO: ["io.device", "the device reported a read or write error"],
 };
 
+/** The words of V8, Node and OpenSSL. Only Node's have a code. */
+const NO_MEMORY = /^(Array buffer allocation failed|Failed to allocate memory|error:.*:malloc failure)$/;
+
 /** Gives any thrown value a kind and a code, so that no error reaches a user as a stack trace. */
 export function asAslError(error: unknown): AslError {
   if (error instanceof AslError) return error;
   const message = error instanceof Error ? error.message : String(error);
   const code = systemCode(error);
   let typed: AslError;
-  if (code === undefined) {
+  if (NO_MEMORY.test(message)) {
+    typed = failed("system.no-memory", "there is too little memory for this");
+  } else if (code === undefined) {
     typed = failed("internal.bug", `internal error: ${message}`, "set ASL_DEBUG=1 to see where it arose");
   } else {
     const [name, cause] = SYSTEM_ERRORS[code] ?? ["io.failed", message];

@@ -1,5 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import { interrupted } from "../verify/errors.ts";
+import { requireAddressSpace } from "./address-space.ts";
 
 export interface Amount {
   files: number;
@@ -62,12 +63,13 @@ export class Progress {
     return performance.now() - this.#lastBreath < BREATH_MS ? undefined : this.stopIfAsked();
   }
 
-  /** Throws if the operator has asked to stop. */
+  /** Throws if the operator has asked to stop, or address space runs out. */
   async stopIfAsked(): Promise<void> {
     this.#report();
     await setImmediate();
     this.#lastBreath = performance.now();
     if (this.#signal?.aborted) throw interrupted("operator.interrupted", "stopped on request");
+    requireAddressSpace();
   }
 
   #report(): void {

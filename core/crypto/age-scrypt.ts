@@ -5,6 +5,8 @@
 import { createCipheriv, createDecipheriv, randomBytes, scrypt } from "node:crypto";
 import { Stanza, type Identity, type Recipient } from "age-encryption";
 import { failed, invalid, refused } from "../../verify/errors.ts";
+import { requireAddressSpace } from "../address-space.ts";
+import { asAslError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 
 const LABEL = Buffer.from("age-encryption.org/v1/scrypt");
@@ -16,9 +18,10 @@ const encodeSalt = (salt: Buffer): string => salt.toString("base64").replace(/=+
 function wrappingKey(passphrase: string, salt: Buffer, workFactor: number): Promise<Buffer> {
   const N = 2 ** workFactor;
   return new Promise((resolve, reject) => {
+    requireAddressSpace(1024 * N);
     const options = { N, r: 8, p: 1, maxmem: 2048 * N + 65_536 };
     scrypt(passphrase, Buffer.concat([LABEL, salt]), 32, options, (error, key) =>
-      error ? reject(error) : resolve(key),
+      error ? reject(asAslError(error)) : resolve(key),
     );
   });
 }

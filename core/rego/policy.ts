@@ -5,6 +5,7 @@
 import { runInNewContext } from "node:vm";
 import * as opa from "@open-policy-agent/opa-wasm";
 import { AslError, refused } from "../../verify/errors.ts";
+import { requireAddressSpace } from "../address-space.ts";
 import { isObject } from "../codec/plain.ts";
 import { formatSize } from "../codec/quantities.ts";
 import { KiB, LIMITS } from "../limits.ts";
@@ -40,6 +41,7 @@ const ENTRY_POINT = "asl";
 /** A new instance for each evaluation, so that none sees another. */
 function load(file: Uint8Array, ask: Ask): opa.LoadedPolicy {
   const { module, data } = unpackBundle(file);
+  requireAddressSpace(LIMITS.regoMemoryBytes);
   const memory = new WebAssembly.Memory({ initial: 16, maximum: LIMITS.regoMemoryBytes / PAGE });
   const textAt = (address: number): string => {
     const rest = Buffer.from(memory.buffer, address);

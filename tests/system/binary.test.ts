@@ -1,5 +1,6 @@
 /** The single binary, beside tools that we did not write. */
 import { execFileSync, spawnSync } from "node:child_process";
+import { randomBytes } from "node:crypto";
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
@@ -30,6 +31,18 @@ describe("dist/asl", () => {
     expect(scene.ok("verify usb --trust trust.yaml", alone).valid).toBe(true);
     scene.ok("restore usb out --trust trust.yaml --identity me.key", alone);
     expect(tool(scene, "diff", "-r", "--no-dereference", folder, "out")).toBe("");
+  });
+
+  it("gives a result or an error code under a cap on address space", () => {
+    const outcomes = [1300, 1500, 1700, 2000, 2400].map((mebibytes) => {
+      const scene = hostScene();
+      scene.write({ "papers/film": randomBytes(20_000_000) });
+      const capped = `ulimit -c 0 -v ${mebibytes * 1024}; exec "$0" "$@"`;
+      scene.program = ["bash", "-c", capped, join(ROOT, "dist/asl")];
+      const { status, stdout } = scene.run("--json --home host rescue papers --yes");
+      return `${status} ${JSON.parse(stdout).error?.code}`;
+    });
+    expect(new Set(outcomes)).toEqual(new Set(["1 system.no-memory", "0 undefined"]));
   });
 });
 

@@ -1,11 +1,13 @@
 /** What this machine can tell about itself, for the environment claim. None of it is attested by hardware. */
+import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { readdirSync, readFileSync } from "node:fs";
+import { createReadStream, readdirSync, readFileSync } from "node:fs";
 import { networkInterfaces as systemInterfaces, release, type } from "node:os";
 import { join } from "node:path";
 import { isSea } from "node:sea";
 import { Worker } from "node:worker_threads";
 import { keyOf, type ArtifactKey } from "../../../verify/crypto/hash.ts";
+import { IS_CAPPED } from "../../address-space.ts";
 import { ifThere } from "../../errors.ts";
 import { IS_LINUX } from "../../platform.ts";
 
@@ -70,6 +72,11 @@ async function hashProgram(): Promise<ArtifactKey> {
   if (!isSea()) return keyOf(readFileSync(process.argv[1] ?? process.execPath));
   // /proc/self/exe stays the running file even after an upgrade has replaced its name.
   const workerData = IS_LINUX ? "/proc/self/exe" : process.execPath;
+  if (IS_CAPPED) {
+    const hash = createHash("sha256");
+    for await (const piece of createReadStream(workerData)) hash.update(piece as Buffer);
+    return hash.digest("hex") as ArtifactKey;
+  }
   const [key] = await once(new Worker(HASH_FILE, { eval: true, workerData }), "message");
   return key as ArtifactKey;
 }

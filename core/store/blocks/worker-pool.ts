@@ -2,6 +2,7 @@
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import { AslError } from "../../../verify/errors.ts";
+import { IS_CAPPED } from "../../address-space.ts";
 import { asAslError } from "../../errors.ts";
 import { MiB } from "../../limits.ts";
 import { BLOCK_ROOM } from "../format/block.ts";
@@ -10,7 +11,7 @@ import { runJob, type Job, type JobName, type Order, type Outcome, type Result }
 /** The worker's source text, in the bundled program. */
 declare const BUNDLED_BLOCK_WORKER: string | undefined;
 
-const INLINE_BYTES = 8 * MiB;
+const INLINE_BYTES = IS_CAPPED ? Infinity : 8 * MiB;
 const IDLE_MS = 2000;
 
 /**

@@ -1,4 +1,5 @@
 /** Buffer handling that keeps up with the cipher on gigabytes of data. */
+import { IS_CAPPED } from "../../address-space.ts";
 import { KiB } from "../../limits.ts";
 
 const WASM_PAGE = 64 * KiB;
@@ -23,6 +24,7 @@ export function copyInto(target: Buffer, position: number, bytes: Uint8Array): v
  * space there is none, and the caller then gets the EINVAL that it must expect anyway.
  */
 export function alignedMemory(length: number): Buffer {
+  if (IS_CAPPED) return Buffer.allocUnsafeSlow(length);
   try {
     return Buffer.from(new WebAssembly.Memory({ initial: Math.ceil(length / WASM_PAGE) }).buffer, 0, length);
   } catch {

@@ -29,6 +29,7 @@ export class Session implements SessionSetup {
   readonly progress: Progress;
   readonly keyring: Keyring;
   readonly #opened: { close(): void }[] = [];
+  readonly #start = Date.now();
   #measurements: Promise<Measurements> | undefined;
 
   constructor({ home, config, clock, passphrases, progress }: SessionSetup) {
@@ -94,6 +95,6 @@ export class Session implements SessionSetup {
   close(): void {
     this.keyring.wipe();
     for (const opened of this.#opened.splice(0)) opened.close();
-    returnToOwner(this.home.path, performance.timeOrigin);
+    returnToOwner(this.home.path, this.#start);
   }
 }

@@ -1,5 +1,6 @@
 /** What the npm package exports. Each function fails with an `AslError`, whose `code` is the command line's. */
 import { openMedium } from "../bundles/media/open-medium.ts";
+import { requireOpenWindow } from "../bundles/request/write.ts";
 import { readTrustFile } from "../bundles/trust-file.ts";
 import { spendingIn } from "../ceremonies/approvals/spend.ts";
 import { domainSigner, throwawaySigner } from "../ceremonies/exchange/request-signer.ts";
@@ -135,6 +136,7 @@ export async function requestRescue(options: RescueRequestOptions): Promise<Writ
         ? await domainSigner(session, session.read().domain(signAs.domain))
         : throwawaySigner(session),
     };
+    requireOpenWindow(terms);
     const medium = await openMedium(options.to, { create: true });
     const { request, tree } = await writeRescueRequest(session, medium, terms, asked);
     const { files, bytes, problems } = tree.summary;

@@ -60,6 +60,7 @@ export function derivedFields(
   };
 }
 
+/** For whoever takes these dates from a person, before any work is done. */
 export function requireOpenWindow({
   createdAt,
   validFrom = createdAt,
@@ -78,7 +79,6 @@ export async function requestDocuments(
   { trust, by, createdAt, id, validFrom, validUntil, notes, credential }: RequestTerms & { id: string },
   contents: RequestContents,
 ): Promise<Map<string, Buffer | string>> {
-  requireOpenWindow({ createdAt, validFrom, validUntil });
   const manifest: Manifest = {
     version: 1,
     requestId: id,

@@ -96,7 +96,10 @@ function requireChain(chain: Chain, findings: Findings): { dam: Dam; rehearsal: 
     );
   if (chain.certificates.length > 0)
     findings.ok("certificates.signed", "each certificate is signed by a threshold of roots");
-  findings.ok("dam.history", `DAM ${dam.serial} is signed by the domain's root key, in an unbroken history`);
+  findings.ok(
+    "dam.history",
+    `DAM ${dam.serial} (version ${dam.serial} of the domain's list of keys) is signed by its root key, in an unbroken history`,
+  );
   return { dam, rehearsal: dam.rehearsal || roots?.latest.rehearsal === true };
 }
 

@@ -21,6 +21,8 @@ export interface Credential {
   validUntil: number;
   /** Its `credentialSubject`. */
   subject: Record<string, unknown>;
+  /** By which a list can name it: the subject's `id`, which it need not have, and the holder's key. */
+  names: unknown[];
 }
 
 const CONTEXTS: unknown[] = [
@@ -100,19 +102,20 @@ export function readCredential(
   return {
     issuer,
     audience: claims.aud,
-    subject: { ...subject, id },
+    subject,
+    names: [id, holder, didOf(holder)],
     issued: timesOf(claims.iat)[0] ?? starts[0],
     validFrom: Math.max(...starts),
     validUntil: Math.min(...timesOf(claims.exp, body.validUntil, body.expirationDate)),
   };
 }
 
-/** Only the rules' keys count, and never one that the token brings. Its dates are for the policy's questions. A simulation has no `fingerprint`. */
+/** Only the rules' keys count, and never one that the token brings. Its dates are for the policy's questions. */
 export async function verifyCredential(
   jwt: string,
   holder: PublicKey,
   issuers: CredentialIssuer[],
-  fingerprint?: string,
+  fingerprint: string,
 ): Promise<Credential> {
   const { issuer, audience, ...credential } = readCredential(jwt, holder);
   const trusted = issuers.filter(({ id }) => id === issuer);
@@ -129,7 +132,7 @@ export async function verifyCredential(
       "credential.bad-signature",
       "the credential is not signed by a key that the rules give for its issuer",
     );
-  if (fingerprint && audience !== undefined && ![audience].flat().includes(fingerprint))
+  if (audience !== undefined && ![audience].flat().includes(fingerprint))
     throw refused(
       "credential.other-audience",
       "the credential has an aud that is not this authority's fingerprint",

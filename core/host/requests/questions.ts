@@ -18,7 +18,7 @@ export function answer(question: Question, [first, second]: Value[], facts: Priv
   const { validFrom = Infinity, validUntil = 0, ...rest } = facts.credential ?? {};
   const isInDate = validFrom <= now && now < validUntil;
   // A credential that is out of date vouches for nothing, whether or not the policy asks about its dates.
-  const { issued = -Infinity, subject = {} }: Partial<Credential> = isInDate ? rest : {};
+  const { issued = -Infinity, subject = {}, names = [] }: Partial<Credential> = isInDate ? rest : {};
 
   const needs = (what: string): never => {
     throw new Error(`${question} needs ${what}`);
@@ -28,10 +28,7 @@ export function answer(question: Question, [first, second]: Value[], facts: Priv
     (Array.isArray(first) || first instanceof Set ? [...first] : needs("an array or a set"))
       .map((code) => text(code).toUpperCase())
       .some((code) => typeof claim === "string" && code === claim.toUpperCase());
-  const isListed = (entry: unknown): boolean =>
-    (facts.lists?.get(text(first)) ?? needs("the name of one of the rules' lists")).some(
-      (one) => one === entry,
-    );
+  const list = (): string[] => facts.lists?.get(text(first)) ?? needs("the name of one of the rules' lists");
 
   switch (question) {
     case "asl.credential.approved":
@@ -57,8 +54,8 @@ export function answer(question: Question, [first, second]: Value[], facts: Priv
     case "asl.credential.issued_since":
       return issued >= Date.parse(parseTime(text(first)) ?? needs("a date such as 2030-01-31"));
     case "asl.credential.listed":
-      return isListed(subject.id);
+      return list().some((entry) => names.includes(entry));
     case "asl.list.has":
-      return isListed(text(second));
+      return list().includes(text(second));
   }
 }

@@ -102,6 +102,15 @@ describe("a question", async () => {
     expect(() => ask(name, name === "age_at_least" ? "18" : "nonsense")).toThrow(`${name} needs`);
   });
 
+  it("finds a credential that has no subject id on a list, by its holder's key", async () => {
+    const nameless = await verified(
+      issuer.issue(OTHER, { cnf: confirming(HOLDER), subject: { id: undefined } }),
+    );
+    const isListed = (entry) =>
+      ask("listed", "blocked", undefined, { credential: nameless, lists: new Map([["blocked", [entry]]]) });
+    expect([HOLDER, didOf(HOLDER), OTHER, didOf(OTHER)].map(isListed)).toEqual([true, true, false, false]);
+  });
+
   it("of age changes at midnight, and of approval needs that status", () => {
     expect(ask("age_at_least", 18n, "2030-02-28T23:59:59Z")).toBe(false);
     expect(

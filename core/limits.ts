@@ -61,6 +61,8 @@ export const LIMITS = {
   regoMemoryBytes: 128 * MiB,
   /** An operand or the result of a built-in that the host supplies. */
   regoTextBytes: 4 * MiB,
+  /** An operand of a YAML built-in. The library can take 2 KiB for each character of it. */
+  regoYamlCharacters: 64 * KiB,
   regoItems: 1_000_000,
   credentialBytes: 16 * KiB,
   intentBytes: 64 * KiB,

@@ -23,8 +23,8 @@ import type { Session } from "../frame/session.ts";
 
 export async function readBundleFile(path: string): Promise<Pick<LoadedRules, "bundle" | "bundleFile">> {
   const bundleFile = readDocument(path);
-  const { checkBundle } = await import("../../core/rego/policy.ts");
-  inFile(path, () => checkBundle(bundleFile));
+  const { loadBundle } = await import("../../core/rego/policy.ts");
+  inFile(path, () => loadBundle(bundleFile));
   return { bundle: keyOf(bundleFile), bundleFile };
 }
 

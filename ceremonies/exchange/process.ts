@@ -51,7 +51,7 @@ export async function prepareProcess(session: Session, options: ProcessOptions):
     async commit(approval) {
       // A review can stay open until a credential has expired, and the receipt records the later time.
       const later = ruling.policy ? await applyRules(session, examined, options) : ruling;
-      if (!later.deferral !== !ruling.deferral || later.isUndecided !== ruling.isUndecided)
+      if (later.verdict !== ruling.verdict)
         throw refused(
           "rules.verdict-changed",
           "the policy's verdict changed during the review",

@@ -1,4 +1,5 @@
 /** Every built-in that a policy may call. None reaches a network, a clock or randomness. */
+import { SUPPLIED } from "./supplied.ts";
 
 /** A signature is a letter for each operand, then `>` and one for the result. */
 const TYPES: Record<string, object> = {
@@ -52,38 +53,6 @@ const COMPILED = {
   "O__>_": "object.get",
 };
 
-const SUPPLIED = {
-  "base64url.encode_no_pad": "s>s",
-  "hex.decode": "s>s",
-  "hex.encode": "s>s",
-  indexof_n: "ss>A",
-  "numbers.range_step": "nnn>A",
-  "object.subset": "__>b",
-  "regex.find_n": "ssn>A",
-  "regex.replace": "sss>s",
-  "regex.split": "ss>A",
-  "semver.compare": "ss>n",
-  "semver.is_valid": "_>b",
-  sprintf: "sA>s",
-  "strings.any_prefix_match": "__>b",
-  "strings.any_suffix_match": "__>b",
-  "strings.count": "ss>n",
-  "time.add_date": "_nnn>n",
-  "time.clock": "_>A",
-  "time.date": "_>A",
-  "time.diff": "__>A",
-  "time.format": "_>s",
-  "time.parse_duration_ns": "s>n",
-  "time.parse_ns": "ss>n",
-  "time.parse_rfc3339_ns": "s>n",
-  "time.weekday": "_>s",
-  "urlquery.decode": "s>s",
-  "urlquery.decode_object": "s>O",
-  "urlquery.encode": "s>s",
-  "urlquery.encode_object": "O>s",
-};
-export type SuppliedName = keyof typeof SUPPLIED;
-
 /** The yes-or-no questions about a credential and the private lists. */
 const QUESTIONS = {
   "asl.credential.age_at_least": "n>b",
@@ -100,18 +69,21 @@ export type Question = keyof typeof QUESTIONS;
 
 export const isQuestion = (name: string): name is Question => Object.hasOwn(QUESTIONS, name);
 
+function declared(name: string, signature: string): { name: string; decl: object } {
+  const args = Array.from(signature.replace(">", ""), (letter) => TYPES[letter]);
+  const result = args.pop();
+  return { name, decl: { type: "function", args, result }, ...(name === "walk" && { relation: true }) };
+}
+
 /** The file for `opa build --capabilities`. */
 export function capabilities(): object {
-  const compiled = Object.entries(COMPILED).flatMap(([signature, names]) =>
-    names.split(" ").map((name) => [name, signature] as const),
-  );
-  const builtins = [...compiled, ...Object.entries({ ...SUPPLIED, ...QUESTIONS })].map(
-    ([name, signature]) => {
-      const args = Array.from(signature.replace(">", ""), (letter) => TYPES[letter]);
-      const result = args.pop();
-      return { name, decl: { type: "function", args, result }, ...(name === "walk" && { relation: true }) };
-    },
-  );
+  const builtins = [
+    ...Object.entries(COMPILED).flatMap(([signature, names]) =>
+      names.split(" ").map((name) => declared(name, signature)),
+    ),
+    ...Object.entries(SUPPLIED).map(([name, [signature]]) => declared(name, signature)),
+    ...Object.entries(QUESTIONS).map(([name, signature]) => declared(name, signature)),
+  ];
   return {
     builtins: builtins.sort((a, b) => (a.name < b.name ? -1 : 1)),
     wasm_abi_versions: [1, 2, 3].map((minor) => ({ version: 1, minor_version: minor })),

@@ -10,9 +10,9 @@ import { isObject } from "../codec/plain.ts";
 import { formatSize } from "../codec/quantities.ts";
 import { KiB, LIMITS } from "../limits.ts";
 import { badBundle, unpackBundle } from "./bundle.ts";
-import { isQuestion, type Question, type SuppliedName } from "./capabilities.ts";
-import { SUPPLIED, type BuiltIn } from "./supplied.ts";
-import { BadOperand, parseValue, toJson, type Value } from "./values.ts";
+import { isQuestion, type Question } from "./capabilities.ts";
+import { callSupplied, SUPPLIED } from "./supplied.ts";
+import { parseValue, requireFew, showValue, toJson, type Value } from "./values.ts";
 
 /** What the package `asl` gives. */
 export interface PolicyResult {
@@ -26,7 +26,7 @@ export type Ask = (question: Question, operands: Value[]) => boolean;
 interface Exports {
   builtins(): number;
   opa_malloc(size: number): number;
-  opa_json_parse(address: number, size: number): number;
+  opa_value_parse(address: number, size: number): number;
   opa_value_dump(value: number): number;
   opa_wasm_abi_version?: WebAssembly.Global;
   opa_wasm_abi_minor_version?: WebAssembly.Global;
@@ -46,23 +46,18 @@ function load(file: Uint8Array, ask: Ask): opa.LoadedPolicy {
   const textAt = (address: number): string => {
     const rest = Buffer.from(memory.buffer, address);
     const length = rest.indexOf(0);
-    if (length > LIMITS.regoTextBytes) throw new Error("a built-in's operand is too large");
+    requireFew(length, LIMITS.regoTextBytes);
     return rest.toString("utf8", 0, length);
   };
   const valueAt = (address: number): Value => parseValue(textAt(exports.opa_value_dump(address)));
-  const builtIns = new Map<number, BuiltIn>();
   const call = (id: number, _context: number, ...addresses: number[]): number => {
-    let result: unknown;
-    try {
-      result = builtIns.get(id)?.(...addresses.map(valueAt));
-    } catch (error) {
-      if (!(error instanceof BadOperand)) throw error;
-    }
+    const [name, operands] = [needed.get(id) ?? "", addresses.map(valueAt)];
+    const result = isQuestion(name) ? ask(name, operands) : callSupplied(name, operands);
     if (result === undefined) return 0;
-    const json = Buffer.from(toJson(result));
-    const address = exports.opa_malloc(json.length);
-    json.copy(Buffer.from(memory.buffer, address));
-    return exports.opa_json_parse(address, json.length);
+    const text = Buffer.from(showValue(result));
+    const address = exports.opa_malloc(text.length);
+    text.copy(Buffer.from(memory.buffer, address));
+    return exports.opa_value_parse(address, text.length);
   };
   const env = {
     memory,
@@ -75,12 +70,10 @@ function load(file: Uint8Array, ask: Ask): opa.LoadedPolicy {
   const exports = instance.exports as unknown as Exports;
   if (exports.opa_wasm_abi_version?.value !== 1) throw badBundle("has a module that is not of OPA's ABI 1");
 
-  const lacking: string[] = [];
-  for (const [name, id] of valueAt(exports.builtins()) as Map<string, bigint>) {
-    if (isQuestion(name)) builtIns.set(Number(id), (...operands) => ask(name, operands as Value[]));
-    else if (Object.hasOwn(SUPPLIED, name)) builtIns.set(Number(id), SUPPLIED[name as SuppliedName]);
-    else lacking.push(name);
-  }
+  const needed = new Map(
+    Array.from(valueAt(exports.builtins()) as Map<string, bigint>, ([name, id]) => [Number(id), name]),
+  );
+  const lacking = [...needed.values()].filter((name) => !isQuestion(name) && !Object.hasOwn(SUPPLIED, name));
   if (lacking.length > 0)
     throw badBundle(`needs ${lacking.sort().join(", ")}, which this host does not have`);
   if (!isObject(JSON.parse(Buffer.from(data).toString())))
@@ -97,7 +90,7 @@ function bounded<T>(work: () => T, failure: (problem: string) => AslError): T {
   try {
     return runInNewContext("work()", { work }, { timeout: LIMITS.regoSeconds * 1000 }) as T;
   } catch (error) {
-    if (error instanceof AslError) throw error;
+    if (error instanceof AslError && error.code === "rules.bad-bundle") throw error;
     const { code, message = String(error) } = error as { code?: string; message?: string };
     if (code === "ERR_SCRIPT_EXECUTION_TIMEOUT")
       throw failure(`it ran for more than ${LIMITS.regoSeconds} s`);
@@ -108,16 +101,12 @@ function bounded<T>(work: () => T, failure: (problem: string) => AslError): T {
   }
 }
 
-const loadBounded = (file: Uint8Array, ask: Ask): opa.LoadedPolicy =>
+/** Throws unless this host can run the bundle. */
+export const loadBundle = (file: Uint8Array, ask: Ask = () => false): opa.LoadedPolicy =>
   bounded(
     () => load(file, ask),
     (problem) => badBundle(`cannot be loaded: ${problem}`),
   );
-
-/** Throws unless this host can run the bundle. */
-export function checkBundle(file: Uint8Array): void {
-  loadBounded(file, () => false);
-}
 
 const policyFailed = (problem: string): AslError =>
   refused(
@@ -128,7 +117,7 @@ const policyFailed = (problem: string): AslError =>
 
 /** The whole of the package `asl`. */
 export function runBundle(file: Uint8Array, input: object, ask: Ask): Record<string, unknown> {
-  const policy = loadBounded(file, ask);
+  const policy = loadBundle(file, ask);
   const json = new TextEncoder().encode(toJson(input)).buffer;
   const [first] = bounded(() => policy.evaluate(json, ENTRY_POINT) as { result: unknown }[], policyFailed);
   if (isObject(first?.result)) return first.result;

@@ -1,10 +1,21 @@
 /** Rego's `sprintf`, which is Go's: the verbs v, s, q, d, f, x and X, with a width, a precision and the flags - + 0. */
-import { LIMITS } from "../limits.ts";
-import { quote, showValue, type Value } from "./values.ts";
+import { metered, showValue, type Value } from "./values.ts";
 
 type Argument = bigint | number | string;
 
 const DIRECTIVE = /%([-+0]*)(\d{0,3})(?:\.(\d{1,2}))?(.?)/gs;
+
+const ESCAPES = new Map(Array.from('\x07\b\f\n\r\t\v"\\', (char, at) => [char, 'abfnrtv"\\'[at]]));
+
+/** As Go's `%q`. */
+function quote(text: string): string {
+  const escaped = text.replace(/["\\]|[^\p{L}\p{M}\p{N}\p{P}\p{S} ]/gu, (char) => {
+    const code = char.codePointAt(0) ?? 0;
+    const [letter, digits] = code < 0x80 ? ["x", 2] : code < 0x10000 ? ["u", 4] : ["U", 8];
+    return `\\${ESCAPES.get(char) ?? letter + code.toString(16).padStart(digits, "0")}`;
+  });
+  return `"${escaped}"`;
+}
 
 /** Go prints a double with an exponent outside this range, and gives that two digits. */
 function shortest(value: number): string {
@@ -51,23 +62,21 @@ function padded(text: string, flags: string, width: number, isNumber: boolean): 
 }
 
 export function sprintf(format: string, values: Value[]): string {
-  const left = values.map((value): Argument => {
-    const isScalar = typeof value === "bigint" || typeof value === "number" || typeof value === "string";
-    return isScalar ? value : showValue(value);
-  });
-  let padding = 0;
+  const left = values.map((value) =>
+    typeof value === "object" || typeof value === "boolean" ? showValue(value, quote) : value,
+  );
+  const meter = metered();
   const text = format.replace(DIRECTIVE, (directive, flags: string, width, precision, verb: string) => {
     if (verb === "%") return "%";
     if (!/^[vsqdfxX]$/.test(verb) || (flags.includes("+") && !"df".includes(verb)))
       throw new Error(`this host's sprintf has no ${directive}`);
-    if ((padding += Number(width)) > LIMITS.regoTextBytes)
-      throw new Error("a built-in's result is too large");
     const value = left.shift();
     if (value === undefined) return `%!${verb}(MISSING)`;
     const digits = precision === undefined ? undefined : Number(precision);
     // An integer's precision gives its zeros.
     const used = typeof value === "bigint" && digits !== undefined ? flags.replaceAll("0", "") : flags;
-    const pad = (shown: string): string => padded(shown, used, Number(width), typeof value !== "string");
+    const pad = (shown: string): string =>
+      meter(padded(shown, used, Number(width), typeof value !== "string"));
     const shown = converted(verb, value, digits);
     if (shown !== undefined) return pad(shown);
     const plain =

@@ -1,7 +1,7 @@
 /** `time.format` and `time.parse_ns`. A layout is Go's: it shows how Monday, 2006-01-02T15:04:05-07:00, would be written. */
 import { SECOND } from "../codec/nanoseconds.ts";
-import { fieldsOf, parseRfc3339, type Moment } from "./time.ts";
-import { operand } from "./values.ts";
+import { fieldsOf, in64Bits, momentOf } from "./time.ts";
+import { operand, textOf, type Value } from "./values.ts";
 
 const NAMED = new Map([
   ["RFC3339", "2006-01-02T15:04:05Z07:00"],
@@ -35,10 +35,10 @@ function partsOf(layout: string): string[] {
   return parts;
 }
 
-export function formatTime(moment: Moment, layout: string): string {
-  const { wall, time, fraction } = moment;
+export function formatTime(time: Value): string {
+  const moment = momentOf(time);
+  const { wall, east, fraction } = moment;
   const fields = fieldsOf(moment);
-  const east = wall.getTime() / 1000 - Number((time - fraction) / SECOND);
   const shown = (part: string): string => {
     if (NUMBERS.includes(part)) return `${fields[NUMBERS.indexOf(part)]}`.padStart(2, "0");
     if (FRACTION.test(part)) {
@@ -48,12 +48,11 @@ export function formatTime(moment: Moment, layout: string): string {
     if (!ZONE.test(part))
       return namesOf(part)?.[part[0] === "J" ? wall.getUTCMonth() : wall.getUTCDay()] ?? part;
     if (east === 0 && part[0] === "Z") return "Z";
-    const span = new Date(Math.abs(east) * 1000).toISOString().slice(11, 16);
-    return (east <= -60 ? "-" : "+") + (part.includes(":") ? span : span.replace(":", ""));
+    const span = new Date(Math.abs(east)).toISOString().slice(11, 16);
+    return (east <= -60_000 ? "-" : "+") + (part.includes(":") ? span : span.replace(":", ""));
   };
-  return partsOf(layout || "RFC3339Nano")
-    .map(shown)
-    .join("");
+  const layout = textOf((Array.isArray(time) ? time : [])[2] ?? "") || "RFC3339Nano";
+  return partsOf(layout).map(shown).join("");
 }
 
 export function parseInLayout(layout: string, text: string): bigint {
@@ -68,20 +67,29 @@ export function parseInLayout(layout: string, text: string): bigint {
   for (const [at, part] of parts.entries()) {
     const names = namesOf(part)?.map((name) => name.toLowerCase());
     if (NUMBERS.includes(part)) {
-      fields[NUMBERS.indexOf(part)] = take(part === "15" ? "\\d\\d?" : `\\d{${part.length}}`);
+      fields[NUMBERS.indexOf(part)] = take(part === "15" ? "\\d\\d?" : `\\d{${part.length}}`).padStart(
+        2,
+        "0",
+      );
       // Seconds may have a fraction that the layout leaves out.
       if (part === "05" && !FRACTION.test(parts[at + 1] ?? "")) fraction = take("[.,]\\d+|");
     } else if (names) {
       const place = names.indexOf(take(names.join("|"), "i").toLowerCase());
       if (part[0] === "J") fields[1] = `${place + 1}`.padStart(2, "0");
     } else if (ZONE.test(part)) {
-      const offset = `[+-]\\d\\d${part.includes(":") ? ":" : ""}\\d\\d`;
-      zone = take(part[0] === "Z" ? `Z|${offset}` : offset).replace(/(\d\d)(\d\d)/, "$1:$2");
+      const offset = `[+-]([01]\\d|2[0-4])${part.includes(":") ? ":" : ""}([0-5]\\d|60)`;
+      zone = take(part[0] === "Z" ? `Z|${offset}` : offset);
     } else if (FRACTION.test(part))
       fraction = take(part[1] === "9" ? "[.,]\\d+|" : `[.,]\\d{${part.length - 1}}`);
     else if (part[0] === " ") take(" +|$");
     else rest = operand(rest.startsWith(part) && rest.slice(part.length));
   }
-  operand(rest === "");
-  return parseRfc3339(`${fields.slice(0, 3).join("-")}T${fields.slice(3).join(":")}${fraction}${zone}`);
+  const wall = `${fields.slice(0, 3).join("-")}T${fields.slice(3).join(":")}.000Z`;
+  // JavaScript takes 30 February for a day in March.
+  operand(rest === "" && new Date(wall).toJSON() === wall);
+  const east =
+    zone === "Z" ? 0 : Number(`${zone[0]}60`) * (Number(zone.slice(1, 3)) * 60 + Number(zone.slice(-2)));
+  return in64Bits(
+    BigInt(Date.parse(wall) / 1000 - east) * SECOND + BigInt(fraction.slice(1, 10).padEnd(9, "0")),
+  );
 }

@@ -1,8 +1,8 @@
 /** Rego's functions on times, which are nanoseconds since 1970 in 64 bits, alone or as `[time, zone]`. */
-import { SECOND } from "../codec/nanoseconds.ts";
-import { BadOperand, integerOf, operand, textOf, type Value } from "./values.ts";
+import { SECOND, splitTime } from "../codec/nanoseconds.ts";
+import { BadOperand, operand, textOf, type Value } from "./values.ts";
 
-const in64Bits = (value: bigint): bigint => operand(BigInt.asIntN(64, value) === value && value);
+export const in64Bits = (value: bigint): bigint => operand(BigInt.asIntN(64, value) === value && value);
 
 /** Milliseconds east of UTC at an instant. */
 function offsetAt(milliseconds: number, timeZone: string): number {
@@ -21,6 +21,7 @@ function offsetAt(milliseconds: number, timeZone: string): number {
 export interface Moment {
   time: bigint;
   zone: string;
+  east: number;
   /** Nanoseconds past the second. */
   fraction: bigint;
   /** Its UTC fields are what a clock in the zone shows. */
@@ -30,23 +31,21 @@ export interface Moment {
 export function momentOf(value?: Value): Moment {
   const [given, named = ""] = Array.isArray(value) ? value : [value];
   const whole = typeof given === "number" && Number.isInteger(given) ? BigInt(given) : given;
-  const [time, zone] = [in64Bits(integerOf(whole)), textOf(named)];
-  const fraction = ((time % SECOND) + SECOND) % SECOND;
-  const milliseconds = Number((time - fraction) / SECOND) * 1000;
-  return { time, zone, fraction, wall: new Date(milliseconds + offsetAt(milliseconds, zone)) };
+  const [time, zone] = [in64Bits(operand(typeof whole === "bigint" && whole)), textOf(named)];
+  const [seconds, fraction] = splitTime(time);
+  const east = offsetAt(Number(seconds) * 1000, zone);
+  return { time, zone, east, fraction, wall: new Date(Number(seconds) * 1000 + east) };
 }
 
 /** Year, month, day, hour, minute and second. */
 export const fieldsOf = ({ wall }: Moment): number[] => wall.toISOString().split(/\D/, 6).map(Number);
 
-export function addDate(
-  { wall, zone, fraction }: Moment,
-  [years = 0, months = 0, days = 0]: number[],
-): bigint {
+export function addDate(time: Value, years: bigint, months: bigint, days: bigint): bigint {
+  const { wall, zone, fraction } = momentOf(time);
   const moved = wall.setUTCFullYear(
-    wall.getUTCFullYear() + years,
-    wall.getUTCMonth() + months,
-    wall.getUTCDate() + days,
+    wall.getUTCFullYear() + Number(years),
+    wall.getUTCMonth() + Number(months),
+    wall.getUTCDate() + Number(days),
   );
   operand(!Number.isNaN(moved));
   // The offset is that of the result, which a first estimate finds.
@@ -55,8 +54,9 @@ export function addDate(
 }
 
 /** The six fields of the span between two times, both read in the zone of the first. */
-export function difference(first: Moment, second: Moment): number[] {
-  const pair = [first, momentOf([second.time, first.zone])].sort((a, b) => Number(a.time - b.time));
+export function difference(one: Value, other: Value): number[] {
+  const first = momentOf(one);
+  const pair = [first, momentOf([momentOf(other).time, first.zone])].sort((a, b) => Number(a.time - b.time));
   const [from = [], to = []] = pair.map(fieldsOf);
   const daysInMonth = new Date(Date.UTC(from[0] ?? 0, from[1] ?? 0, 0)).getUTCDate();
   let borrowed = 0;
@@ -67,20 +67,6 @@ export function difference(first: Moment, second: Moment): number[] {
       return span + borrowed * base;
     })
     .reverse();
-}
-
-const RFC_3339 =
-  /^(\d{4}-\d\d-\d\d)T([01]?\d|2[0-3])(:[0-5]\d:[0-5]\d)(?:[.,](\d+))?(?:Z|([+-])([01]\d|2[0-4]):([0-5]\d|60))$/;
-
-export function parseRfc3339(text: string): bigint {
-  const [, date = "", hour = "", rest, fraction = "", sign = "+", hours = 0, minutes = 0] = operand(
-    RFC_3339.exec(text),
-  );
-  const wall = new Date(`${date}T${hour.padStart(2, "0")}${rest}Z`);
-  // JavaScript takes 30 February for a day in March.
-  operand(wall.getUTCDate() === Number(date.slice(8)));
-  const seconds = wall.getTime() / 1000 - Number(`${sign}60`) * (Number(hours) * 60 + Number(minutes));
-  return in64Bits(BigInt(seconds) * SECOND + BigInt(fraction.slice(0, 9).padEnd(9, "0")));
 }
 
 const UNITS = {

@@ -1,4 +1,5 @@
 /** Rego's values, as a module prints them: JSON with sets, keys of any type, and integers of any size. */
+import { LIMITS } from "../limits.ts";
 
 /** An integer is a bigint, since a time in nanoseconds does not fit a double. */
 export type Value = null | boolean | bigint | number | string | Value[] | Set<Value> | Map<Value, Value>;
@@ -12,10 +13,22 @@ export function operand<T>(value: T | undefined | null | false): T {
 }
 
 export const textOf = (value?: Value): string => operand(typeof value === "string" && value);
-export const integerOf = (value?: Value): bigint => operand(typeof value === "bigint" && value);
-export const itemsOf = (value?: Value): Value[] => [
-  ...operand((Array.isArray(value) || value instanceof Set) && value),
-];
+export const textsOf = (value: Value): string[] =>
+  (Array.isArray(value) || value instanceof Set ? ordered(value) : [value]).map(textOf);
+
+/** The module's memory limit does not cover what the host builds for it. */
+export function requireFew(count: number | bigint, most: number = LIMITS.regoItems): void {
+  if (count > most) throw new Error("a built-in's operand or result is too large");
+}
+
+/** Gives a function that passes on the pieces of one text, and stops when they add up to too much. */
+export function metered(most: number = LIMITS.regoTextBytes): (piece: string) => string {
+  let size = 0;
+  return (piece) => {
+    requireFew((size += piece.length), most);
+    return piece;
+  };
+}
 
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|set\(\)|[\w.+-]+|[[\]{}:]/gs;
 
@@ -47,25 +60,13 @@ export function parseValue(text: string): Value {
   return next();
 }
 
-const ESCAPES = new Map(Array.from('\x07\b\f\n\r\t\v"\\', (char, at) => [char, 'abfnrtv"\\'[at]]));
-
-/** As Go's `%q`. */
-export function quote(text: string): string {
-  const escaped = text.replace(/["\\]|[^\p{L}\p{M}\p{N}\p{P}\p{S} ]/gu, (char) => {
-    const code = char.codePointAt(0) ?? 0;
-    const [letter, digits] = code < 0x80 ? ["x", 2] : code < 0x10000 ? ["u", 4] : ["U", 8];
-    return `\\${ESCAPES.get(char) ?? letter + code.toString(16).padStart(digits, "0")}`;
-  });
-  return `"${escaped}"`;
-}
-
 function rankOf(value: Value): number {
   if (typeof value !== "object") return { boolean: 1, string: 3 }[typeof value as string] ?? 2;
   return value === null ? 0 : Array.isArray(value) ? 4 : value instanceof Map ? 5 : 6;
 }
 
 /** The members of a collection in Rego's order. Those of an object are pairs. */
-const ordered = (value: Value[] | Set<Value> | Map<Value, Value>): Value[] =>
+export const ordered = (value: Value[] | Set<Value> | Map<Value, Value>): Value[] =>
   Array.isArray(value) ? value : [...value].sort(compare);
 
 /** Rego's order of all values. */
@@ -81,23 +82,30 @@ export function compare(a: Value, b: Value): number {
   return left.length - right.length;
 }
 
-/** As OPA shows a value in a message. */
-export function showValue(value: Value): string {
-  if (typeof value === "string") return quote(value);
-  if (typeof value !== "object" || value === null) return `${value}`;
-  if (Array.isArray(value)) return `[${value.map(showValue).join(", ")}]`;
-  if (value instanceof Set) return value.size > 0 ? `{${ordered(value).map(showValue).join(", ")}}` : "set()";
-  return `{${[...value]
-    .sort(compare)
-    .map((pair) => pair.map(showValue).join(": "))
-    .join(", ")}}`;
+export const same = (a: Value, b: Value): boolean => compare(a, b) === 0;
+
+/** As Rego writes a value. A part that it holds many times, as by a YAML alias, is metered each time. */
+export function showValue(
+  whole: Value,
+  quote: (text: string) => string = JSON.stringify,
+  meter = metered(),
+): string {
+  const show = (value: Value): string => {
+    if (typeof value !== "object" || value === null)
+      return meter(typeof value === "string" ? quote(value) : `${value}`);
+    const items = ordered(value).map((item) =>
+      value instanceof Map ? (item as Value[]).map(show).join(": ") : show(item),
+    );
+    const [open, close] = meter(Array.isArray(value) ? "[]" : "{}");
+    return value instanceof Set && value.size === 0 ? "set()" : `${open}${items.join(", ")}${close}`;
+  };
+  return show(whole);
 }
 
 /** JSON, in which a bigint is a number. */
-export const toJson = (value: unknown): string =>
-  JSON.stringify(value, (_, item: unknown) =>
-    typeof item === "bigint" ? (JSON as JSON & { rawJSON(text: string): unknown }).rawJSON(`${item}`) : item,
-  );
+export const toJson = (value: unknown, indent?: string): string =>
+  JSON.stringify(value, (_, item: unknown) => (typeof item === "bigint" ? rawJSON(`${item}`) : item), indent);
+const { rawJSON } = JSON as JSON & { rawJSON: (text: string) => unknown };
 
 /** Reads JSON, and keeps an integer that a double cannot hold as a bigint. */
 export const parseExactJson = (text: string): unknown =>

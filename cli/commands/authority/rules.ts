@@ -8,7 +8,6 @@ import { toPlain } from "../../../core/codec/plain.ts";
 import { toYaml } from "../../../core/codec/write-yaml.ts";
 import { rulesOf } from "../../../core/host/records/registry.ts";
 import { DEFAULT_RULES, rules as rulesSchema } from "../../../core/host/records/rules.ts";
-import { capabilities } from "../../../core/rego/capabilities.ts";
 import { hashOf } from "../../../verify/crypto/hash.ts";
 import { AslError } from "../../../verify/errors.ts";
 import { sectionLines } from "../../output/layout.ts";
@@ -38,9 +37,9 @@ export function define(command: CliCommand, cli: Cli): void {
       const examined = await examine(session, await openMedium(path));
       const rules = options.rules === undefined ? undefined : await readRulesFile(options.rules);
       const ruling = await applyRules(session, examined, { rules }).catch(markRefusal);
-      const { deferral, allowance, isUndecided } = ruling;
-      const verdict = deferral ? "defer" : isUndecided ? "decide" : "allow";
-      const reason = deferral ?? (isUndecided ? "no rule allows it, so the operator decides" : allowance);
+      const { verdict, deferral, allowance } = ruling;
+      const reason =
+        verdict === "decide" ? "no rule allows it, so the operator decides" : (deferral ?? allowance);
       cli.output.result({ verdict, reason }, [
         safeText(`Verdict: ${verdict}${reason === undefined ? "" : `: ${reason}`}`),
         ...sectionLines([requestSection(examined.request, examined.signers), ...policySections(ruling)]),
@@ -56,7 +55,10 @@ export function define(command: CliCommand, cli: Cli): void {
     });
   example(command.command("capabilities"), "asl rules capabilities > capabilities.json")
     .description("Print the built-ins that a policy may use, as the file for `opa build --capabilities`.")
-    .action(() => cli.output.result({ ...capabilities() }, [JSON.stringify(capabilities(), null, 2)]));
+    .action(async () => {
+      const file = (await import("../../../core/rego/capabilities.ts")).capabilities();
+      cli.output.result({ ...file }, [JSON.stringify(file, null, 2)]);
+    });
   defineEval(command.command("eval"), cli);
   example(command.command("update"), "asl --home host rules update rules.yaml")
     .description("Put other rules in force.")

@@ -9,7 +9,7 @@ import type { Amount } from "../../progress.ts";
 import type { LoadedRules, RequestType, Rules } from "../records/rules.ts";
 import type { Facts } from "./conditions.ts";
 import type { Credential } from "./credential.ts";
-import { evaluateRules } from "./evaluate.ts";
+import { evaluateRules, type Evaluation } from "./evaluate.ts";
 import { describeRequester, type Requester } from "./requester.ts";
 
 export interface Case {
@@ -23,13 +23,9 @@ export interface Case {
   credential(): Promise<Credential | undefined>;
 }
 
-export interface Ruling {
+export interface Ruling extends Pick<Evaluation, "verdict" | "allowance"> {
   /** Why the rules defer the request. */
   deferral?: string;
-  /** Why a certificate, a signature or an approval needs no decision by the operator. */
-  allowance?: string;
-  /** It is one of those, and has no allowance. */
-  isUndecided?: boolean;
   /** `withheld`: the policy's reasons to defer, where they may tell of a credential or a list. */
   policy?: { bundle: string; time: Time; withheld: string[] };
 }
@@ -92,20 +88,16 @@ async function rule(rules: LoadedRules, facts: Facts, credential?: Credential): 
     const said = policy?.deny ?? [];
     if (deny.length > said.length) throw refused("rules.condition", deny[0] ?? "");
     if (said.length === 0) throw refused("rules.denied", "the Rego policy does not allow this approval");
-    throw isPrivate
-      ? refused(
-          "rules.denied",
-          "the Rego policy refuses the request",
-          `it says, to you alone: ${inOneLine(said)}`,
-        )
-      : refused("rules.denied", `the Rego policy refuses the request: ${inOneLine(said)}`);
+    const refuses = "the Rego policy refuses the request";
+    if (isPrivate) throw refused("rules.denied", refuses, `it says, to you alone: ${inOneLine(said)}`);
+    throw refused("rules.denied", `${refuses}: ${inOneLine(said)}`);
   }
   const said = policy?.defer ?? [];
   const byPolicy = isPrivate ? "The host's policy defers the request." : inOneLine(said);
   return {
     deferral: verdict === "defer" ? (defer.length > said.length ? defer[0] : byPolicy) : undefined,
+    verdict,
     allowance,
-    isUndecided: verdict === "decide",
     policy: rules.bundle ? { bundle: rules.bundle, time: now, withheld: isPrivate ? said : [] } : undefined,
   };
 }

@@ -72,7 +72,7 @@ ${Object.entries(OPERANDS)
     ours = (name) => runBundle(scene.bytes("all.tar.gz"), { ...none, [name]: input[name] }, () => false);
   });
 
-  /** Where the module that OPA builds, or its interpreter, is wrong. docs/policies.md lists these. */
+  /** Where the module that OPA builds, or its interpreter, is wrong, or the YAML libraries differ. docs/policies.md lists these. */
   const KNOWN = {
     "base64.decode": ([text]) => text === "",
     "base64.is_valid": ([text]) => text === "",
@@ -84,10 +84,12 @@ ${Object.entries(OPERANDS)
       Array.isArray(whole) && part.set && (whole.length === 0 || new Set(whole).size < whole.length),
     "object.union_n": ([objects]) => objects.length === 0,
     to_number: ([text]) => text === ".",
+    "yaml.marshal": (_, [mine], [real]) => mine.replace(/["']/g, "") === real.replace(/["']/g, ""),
+    "yaml.unmarshal": ([text]) => /\n +two$/.test(text),
   };
   const differences = (cases, mine, real, isKnown) =>
     cases.flatMap((one, at) =>
-      canonical(mine[at]) === canonical(real[at]) || isKnown?.(one)
+      canonical(mine[at]) === canonical(real[at]) || isKnown?.(one, mine[at], real[at])
         ? []
         : [`${toJson(one)}: ${toJson(mine[at])}, and OPA ${toJson(real[at])}`],
     );
@@ -162,7 +164,7 @@ test.each([
   ['http.send({"method": "get", "url": input.url})', "http.send"],
   ["time.now_ns()", "time.now_ns"],
   ['rand.intn("a", 9)', "rand.intn"],
-  ["yaml.marshal(input)", "yaml.marshal"],
+  ["json.match_schema(input, {})", "json.match_schema"],
 ])("a bundle with %s does not build with the capabilities, nor install without them", (call, name) => {
   const { scene, opa, build } = binaryIn(hostScene());
   scene.write({

@@ -134,6 +134,96 @@ const paths = listOf(pick("a", "b", "a/b", "c/a"));
 const texts = fc.oneof(ascii, listOf(ascii), setOf(ascii));
 const collection = fc.oneof(listOf(pick(1, 2, 3)), setOf(pick(1, 2, 3)), object);
 
+const yamlScalar = pick(
+  ...`a 1 -7 +3 0x1F 0o17 017 089 0b11 1_000 _1 1.5 1.0 .5 1e3 1E-2 e5 . - 1.2.3 12:30 2030-01-31 2030-01-31T12:00:00Z ~ null Null
+  nULL y No on OFF tRUE true "1" 'no' "\\u00e9\\n" é😀 *first *none [] {} [1,a] 9007199254740993 "open @a`.split(
+    /\s+/,
+  ),
+  "",
+  "!!str 5",
+  "1e21",
+  "1e-7",
+  '"a\\0b"',
+  '"\\ud800"',
+  "a:b",
+  "[a, b]c",
+  "a b # note",
+  "{a: 1, a: 2}",
+  "|\n    one\n    two",
+  ">-\n    one\n    two",
+);
+const yamlLine = fc.oneof(
+  fc.tuple(pick("a", "b", "c", "1", "yes", '"<<"', "0x10"), yamlScalar).map((pair) => pair.join(": ")),
+  fc.tuple(pick("d:\n  - ", "d:\n  e: "), yamlScalar).map((pair) => pair.join("")),
+  pick("<<: *first", "<<: [{a: 7}, *first]", "<<: 5", "~: 1", "[1]: 2", "a: &first 5", "---\nz: 1", "# note"),
+);
+const yaml = fc.oneof(
+  {
+    weight: 4,
+    arbitrary: listOf(yamlLine, 3).map((lines) => ["f: &first {a: 0, g: [1]}", ...lines].join("\n")),
+  },
+  { weight: 2, arbitrary: yamlScalar },
+  { weight: 1, arbitrary: fc.oneof(json, pick(".inf", "a: .NaN")) },
+);
+const marshalled = fc.oneof(
+  value,
+  setOf(scalar),
+  objectOf(
+    fc.oneof(
+      exact,
+      listOf(object, 2),
+      pick("yes", "null", "1e3", "017", "2030-01-31", "a: b", "<é&>", "a\nb\n"),
+    ),
+  ),
+);
+const layoutOptions = fc.oneof(
+  fc.record(
+    { pretty: fc.boolean(), prefix: pick("", "> "), indent: pick("", "  ", "$&") },
+    { requiredKeys: [], noNullPrototype: true },
+  ),
+  pick({ pretty: 1 }, { indent: 2 }, { other: "" }),
+);
+const pointer = pick(
+  "",
+  "/a",
+  "a",
+  "/a/b",
+  "/b",
+  "/b/0",
+  "/b/2",
+  "/b/3",
+  "/b/-",
+  "/b/01",
+  "/c~1d",
+  "/z",
+  "/z/z",
+  "/0",
+  ["a", "b"],
+  ["b", 1],
+);
+const operation = fc.oneof(
+  fc.record(
+    {
+      op: pick("add", "remove", "replace", "move", "copy", "test"),
+      path: pointer,
+      from: pointer,
+      value: pick(1, null, [1, 2], { b: 1 }),
+    },
+    { noNullPrototype: true },
+  ),
+  fc.record(
+    {
+      op: pick("add", "add", "remove", "test", "other"),
+      path: pick("/z", "/a/b", ["x"], ["y"], [1]),
+      value: pick("x", "y", 1),
+    },
+    { noNullPrototype: true },
+  ),
+);
+const patched = pick({ a: { b: 1 }, b: [1, 2], "c/d": null }, { a: { b: [] }, b: [{}, 1, 2] }, [1, 2], {
+  set: ["x", 1],
+});
+
 const GROUPS = [
   ["assign eq equal neq gt gte lt lte", fc.oneof(digit, value), fc.oneof(digit, value)],
   ["internal.member_2", digit, collection],
@@ -152,6 +242,23 @@ const GROUPS = [
   // These two make the module fail.
   ["json.is_valid", json.filter((one) => one !== "true" && one !== "false")],
   ["json.filter json.remove object.filter object.remove", object, paths],
+  // The interpreter crashes on a patch that removes the whole value.
+  [
+    "json.patch",
+    patched,
+    listOf(
+      operation.filter(
+        ({ op, path, from }) => !(op === "remove" && path === "") && !(op === "move" && from === ""),
+      ),
+      3,
+    ),
+  ],
+  ["json.marshal_with_options", marshalled, layoutOptions],
+  ["yaml.marshal", marshalled],
+  [
+    "yaml.unmarshal yaml.is_valid",
+    fc.oneof({ weight: 20, arbitrary: yaml }, { weight: 1, arbitrary: small }),
+  ],
   ["abs ceil floor round", number],
   ["plus minus mul", exact, exact],
   ["div", exact, pick(1, 2, -4, 8)],
@@ -192,6 +299,14 @@ const GROUPS = [
     text,
     pattern,
     joined(["-", "$1", "${1}", "$2", "$0", "$$", "$", "$first", "${first}", "$9", "x"], 3),
+  ],
+  // The interpreter keeps compiled templates and patterns under their text alone, so each has one meaning here.
+  [
+    "regex.template_match",
+    joined(["a", ".", "{.*}", "{a|b}", "{b{2}}", "{", "}", "{(}", "é"], 3).map((rest) => `urn:${rest}`),
+    joined(["a", "b", ".", "é"], 3).map((rest) => `urn:${rest}`),
+    pick("{", "{", "{", "{{"),
+    pick("}"),
   ],
   ["net.cidr_contains net.cidr_intersects", network, network],
   ["array.flatten array.reverse", listOf(fc.oneof(scalar, listOf(scalar)))],

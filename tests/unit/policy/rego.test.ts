@@ -9,9 +9,9 @@ import { fromPlain } from "../../../core/codec/plain.ts";
 import { rules as rulesSchema } from "../../../core/host/records/rules.ts";
 import { evaluateRules, publicRules } from "../../../core/host/requests/evaluate.ts";
 import { LIMITS } from "../../../core/limits.ts";
-import { checkBundle } from "../../../core/rego/policy.ts";
-import { SUPPLIED } from "../../../core/rego/supplied.ts";
-import { parseValue, toJson } from "../../../core/rego/values.ts";
+import { loadBundle } from "../../../core/rego/policy.ts";
+import { callSupplied } from "../../../core/rego/supplied.ts";
+import { parseValue, showValue, toJson } from "../../../core/rego/values.ts";
 
 const bundleFile = readFileSync(new URL("../../fixtures/rego/bundle.tar.gz", import.meta.url));
 const rulesWith = (plain = {}) => ({ ...fromPlain(rulesSchema, plain), bundleFile });
@@ -116,21 +116,61 @@ it.each([
   ["cannot be loaded", () => edited("opa_abort", "opa_abuse")],
   ["data.json that is no object", () => edited('{"limit":1000}', '["limit",1000]')],
 ])("a bundle is refused: %s", (words, make) => {
-  expect(() => checkBundle(make())).toThrow(failing("rules.bad-bundle", words));
+  expect(() => loadBundle(make())).toThrow(failing("rules.bad-bundle", words));
 });
 
+/** As the module gets it. */
+const call = (name, ...operands) => showValue(callSupplied(name, operands));
+
 it("a supplied built-in stops, rather than differ from OPA or fill the memory", () => {
-  expect(() => SUPPLIED.sprintf("%e", [1.5])).toThrow("has no %e");
-  expect(() => SUPPLIED["time.date"]([0n, "Local"])).toThrow("own time zone");
-  expect(() => SUPPLIED["time.format"]([0n, "UTC", "3:04PM"])).toThrow("layouts have no 3");
-  expect(() => SUPPLIED["time.parse_ns"]("ANSIC", "ANSIC")).toThrow("layouts have no ANSIC");
+  expect(() => call("sprintf", "%e", [1.5])).toThrow("has no %e");
+  expect(() => call("time.date", [0n, "Local"])).toThrow("own time zone");
+  expect(() => call("time.format", [0n, "UTC", "3:04PM"])).toThrow("layouts have no 3");
+  expect(() => call("time.parse_ns", "ANSIC", "ANSIC")).toThrow("layouts have no ANSIC");
   const long = new Map([["k".repeat(3000), Array(3000).fill("")]]);
-  expect(() => SUPPLIED["urlquery.encode_object"](long)).toThrow("too large");
-  expect(() => SUPPLIED["numbers.range_step"](0n, 10n ** 12n, 1n)).toThrow("too large");
-  expect(() => SUPPLIED["numbers.range_step"](10n ** 5000n, 10n ** 5000n + 9999n, 1n)).toThrow("too large");
-  expect(() => SUPPLIED.sprintf("%999v".repeat(5000), Array(5000).fill(""))).toThrow("too large");
-  expect(() => SUPPLIED["regex.split"]("a{1000}".repeat(30), "b")).toThrow("too large");
-  expect(() => SUPPLIED["regex.replace"]("a".repeat(3000), "a", "b".repeat(3000))).toThrow("too large");
+  expect(() => call("urlquery.encode_object", long)).toThrow("too large");
+  expect(() => call("numbers.range_step", 0n, 10n ** 12n, 1n)).toThrow("too large");
+  expect(() => call("numbers.range_step", 10n ** 5000n, 10n ** 5000n + 9999n, 1n)).toThrow("too large");
+  expect(() => call("sprintf", "%999v".repeat(5000), Array(5000).fill(""))).toThrow("too large");
+  expect(() => call("regex.split", "a{1000}".repeat(30), "b")).toThrow("too large");
+  expect(() => call("regex.replace", "a".repeat(3000), "a", "b".repeat(3000))).toThrow("too large");
+});
+
+it("YAML, JSON and a patch stop before they multiply a small text", () => {
+  const levels = Array.from({ length: 30 }, (_, at) => `a${at + 1}: &a${at + 1} [*a${at}, *a${at}]`);
+  const aliases = [`a0: &a0 ${"x".repeat(1000)}`, ...levels].join("\n");
+  expect(call("yaml.is_valid", aliases)).toBe("true");
+  expect(() => call("yaml.unmarshal", aliases)).toThrow("too large");
+  const keys = Array.from({ length: 400 }, (_, at) => `k${at}`).join();
+  expect(() => call("yaml.is_valid", `a: &a {${keys}}\n<<: [${"*a,".repeat(400)}]`)).toThrow("too large");
+  expect(call("yaml.is_valid", "&a [*a]")).toBe("false");
+  expect(() => call("yaml.is_valid", "[".repeat(100))).toThrow("nested more than 64");
+  expect(() => call("yaml.unmarshal", "!!binary AAAA")).toThrow("has no tag");
+  const long = "a".repeat(LIMITS.regoYamlCharacters + 1);
+  for (const name of ["yaml.marshal", "yaml.unmarshal"]) expect(() => call(name, long)).toThrow("too large");
+  expect(() => call("yaml.marshal", parseValue("[".repeat(70) + "]".repeat(70)))).toThrow("too large");
+  const indent = new Map([["indent", long]]);
+  expect(() => call("json.marshal_with_options", Array(100).fill(1n), indent)).toThrow("too large");
+  const doubling = parseValue('{"op": "copy", "from": "", "path": "/-"}');
+  expect(() => call("json.patch", [long], Array(40).fill(doubling))).toThrow("too large");
+});
+
+it("yaml.unmarshal reads what yaml.marshal wrote", async () => {
+  const text = fc.oneof(
+    fc.string(),
+    fc.constantFrom("no", "~", "017", "1_0", "1e3", ".inf", "<<", "a\nb", "2030-01-31"),
+  );
+  const value = fc.oneof(
+    text,
+    fc.bigInt(),
+    fc.array(fc.tuple(text, text)).map((pairs) => new Map(pairs)),
+  );
+  await fc.assert(
+    fc.property(fc.array(value), (one) => {
+      expect(callSupplied("yaml.unmarshal", [callSupplied("yaml.marshal", [one])])).toEqual(one);
+    }),
+    { seed: 20 },
+  );
 });
 
 it("a value is read as it was written", async () => {

@@ -1,8 +1,8 @@
-/** Reads a domain by docs/formats/store.md alone, with none of the store's own code. */
+/** Reads a domain by docs/formats/store.md and parity.md alone, with none of the store's own code. */
 import { createDecipheriv, createHmac, hash, hkdfSync } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { zstdDecompressSync } from "node:zlib";
+import { crc32, zstdDecompressSync } from "node:zlib";
 import { decode } from "cbor-x";
 import { expect, test } from "vitest";
 import { filesIn, ID, KEY, newDomain, noise } from "./fixture.ts";
@@ -91,4 +91,57 @@ test.each([
     const piece = joined(key, Buffer.alloc(16), [7], Buffer.alloc(8), entry.subarray(86, 94));
     expect(contents.indexOf(piece) % 65).toBe(41);
   }
+});
+
+test("the blocks alone give both versions of a file that shares chunks", async () => {
+  const domain = newDomain([KEY]);
+  const first = noise(6 * MiB);
+  const versions = [first, joined("a new beginning", first)];
+  for (const bytes of versions) await domain.commit(({ data }) => data.put(bytes, "data"));
+
+  const plaintexts = new Map();
+  const rows = filesIn(domain.folder, ".blk").flatMap((path) => {
+    const file = readFileSync(path);
+    const frames = framesOf(file, "ASLBLOCK", KEY);
+    const contents = frames.pop().subarray(41);
+    const id = sha256(file).toString("hex");
+    plaintexts.set(id, joined(...frames));
+    return Array.from({ length: contents.length / 65 }, (_, index) => ({
+      id,
+      row: contents.subarray(65 * index),
+    }));
+  });
+  const pieces = rows.filter(({ row }) => row[56] < 2);
+  expect(pieces.some(({ row }) => row[56] === 1)).toBe(true);
+
+  const found = [...Map.groupBy(pieces, ({ row }) => row.toString("hex", 32, 48)).values()].map((group) => {
+    group.sort((a, b) => a.row.readUIntLE(49, 6) - b.row.readUIntLE(49, 6));
+    const parts = group.map(({ id, row }) =>
+      plaintexts
+        .get(row[56] === 0 ? id : row.toString("hex", 0, 32))
+        .subarray(row.readUInt32LE(57))
+        .subarray(0, row.readUInt32LE(61)),
+    );
+    expect(sha256(...parts)).toEqual(group.at(-1).row.subarray(0, 32));
+    return sha256(...parts);
+  });
+  expect(new Set(found)).toEqual(new Set(versions.map((bytes) => sha256(bytes))));
+});
+
+test("a block's parity is what the format's page says", async () => {
+  const CELL = 16 * 1024;
+  const domain = newDomain([KEY]);
+  await domain.commit(({ data }) => data.put(noise(MiB), "data"));
+  const [path] = filesIn(domain.folder, ".blk");
+  const block = readFileSync(path);
+
+  const sums = Buffer.alloc(4 * Math.ceil(block.length / CELL));
+  for (let cell = 0; cell < sums.length / 4; cell++)
+    sums.writeUInt32LE(crc32(block.subarray(cell * CELL, (cell + 1) * CELL)), 4 * cell);
+  const columns = Buffer.alloc(5 * CELL);
+  for (let at = 0; at < block.length; at++) columns[at % columns.length] ^= block[at];
+  const size = Buffer.alloc(8);
+  size.writeUInt32LE(block.length);
+  const parity = joined("ASLPARIT", [1, 0, 0, 0], [5, 0, 0, 0], size, sha256(block), sums, columns);
+  expect(readFileSync(`${path}.par`).equals(joined(parity, sha256(parity)))).toBe(true);
 });

@@ -90,7 +90,8 @@ function bounded<T>(work: () => T, failure: (problem: string) => AslError): T {
   try {
     return runInNewContext("work()", { work }, { timeout: LIMITS.regoSeconds * 1000 }) as T;
   } catch (error) {
-    if (error instanceof AslError && error.code === "rules.bad-bundle") throw error;
+    // YAML that is too deep is an operand, and so a failure of the policy.
+    if (error instanceof AslError && !error.code.startsWith("yaml.")) throw error;
     const { code, message = String(error) } = error as { code?: string; message?: string };
     if (code === "ERR_SCRIPT_EXECUTION_TIMEOUT")
       throw failure(`it ran for more than ${LIMITS.regoSeconds} s`);

@@ -12,7 +12,7 @@ import { readRequest, requestOn } from "../bundles/request/read.ts";
 import { GiB, MiB } from "../core/limits.ts";
 import { Progress } from "../core/progress.ts";
 import { Client } from "../gateway/protocol/client.ts";
-import { filesToCarry } from "../gateway/queue/checks.ts";
+import { filesToCarry } from "../gateway/queue/archives.ts";
 import { keyOf, type ArtifactKey } from "../verify/crypto/hash.ts";
 import { printTable, showMiB, showTime, type Bench, type Part } from "./bench.ts";
 import { randomFile } from "./inputs.ts";
@@ -76,7 +76,8 @@ async function manyClients(bench: Bench): Promise<void> {
     requests.push({ name, archive, id: (await readRequest(bundle)).manifestHash });
   }
   await withGateway(bench, async (url, peak) => {
-    const clientOf = (name: string): Client => new Client(new URL(url), name, new Progress());
+    const clientOf = (token: string): Client =>
+      new Client({ base: new URL(url), token, progress: new Progress() });
     const submitted = await atOnce(
       requests.map(({ name, archive, id }) => async () => {
         const client = clientOf(name);
@@ -96,14 +97,10 @@ async function manyClients(bench: Bench): Promise<void> {
             client.call("status", { ticket }),
       ),
     );
-    const held = await clientOf("courier").call("collect", {
-      medium: "1".repeat(32),
-      requests: 1000,
-      bytes: GiB,
-    });
+    const held = await clientOf("courier").call("queue", { medium: "1".repeat(32) });
     const kept = bench.judge(
       "200 clients, requests kept",
-      new Set(held.map(({ status }) => status.id)).size,
+      new Set(held.map(({ id }) => id)).size,
       { least: 200 },
       "",
     );

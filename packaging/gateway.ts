@@ -11,7 +11,7 @@ const SERVED = {
 
 export async function bundleGateway(outdir: string): Promise<void> {
   await bundleEsm(
-    { main: "gateway/main.ts", simulation: "gateway/queue/simulation.ts" },
+    { main: "gateway/main.ts", "simulation-thread": "gateway/queue/simulation-thread.ts" },
     outdir,
     await buildPage(SERVED),
   );

@@ -1,67 +1,52 @@
-/** All that a gateway does with its store, apart from HTTP. It keeps no state of its own. */
-import { refused } from "../../verify/errors.ts";
+/** What every method is given. All of a gateway's state is in its store. */
+import { byteCount, seconds } from "../../core/codec/quantities.ts";
+import { asAslError } from "../../core/errors.ts";
+import { GiB } from "../../core/limits.ts";
+import { section, withDefault } from "../../verify/codec/schema-containers.ts";
+import { integer } from "../../verify/codec/schema-scalars.ts";
+import { refine, type Infer } from "../../verify/codec/schema.ts";
 import type { Method, Params, Result } from "../protocol/methods.ts";
-import { deadlineOf } from "../store/bodies.ts";
 import type { Store } from "../store/store.ts";
-import type { Limits } from "./limits.ts";
-import { Published, RULES_PATH } from "./published.ts";
-import { Requests, type Observer } from "./requests.ts";
-import { Simulator } from "./rules.ts";
-import { Uploads } from "./uploads.ts";
 
-/** For a write that began before a body's deadline, and for clocks that differ. */
-const GRACE_MS = 3_600_000;
+const DAY = 86_400;
+const period = refine(seconds, (n) => (n < 1 || n > 3650 * DAY) && "must be from a second to 10 years");
+const size = refine(byteCount, (bytes) => bytes > 64 * GiB && "must be 64GiB at most");
 
-type Handlers = {
-  [M in Method]: (caller: string, params: Params<M>, stop: AbortSignal) => Promise<Result<M>>;
-};
+/** What the operator may set under `limits`. docs/gateway.md lists them. */
+export const limits = section({
+  requestBytes: withDefault(size, 4 * GiB),
+  /** These four count for each token. */
+  openUploads: withDefault(integer(1), 16),
+  openRequests: withDefault(integer(1), 256),
+  callsPerMinute: withDefault(integer(1), 3000),
+  callsAtOnce: withDefault(integer(1), 256),
+  uploadTime: withDefault(period, DAY),
+  claimTime: withDefault(period, 3 * DAY),
+  keepTime: withDefault(period, 30 * DAY),
+});
 
-export class Gateway {
-  readonly store: Store;
-  readonly uploads: Uploads;
-  readonly published: Published;
-  readonly requests: Requests;
-  readonly #simulator = new Simulator();
+export interface Gateway {
+  store: Store;
+  limits: Infer<typeof limits>;
+  /** Neither is ever given a token, a ticket, a URL as it was asked for, or a request's contents. */
+  log(event: string, fields?: Record<string, unknown>): void;
+  notify(change: { id: string }): void;
+}
 
-  constructor(store: Store, limits: Limits, observer: Observer) {
-    this.store = store;
-    this.uploads = new Uploads(store, limits);
-    this.published = new Published(store, this.uploads);
-    this.requests = new Requests(store, this.uploads, limits, () => this.published.trust(), observer);
-  }
+/** `isOver` once the caller has gone, or the gateway is stopping. */
+export type Call = Gateway & { caller: string; isOver(): boolean };
+export type Handler<M extends Method> = (call: Call, params: Params<M>) => Promise<Result<M>>;
 
-  readonly handlers: Handlers = {
-    submit: (caller, params) => this.requests.submit(caller, params),
-    status: (...given) => this.requests.status(...given),
-    fetch: async (caller, { ticket }) => {
-      const { status, stored } = await this.requests.response(caller, ticket);
-      return { status, body: stored.body };
-    },
-    simulate: async (caller, { input }) => {
-      const stored = await this.published.find(RULES_PATH);
-      if (!stored) throw refused("gateway.no-rules", "this gateway's operator has published no rules");
-      return this.#simulator.run(caller, () => this.published.read(stored), input);
-    },
-    collect: (caller, params) => this.requests.collect(caller, params),
-    deliver: (caller, params) => this.requests.deliver(caller, params),
-    release: (caller, params) => this.requests.release(caller, params),
-    publish: (caller, params) => this.published.publish(caller, params),
+export function logError(gateway: Gateway, error: unknown): void {
+  const { code, message } = asAslError(error);
+  gateway.log("error", { code, message });
+}
+
+/** Lets this many jobs run, and has the others wait. */
+export function slots(free: number): <T>(job: () => Promise<T>) => Promise<T> {
+  const waiting: (() => void)[] = [];
+  return async (job) => {
+    if (free-- <= 0) await new Promise<void>((resolve) => waiting.push(resolve));
+    return job().finally(() => (free++, waiting.shift()?.()));
   };
-
-  /** Removes the bodies and marks that no record names or ever can. A record that cannot be read stops it. */
-  async sweep(): Promise<void> {
-    const cutoff = Date.now() - GRACE_MS;
-    const needed = new Set([
-      ...(await this.requests.sweep()),
-      ...(await this.published.all()).map(({ name }) => name),
-    ]);
-    await this.uploads.sweep();
-    for (const folder of ["queue", "bodies"]) {
-      for (const key of await this.store.list(folder)) {
-        const name = /(?:^|\.)(\d+-[0-9a-f]{32})(?:$|\/)/.exec(key)?.[1];
-        if (name && deadlineOf(name) < cutoff && !needed.has(name))
-          await this.store.remove(`${folder}/${key}`);
-      }
-    }
-  }
 }

@@ -5,291 +5,212 @@
  *
  * queue/SUBMITTER/ID.BODY marks an open one. It is written before the record and removed after, so none is overlooked.
  */
-import { EventEmitter, once } from "node:events";
+import { setTimeout } from "node:timers/promises";
+import { responseOn } from "../../bundles/response.ts";
+import { requireMeantFor, signersOf } from "../../ceremonies/frame/examine.ts";
 import { formatSize } from "../../core/codec/quantities.ts";
+import { knownTo, requireSpeaksFor } from "../../core/host/requests/requester.ts";
+import { Progress } from "../../core/progress.ts";
+import type { ReadableFile } from "../../core/store/format/artifacts.ts";
 import { document, optional, struct } from "../../verify/codec/schema-containers.ts";
-import { integer, line, oneOf, time } from "../../verify/codec/schema-scalars.ts";
+import { integer, line } from "../../verify/codec/schema-scalars.ts";
 import type { Infer } from "../../verify/codec/schema.ts";
 import { timeOf } from "../../verify/codec/time.ts";
-import { artifactKey, keyOf, type ArtifactKey } from "../../verify/crypto/hash.ts";
-import { busy, refused, type AslError } from "../../verify/errors.ts";
+import { artifactKey, keyOf } from "../../verify/crypto/hash.ts";
+import { busy, invalid, refused, type AslError } from "../../verify/errors.ts";
 import type { Trust } from "../../verify/trust.ts";
-import { isOpen, STATES, type Params, type Result, type Status } from "../protocol/methods.ts";
-import { storedBody, type StoredBody } from "../store/bodies.ts";
+import { verifyResponseFolder } from "../../verify/verify-response.ts";
+import { isOpen, STATUS, type Status } from "../protocol/methods.ts";
+import { removeParts, storedBody, type Stored } from "../store/bodies.ts";
 import { Records } from "../store/records.ts";
-import type { Store } from "../store/store.ts";
-import { checkedRequest, checkResponse, requireForAuthority } from "./checks.ts";
-import type { Limits } from "./limits.ts";
-import type { Uploads } from "./uploads.ts";
-
-const POLL_MS = 1000;
+import { ARCHIVE, contentsOf, wholeRequest } from "./archives.ts";
+import { logError, type Call, type Gateway, type Handler } from "./gateway.ts";
+import { trustIn } from "./published.ts";
+import { closeUpload, takeUpload } from "./uploads.ts";
 
 export const entry = document("asl.gateway-request", 1, {
-  id: artifactKey,
-  state: oneOf(STATES),
+  ...STATUS,
   submitter: line(),
   ticketHash: artifactKey,
-  submitted: time,
   /** In milliseconds. */
   changed: integer(),
   request: storedBody,
   claim: optional(struct({ courier: line(), medium: line(), until: integer() })),
   response: optional(storedBody),
-  outcome: optional(line()),
-  receipt: optional(artifactKey),
-  refusal: optional(line()),
 });
-export type Entry = Infer<typeof entry>;
+type Entry = Infer<typeof entry>;
 
-export interface Observer {
-  changed(entry: Entry): void;
-  failed(error: unknown): void;
-}
+const records = new Records(entry);
 
-const claimOn = ({ state, claim }: Entry): Entry["claim"] =>
-  state === "collected" && claim && Date.now() < claim.until ? claim : undefined;
-
-function statusOf(one: Entry): Status {
-  const { id, submitted, outcome, receipt, refusal } = one;
-  const state = one.state === "collected" && !claimOn(one) ? "queued" : one.state;
-  return { id, state, submitted, refusal, ...(one.response && { outcome, receipt }) };
-}
-
+const read = ({ store }: Call, id: string): Promise<Entry | undefined> =>
+  records.read(store, `requests/${id}`);
 const markOf = ({ submitter, id, request }: Entry): string => `queue/${submitter}/${id}.${request.name}`;
+const isFree = (one: Entry): boolean => isOpen(one) && Date.now() >= (one.claim?.until ?? 0);
+const isOn = ({ claim }: Entry, courier: string, medium: string): boolean =>
+  claim?.courier === courier && claim.medium === medium;
 const unknown = (): AslError =>
   refused("gateway.unknown-request", "there is no such request for this token, or it is no longer kept");
 
-export class Requests {
-  readonly records: Records<Entry>;
-  readonly #store: Store;
-  readonly #uploads: Uploads;
-  readonly #limits: Limits;
-  readonly #trust: () => Promise<Trust>;
-  readonly #observer: Observer;
-  readonly #changes = new EventEmitter().setMaxListeners(0);
+function statusOf(one: Entry): Status {
+  const { id, submitted, outcome, refusal } = one;
+  const state = isFree(one) ? "queued" : one.state;
+  // A request that is queued again remembers the receipt of its deferral, and does not show it.
+  return { id, state, submitted, refusal, outcome, receipt: one.response && one.receipt };
+}
 
-  constructor(
-    store: Store,
-    uploads: Uploads,
-    limits: Limits,
-    trust: () => Promise<Trust>,
-    observer: Observer,
-  ) {
-    this.records = new Records(store, "requests", entry);
-    this.#store = store;
-    this.#uploads = uploads;
-    this.#limits = limits;
-    this.#trust = trust;
-    this.#observer = observer;
+async function change(
+  call: Call,
+  id: string,
+  next: (now?: Entry) => Entry | false | undefined,
+): Promise<Entry> {
+  let offered: Entry | undefined;
+  const now = await records.change(call.store, `requests/${id}`, async (one) => {
+    const changed = next(one);
+    return (offered = changed ? { ...changed, changed: Date.now() } : undefined);
+  });
+  if (!now) throw unknown();
+  if (now !== offered) return now;
+  const { state, submitter, claim, outcome } = now;
+  const told = { id, state, submitter, courier: claim?.courier, outcome };
+  call.log("request", told);
+  call.notify(told);
+  if (isOpen(now)) return now;
+  await call.store.remove(markOf(now));
+  await removeParts(call.store, now.request);
+  return now;
+}
+
+export async function checkRequest(file: ReadableFile, id: string, trust: Trust): Promise<void> {
+  const [, request] = await wholeRequest(contentsOf(file), { id, progress: new Progress() });
+  requireMeantFor(request, trust.fingerprint);
+  for (const signer of signersOf(request, knownTo(undefined, trust))) requireSpeaksFor(signer, "produce");
+}
+
+export const submit: Handler<"submit"> = async (call, { id, body }) => {
+  const { store, limits, caller: submitter } = call;
+  if (body.size > limits.requestBytes) {
+    const message = `the request is ${formatSize(body.size)}, and the limit is ${formatSize(limits.requestBytes)}`;
+    throw refused("gateway.too-large", message, "send less at a time, or bring it on a medium");
   }
-
-  async #change(id: string, next: (now: Entry | undefined) => Entry | undefined): Promise<Entry> {
-    let offered: Entry | undefined;
-    const now = await this.records.change(id, (one) => {
-      const changed = next(one);
-      return (offered = changed && { ...changed, changed: Date.now() });
-    });
-    if (!now) throw unknown();
-    if (now !== offered) return now;
-    this.#changes.emit(id);
-    this.#observer.changed(now);
-    if (isOpen(now)) return now;
-    await this.#store.remove(markOf(now));
-    await this.#uploads.removeParts(now.request);
-    return now;
+  // Only whoever has the request's bytes can make this, and gets it again by submitting them again.
+  const ticket = `${id}-${keyOf(["ticket", submitter, ...body.parts].join(" ")).slice(0, 32)}`;
+  const ticketHash = keyOf(ticket);
+  const isTaken = (now?: Entry): boolean => {
+    if (!now || (now.submitter === submitter && !isOpen(now) && now.state !== "answered")) return false;
+    if (now.ticketHash === ticketHash) return true;
+    const message = "this request was already submitted, with another token or other files";
+    throw refused("gateway.duplicate", message, "use the ticket from then");
+  };
+  const [order, before] = [{ purpose: id, body }, await read(call, id)];
+  if (before && isTaken(before))
+    return closeUpload(call, order).then(() => ({ done: { ticket, status: statusOf(before) } }));
+  if ((await store.list(`queue/${submitter}`)).length >= limits.openRequests) {
+    const message = `this token has ${limits.openRequests} open requests, which is the limit`;
+    throw busy("gateway.queue-full", message, "wait for the courier");
   }
+  return takeUpload(call, {
+    ...order,
+    check: async (file) => checkRequest(file, id, await trustIn(store)),
+    async keep(request) {
+      const submitted = timeOf(new Date());
+      const queued: Entry = { id, state: "queued", submitter, ticketHash, request, submitted, changed: 0 };
+      await store.create(markOf(queued), "open");
+      // A body that has been through once has lost its parts.
+      const isNew = (one?: Entry): boolean => !isTaken(one) && one?.request.name !== request.name;
+      const now = await change(call, id, (one) => isNew(one) && { ...queued, receipt: one?.receipt });
+      if (now.request.name !== request.name || !isOpen(now)) await store.remove(markOf(queued));
+      return { ticket, status: statusOf(now) };
+    },
+  });
+};
 
-  async submit(submitter: string, { id, body }: Params<"submit">): Promise<Result<"submit">> {
-    const { requestBytes, openRequests } = this.#limits;
-    if (body.size > requestBytes)
-      throw refused(
-        "gateway.too-large",
-        `the request is ${formatSize(body.size)}, and this gateway takes ${formatSize(requestBytes)} at most`,
-        "send less at a time, or bring it on a medium",
-      );
-    // Only whoever has the request's bytes can make this, and gets it again by submitting them again.
-    const ticket = `${id}-${keyOf(["ticket", submitter, ...body.parts].join(" ")).slice(0, 32)}`;
-    const ticketHash = keyOf(ticket);
-    const isTaken = (now: Entry | undefined): boolean => {
-      if (!now || (now.submitter === submitter && !isOpen(now) && now.state !== "answered")) return false;
-      if (now.ticketHash === ticketHash) return true;
-      throw refused(
-        "gateway.duplicate",
-        "this request was already submitted, with another token or other files",
-        "use the ticket from then",
-      );
-    };
-    const order = { caller: submitter, purpose: `request ${id}`, body };
-    const before = await this.records.read(id);
-    if (before && isTaken(before)) {
-      await this.#uploads.close(order);
-      return { done: { ticket, status: statusOf(before) } };
-    }
-    if ((await this.#store.list(`queue/${submitter}`)).length >= openRequests)
-      throw busy(
-        "gateway.queue-full",
-        `this token has ${openRequests} open requests, which is the limit`,
-        "wait for the courier",
-      );
-    return this.#uploads.take({
-      ...order,
-      check: async (file) =>
-        requireForAuthority((await checkedRequest(file, id)).request, await this.#trust()),
-      keep: async (request) => {
-        const queued: Entry = {
-          id,
-          state: "queued",
-          submitter,
-          ticketHash,
-          request,
-          submitted: timeOf(new Date()),
-          changed: 0,
-        };
-        await this.#store.create(markOf(queued), "open");
-        const now = await this.#change(id, (one) =>
-          // A body that has been through once has lost its parts.
-          isTaken(one) || one?.request.name === request.name
-            ? undefined
-            : { ...queued, receipt: one?.receipt },
-        );
-        if (now.request.name !== request.name || !isOpen(now)) await this.#store.remove(markOf(queued));
-        return { ticket, status: statusOf(now) };
-      },
-    });
+/** One error for all that can be wrong, so that it tells nothing of other people's requests. */
+async function own(call: Call, ticket: string): Promise<Entry> {
+  const found = await read(call, ticket.slice(0, 64));
+  if (found?.submitter !== call.caller || found.ticketHash !== keyOf(ticket)) throw unknown();
+  return found;
+}
+
+export const status: Handler<"status"> = async (call, { ticket, wait = 0 }) => {
+  for (const until = performance.now() + wait * 1000; ;) {
+    const found = await own(call, ticket);
+    if (!isOpen(found) || performance.now() >= until || call.isOver()) return statusOf(found);
+    // Only the store shows what another gateway has done.
+    await setTimeout(1000);
   }
+};
 
-  /** One error for all that can be wrong, so that it tells nothing of other people's requests. */
-  async #own(submitter: string, ticket: string): Promise<Entry> {
-    const found = await this.records.read(ticket.slice(0, 64));
-    if (found?.submitter !== submitter || found.ticketHash !== keyOf(ticket)) throw unknown();
-    return found;
-  }
+export async function responseFor(call: Call, ticket: string): Promise<Stored> {
+  const found = await own(call, ticket);
+  if (found.response) return found.response;
+  if (isOpen(found)) throw busy("gateway.not-ready", "there is no response yet", "try later, or give --wait");
+  const message = `the host or its courier refused the request with the error ${found.refusal}, and nothing was signed`;
+  throw refused("gateway.refused", message, "docs/errors.md explains the code; it may be submitted again");
+}
 
-  async status(
-    submitter: string,
-    { ticket, wait = 0 }: Params<"status">,
-    stop: AbortSignal,
-  ): Promise<Status> {
-    for (const until = performance.now() + wait * 1000; ;) {
-      const found = await this.#own(submitter, ticket);
-      const left = Math.ceil(until - performance.now());
-      if (!isOpen(found) || left <= 0 || stop.aborted) return statusOf(found);
-      // Only the store shows what another gateway has done.
-      await once(this.#changes, found.id, { signal: AbortSignal.timeout(Math.min(left, POLL_MS)) }).catch(
-        () => undefined,
-      );
-    }
-  }
+export const fetch: Handler<"fetch"> = async (call, { ticket }) => (await responseFor(call, ticket)).body;
 
-  async response(submitter: string, ticket: string): Promise<{ status: Status; stored: StoredBody }> {
-    const found = await this.#own(submitter, ticket);
-    if (found.response) return { status: statusOf(found), stored: found.response };
-    if (isOpen(found))
-      throw busy(
-        "gateway.not-ready",
-        `the request is ${statusOf(found).state}, and has no response yet`,
-        "try later, or give --wait",
-      );
-    throw refused(
-      "gateway.refused",
-      `the host or its courier refused the request with the error ${found.refusal}, and nothing was signed`,
-      "docs/errors.md explains the code; the request may be submitted again",
+export const queue: Handler<"queue"> = async (call, { medium }) => {
+  const open: Entry[] = [];
+  for (const id of new Set((await call.store.list("queue")).map((mark) => mark.split(/[/.]/)[1] ?? mark))) {
+    // A damaged record holds up no other request.
+    const found = await read(call, id).catch((error: AslError) =>
+      error.code === "gateway.record-damaged" ? logError(call, error) : Promise.reject(error),
     );
+    if (found && isOpen(found)) open.push(found);
   }
+  open.sort((a, b) => a.submitted.localeCompare(b.submitted) || a.changed - b.changed);
+  const listed = new Set([...open.filter((one) => isOn(one, call.caller, medium)), ...open.filter(isFree)]);
+  return Array.from(listed, (one) => ({ ...statusOf(one), size: one.request.body.size }));
+};
 
-  async #open(): Promise<Entry[]> {
-    const open = new Map<ArtifactKey, Entry>();
-    for (const mark of await this.#store.list("queue")) {
-      const found = await this.records.read(mark.split(/[/.]/)[1] ?? mark).catch((error: AslError) => {
-        if (error.code !== "gateway.record-damaged") throw error;
-        this.#observer.failed(error);
-      });
-      if (found && isOpen(found)) open.set(found.id, found);
-    }
-    return [...open.values()].sort((a, b) => a.submitted.localeCompare(b.submitted) || a.changed - b.changed);
-  }
+export const claim: Handler<"claim"> = async (call, { id, medium }) => {
+  const claim = { courier: call.caller, medium, until: Date.now() + call.limits.claimTime * 1000 };
+  const now = await change(call, id, (one) => one && isFree(one) && { ...one, state: "collected", claim });
+  return { body: isOn(now, call.caller, medium) ? now.request.body : undefined };
+};
 
-  /** What the medium already holds counts toward `requests`, so the call may be repeated. */
-  async collect(courier: string, { medium, requests, bytes }: Params<"collect">): Promise<Result<"collect">> {
-    const isOurs = (one: Entry): boolean => claimOn(one)?.medium === medium && one.claim?.courier === courier;
-    const isFree = (one: Entry): boolean => isOpen(one) && !claimOn(one);
-    const open = await this.#open();
-    const held = open.filter(isOurs);
-    let room = bytes;
-    const tooLarge: Entry[] = [];
-    for (const free of open.filter(isFree)) {
-      if (held.length >= requests) break;
-      const { id, request } = free;
-      if (request.body.size > room) {
-        tooLarge.push(free);
-        continue;
-      }
-      const claim = { courier, medium, until: Date.now() + this.#limits.claimTime * 1000 };
-      const now = await this.#change(id, (one) =>
-        one && isFree(one) ? { ...one, state: "collected", claim } : undefined,
-      );
-      if (!isOurs(now)) continue;
-      held.push(now);
-      room -= request.body.size;
-    }
-    return [...held, ...tooLarge.slice(0, requests)].map((one) => ({
-      status: statusOf(one),
-      body: one.request.body,
-    }));
-  }
+export async function claimed(call: Call, id: string): Promise<Stored> {
+  const found = await read(call, id);
+  if (found?.claim?.courier !== call.caller || isFree(found)) throw unknown();
+  return found.request;
+}
 
-  async claimed(courier: string, id: string): Promise<StoredBody> {
-    const found = await this.records.read(id);
-    if (!found || claimOn(found)?.courier !== courier) throw unknown();
-    return found.request;
-  }
+export async function checkResponse(file: ReadableFile, id: string, trust: Trust): Promise<Partial<Status>> {
+  const bundle = responseOn(contentsOf(file), ARCHIVE);
+  const { receipt, response } = await verifyResponseFolder(bundle, { trust }, bundle.hasher(new Progress()));
+  if (receipt.request?.manifestHash !== id)
+    throw invalid("response.other-request", `it is not the response to ${id}`);
+  const state = receipt.outcome === "DEFERRED" ? "deferred" : "answered";
+  return { state, outcome: receipt.outcome, receipt: response.listing.receipt };
+}
 
-  /** The receipt vouches for a response, so it needs no claim. The first final one stands. */
-  async deliver(courier: string, { id, body }: Params<"deliver">): Promise<Result<"deliver">> {
-    const order = { caller: courier, purpose: `response ${id}`, body };
-    const before = await this.records.read(id);
-    if (!before) throw unknown();
-    if (before.state === "answered")
-      return this.#uploads.close(order).then(() => ({ done: statusOf(before) }));
-    return this.#uploads.take({
-      ...order,
-      check: async (file) => checkResponse(file, id, await this.#trust()),
-      keep: async (response, { outcome, receipt }) => {
-        const state = outcome === "DEFERRED" ? "deferred" : "answered";
-        const now = await this.#change(id, (one) =>
-          // A deferral that comes a second time must not close a request that was queued again after it.
-          !one || one.state === "answered" || one.receipt === receipt
-            ? undefined
-            : { ...one, state, response, outcome, receipt, claim: undefined, refusal: undefined },
-        );
-        return statusOf(now);
-      },
-    });
-  }
+/** The receipt vouches for a response, so it needs no claim. The first final one stands. */
+export const deliver: Handler<"deliver"> = async (call, { id, body }) => {
+  const [order, before] = [{ purpose: id, body }, await read(call, id)];
+  if (!before) throw unknown();
+  if (before.state === "answered") return closeUpload(call, order).then(() => ({ done: statusOf(before) }));
+  return takeUpload(call, {
+    ...order,
+    check: async (file) => checkResponse(file, id, await trustIn(call.store)),
+    async keep(response, checked) {
+      // A deferral that comes a second time must not close a request that was queued again after it.
+      const isNew = (one: Entry): boolean => one.state !== "answered" && one.receipt !== checked.receipt;
+      const closed = { ...checked, response, claim: undefined, refusal: undefined };
+      return statusOf(await change(call, id, (one) => one && isNew(one) && { ...one, ...closed }));
+    },
+  });
+};
 
-  async release(courier: string, { id, medium, refusal }: Params<"release">): Promise<Status> {
-    const mayEnd = (one: Entry): boolean =>
-      isOpen(one) &&
-      (medium ? one.claim?.medium === medium && one.claim.courier === courier : refusal !== undefined);
-    const state = refusal ? "refused" : "queued";
-    return statusOf(
-      await this.#change(id, (one) =>
-        one && mayEnd(one) ? { ...one, state, refusal, claim: undefined } : undefined,
-      ),
-    );
-  }
+export const refuse: Handler<"refuse"> = async (call, { id, refusal, medium }) => {
+  const mayEnd = (one: Entry): boolean => isOpen(one) && (!medium || isOn(one, call.caller, medium));
+  const closed = { state: "refused", refusal, claim: undefined } as const;
+  return statusOf(await change(call, id, (one) => one && mayEnd(one) && { ...one, ...closed }));
+};
 
-  /** Forgets what was closed long enough ago. Gives the names of the bodies that are still needed. */
-  async sweep(): Promise<string[]> {
-    const needed: string[] = [];
-    for (const id of await this.records.names()) {
-      await this.records.removeIf(id, (one) => {
-        if (!isOpen(one) && one.changed + this.#limits.keepTime * 1000 < Date.now()) return true;
-        const stored = isOpen(one) ? one.request : one.response;
-        if (stored) needed.push(stored.name);
-        return false;
-      });
-    }
-    return needed;
-  }
+/** Forgets what was closed long enough ago. Gives the bodies that are still needed. */
+export async function pruneRequests({ store, limits }: Gateway): Promise<(Stored | undefined)[]> {
+  const isOver = (one: Entry): boolean => !isOpen(one) && one.changed + limits.keepTime * 1000 < Date.now();
+  const left = await records.prune(store, "requests", isOver);
+  return left.map((one) => (isOpen(one) ? one.request : one.response));
 }

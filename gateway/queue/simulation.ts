@@ -1,35 +1,42 @@
-/** The thread of one simulation. It runs the host's own code, with no credential and no private list. */
-import { parentPort, workerData } from "node:worker_threads";
-import { isObject } from "../../core/codec/plain.ts";
-import { evaluateRules } from "../../core/host/requests/evaluate.ts";
-import { requireTerms } from "../../core/host/requests/verdict.ts";
-import type { RequestType } from "../../core/host/records/rules.ts";
-import { fromCbor } from "../../verify/codec/schema.ts";
-import { AslError } from "../../verify/errors.ts";
-import { errorOf } from "../../core/errors.ts";
-import { publishedRules, type Simulated } from "./rules.ts";
+/** Simulates on another thread, since a policy may take seconds. */
+import { once } from "node:events";
+import { buffer } from "node:stream/consumers";
+import { Worker } from "node:worker_threads";
+import { AslError, busy, refused } from "../../verify/errors.ts";
+import type { Result } from "../protocol/methods.ts";
+import { bytesOf } from "../store/bodies.ts";
+import { slots, type Handler } from "./gateway.ts";
+import { findPublished } from "./published.ts";
 
-async function simulate(file: Uint8Array, input: Record<string, unknown>): Promise<Simulated> {
-  const { rules, bundleFile } = fromCbor(publishedRules, Buffer.from(file));
-  const { type, operators, bytes, files, encrypted } = isObject(input.request)
-    ? input.request
-    : ({} as Record<string, unknown>);
-  const steps = (Array.isArray(operators) ? operators : []).map(String).map((op) => ({ id: op, op }));
-  const size = { bytes: Number(bytes), files: encrypted ? 0 : Number(files) };
-  const broken =
-    typeof type === "string" &&
-    errorOf(() => requireTerms(rules, { type: type as RequestType, steps, size }));
-  if (broken) return { result: { verdict: "refuse", deny: [broken.message], defer: [], asked: [] } };
+const THREAD = new URL(
+  `./simulation-thread.${import.meta.url.endsWith(".ts") ? "ts" : "js"}`,
+  import.meta.url,
+);
+const inTurn = slots(1);
+const callers = new Set<string>();
+
+async function onThread(file: Buffer, input: string): Promise<Result<"simulate">> {
+  const resourceLimits = { maxOldGenerationSizeMb: 256 };
+  const worker = new Worker(THREAD, { workerData: { file, input }, resourceLimits });
   try {
-    const { verdict, deny, defer, asked } = await evaluateRules({ ...rules, bundleFile }, input);
-    const shown = (messages: string[]): string[] =>
-      messages.slice(0, 100).map((message) => message.slice(0, 1000).toWellFormed());
-    return { result: { verdict, deny: shown(deny), defer: shown(defer), asked } };
+    return (await once(worker, "message", { signal: AbortSignal.timeout(20_000) }))[0];
   } catch (error) {
-    if (!(error instanceof AslError)) throw error;
-    return { code: error.code, message: error.message };
+    // An error from a thread keeps its fields, and loses its class.
+    const { kind, code, message } = error as AslError;
+    if (/^(ABORT_ERR|ERR_WORKER_OUT_OF_MEMORY)$/.test(code))
+      throw refused("rules.policy-failed", "the simulation passed its limit of time or memory");
+    throw kind ? new AslError(kind, code, message) : error;
+  } finally {
+    await worker.terminate();
   }
 }
 
-const { file, input } = workerData as { file: Uint8Array; input: Record<string, unknown> };
-parentPort?.postMessage(await simulate(file, input));
+export const simulate: Handler<"simulate"> = async ({ store, caller }, { input }) => {
+  const stored = await findPublished(store, "rules");
+  if (!stored) throw refused("gateway.no-rules", "this gateway's operator has published no rules");
+  if (callers.has(caller))
+    throw busy("gateway.too-fast", "the limit is one simulation at once", "wait a moment");
+  callers.add(caller);
+  const running = inTurn(async () => onThread(await buffer(bytesOf(store, stored)), input));
+  return running.finally(() => callers.delete(caller));
+};

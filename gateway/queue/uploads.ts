@@ -1,153 +1,81 @@
 /** Uploads that can stop and go on, also through another gateway. The same caller and bytes give the same upload. */
 import { asAslError } from "../../core/errors.ts";
-import type { ReadableFile } from "../../core/store/format/artifacts.ts";
 import { keyOf, type ArtifactKey } from "../../verify/crypto/hash.ts";
 import { busy } from "../../verify/errors.ts";
 import type { Body, Uploaded } from "../protocol/methods.ts";
-import {
-  deadlineOf,
-  newBodyName,
-  placeOf,
-  putPart,
-  storedBody,
-  withFile,
-  type StoredBody,
-} from "../store/bodies.ts";
-import { encodeRecord, readRecord } from "../store/records.ts";
-import { readWhole, type Store } from "../store/store.ts";
-import type { Limits } from "./limits.ts";
+import { checkBody, placeOf, removeParts, storedBody, type Check, type Stored } from "../store/bodies.ts";
+import { Records } from "../store/records.ts";
+import { deadlineOf, newName, readWhole, type Store } from "../store/store.ts";
+import { slots, type Call } from "./gateway.ts";
 
-const CHECKS_AT_ONCE = 4;
+/** `purpose` tells apart two uploads of the same bytes. */
+type Order = { purpose: string; body: Body };
+type Steps<Checked, Done> = { check: Check<Checked>; keep(stored: Stored, checked: Checked): Promise<Done> };
 
-/** Lets this many jobs run, and has the others wait. */
-export function slots(free: number): <T>(job: () => Promise<T>) => Promise<T> {
-  const waiting: (() => void)[] = [];
-  return async (job) => {
-    if (free-- <= 0) await new Promise<void>((resolve) => waiting.push(resolve));
-    try {
-      return await job();
-    } finally {
-      free++;
-      waiting.shift()?.();
-    }
-  };
-}
+const records = new Records(storedBody);
+const checking = slots(4);
+/** A token opens one at a time, so that calls at once do not pass its limit. */
+const opening = new Map<string, ReturnType<typeof slots>>();
+/** A caller who loses its connection during a long check joins that check. */
+const finishing = new Map<string, Promise<unknown>>();
 
-export interface Order<Checked, Done> {
-  caller: string;
-  /** What the body is for. */
-  purpose: string;
-  body: Body;
-  check(file: ReadableFile): Promise<Checked>;
-  keep(stored: StoredBody, checked: Checked): Promise<Done>;
-}
-type Named = Pick<Order<unknown, unknown>, "caller" | "purpose" | "body">;
-
-const uploadOf = ({ caller, purpose, body }: Named): ArtifactKey =>
-  keyOf([caller, purpose, body.size, ...body.parts].join(" "));
-const keyFor = (caller: string, upload: string): string => `uploads/${caller}/${upload}`;
-const isLive = ({ name }: StoredBody): boolean => Date.now() < deadlineOf(name);
+const idOf = ({ purpose, body }: Order): ArtifactKey => keyOf([purpose, body.size, ...body.parts].join(" "));
+const hasLapsed = ({ name }: Stored): boolean => Date.now() >= deadlineOf(name);
 const ended = (): Error => busy("gateway.upload-ended", "that upload is not open", "send it again");
 
-export class Uploads {
-  readonly #store: Store;
-  readonly #limits: Limits;
-  readonly #checking = slots(CHECKS_AT_ONCE);
-  readonly #opening = new Map<string, ReturnType<typeof slots>>();
-  /** A caller who loses its connection during a long check joins that check. */
-  readonly #finishing = new Map<string, Promise<unknown>>();
+export const pruneUploads = (store: Store, folder = "uploads"): Promise<Stored[]> =>
+  records.prune(store, folder, hasLapsed);
 
-  constructor(store: Store, limits: Limits) {
-    this.#store = store;
-    this.#limits = limits;
-  }
+export const closeUpload = ({ store, caller }: Call, order: Order): Promise<unknown> =>
+  records.prune(store, `uploads/${caller}/${idOf(order)}`, () => true);
 
-  /** Says which parts are missing. With none missing, the body is checked and then kept, or else removed. */
-  async take<Checked, Done>(order: Order<Checked, Done>): Promise<Uploaded<Done>> {
-    const upload = uploadOf(order);
-    const inTurn = this.#opening.get(order.caller) ?? slots(1);
-    this.#opening.set(order.caller, inTurn);
-    const stored = await inTurn(() => this.#open(order, keyFor(order.caller, upload)));
-    const held = new Set(await this.#store.list(placeOf(stored)));
-    const parts = [...order.body.parts.keys()].filter((index) => !held.has(`${index}`));
-    if (parts.length > 0) return { missing: { upload, parts } };
-    const finishing =
-      this.#finishing.get(upload) ??
-      this.#finish(order, stored).finally(() => this.#finishing.delete(upload));
-    this.#finishing.set(upload, finishing);
-    return { done: (await finishing) as Done };
-  }
+export async function findUpload({ store, caller }: Call, upload: string): Promise<Stored> {
+  const stored = await records.read(store, `uploads/${caller}/${upload}`);
+  if (!stored || hasLapsed(stored)) throw ended();
+  return stored;
+}
 
-  async #open({ caller, body }: Named, key: string): Promise<StoredBody> {
-    const { openUploads, uploadTime } = this.#limits;
-    for (;;) {
-      const found = await this.#live(key);
-      if (found) return found;
-      const others = await this.#store.list(`uploads/${caller}`);
-      if (others.length >= openUploads) {
-        const live = await Promise.all(others.map((upload) => this.#live(keyFor(caller, upload))));
-        if (live.filter(Boolean).length >= openUploads)
-          throw busy(
-            "gateway.too-many-uploads",
-            `this token has ${openUploads} unfinished uploads, which is the limit`,
-            "finish one, or wait until one lapses",
-          );
-      }
-      const stored = { name: newBodyName(Date.now() + uploadTime * 1000), body };
-      if (await this.#store.create(key, encodeRecord(storedBody, stored))) return stored;
-    }
-  }
+const open = ({ store, caller, limits }: Call, order: Order): Promise<Stored> =>
+  records.change(store, `uploads/${caller}/${idOf(order)}`, async (now) => {
+    if (now && !hasLapsed(now)) return undefined;
+    if ((await pruneUploads(store, `uploads/${caller}`)).length < limits.openUploads)
+      return { name: newName(Date.now() + limits.uploadTime * 1000), body: order.body };
+    const message = `this token has ${limits.openUploads} unfinished uploads, which is the limit`;
+    throw busy("gateway.too-many-uploads", message, "finish one, or wait until one lapses");
+  }) as Promise<Stored>;
 
-  /** Removes an upload that has lapsed. */
-  async #live(key: string): Promise<StoredBody | undefined> {
-    const stored = await readRecord(this.#store, key, storedBody);
-    if (!stored || isLive(stored)) return stored;
-    await this.#store.remove(key);
-    return undefined;
-  }
+/** Two gateways may judge one body differently, as when the trust file changes. The first to say so decides. */
+async function settle(store: Store, stored: Stored, fate: "kept" | "removed"): Promise<boolean> {
+  const key = `${placeOf(stored)}/fate`;
+  return (await store.create(key, fate)) || (await readWhole(store, key))?.toString() === fate;
+}
 
-  async #finish<Checked, Done>(order: Order<Checked, Done>, stored: StoredBody): Promise<Done> {
-    let checked: Checked;
-    try {
-      checked = await this.#checking(() => withFile(this.#store, stored, (file) => order.check(file)));
-    } catch (error) {
-      if (asAslError(error).kind === "failed") throw error;
-      await this.close(order);
-      if (await this.#settle(stored, "removed")) await this.removeParts(stored);
-      throw error;
-    }
-    try {
-      if (!(await this.#settle(stored, "kept")) || !isLive(stored)) throw ended();
-      const done = await order.keep(stored, checked);
-      await this.close(order);
-      return done;
-    } catch (error) {
-      if (asAslError(error).kind !== "failed") await this.close(order);
-      throw error;
-    }
+/** After a failure of the gateway's own, the upload stays open for another try. */
+async function finish<C, D>(call: Call, order: Order & Steps<C, D>, stored: Stored): Promise<D> {
+  try {
+    const checked = await checking(() => checkBody(call.store, stored, order.check));
+    if (!(await settle(call.store, stored, "kept")) || hasLapsed(stored)) throw ended();
+    const done = await order.keep(stored, checked);
+    await closeUpload(call, order);
+    return done;
+  } catch (error) {
+    if (asAslError(error).kind === "failed") throw error;
+    await closeUpload(call, order);
+    if (await settle(call.store, stored, "removed")) await removeParts(call.store, stored);
+    throw error;
   }
+}
 
-  /** Two gateways may judge one body differently, as when the trust file changes. The first to say so decides. */
-  async #settle(stored: StoredBody, fate: "kept" | "removed"): Promise<boolean> {
-    const key = `${placeOf(stored)}/fate`;
-    return (await this.#store.create(key, fate)) || (await readWhole(this.#store, key))?.toString() === fate;
-  }
-
-  async removeParts(stored: StoredBody): Promise<void> {
-    for (const index of stored.body.parts.keys()) await this.#store.remove(`${placeOf(stored)}/${index}`);
-  }
-
-  close(order: Named): Promise<void> {
-    return this.#store.remove(keyFor(order.caller, uploadOf(order)));
-  }
-
-  async put(caller: string, upload: string, index: number, bytes: AsyncIterable<Uint8Array>): Promise<void> {
-    const stored = await this.#live(keyFor(caller, upload));
-    if (!stored) throw ended();
-    await putPart(this.#store, stored, index, bytes);
-  }
-
-  async sweep(): Promise<void> {
-    for (const name of await this.#store.list("uploads")) await this.#live(`uploads/${name}`);
-  }
+/** Says which parts are missing. With none missing, the body is checked and then kept, or else removed. */
+export async function takeUpload<C, D>(call: Call, order: Order & Steps<C, D>): Promise<Uploaded<D>> {
+  const inTurn = opening.get(call.caller) ?? slots(1);
+  opening.set(call.caller, inTurn);
+  const stored = await inTurn(() => open(call, order));
+  const held = new Set(await call.store.list(placeOf(stored)));
+  const parts = [...order.body.parts.keys()].filter((index) => !held.has(`${index}`));
+  if (parts.length > 0) return { missing: { upload: idOf(order), parts } };
+  const { name } = stored;
+  const done = finishing.get(name) ?? finish(call, order, stored).finally(() => finishing.delete(name));
+  finishing.set(name, done);
+  return { done: (await done) as D };
 }

@@ -7,35 +7,23 @@ import { exists } from "../../core/store/disk/disk.ts";
 import { dictionary, optional, struct } from "../../verify/codec/schema-containers.ts";
 import { matching, text } from "../../verify/codec/schema-scalars.ts";
 import { refine, type Infer } from "../../verify/codec/schema.ts";
-import { artifactKey, keyOf, type ArtifactKey } from "../../verify/crypto/hash.ts";
-import { webAddress } from "../protocol/address.ts";
-import { limits } from "../queue/limits.ts";
+import { artifactKey, keyOf } from "../../verify/crypto/hash.ts";
+import { webAddress } from "../protocol/rpc.ts";
+import { limits } from "../queue/gateway.ts";
 
-const tokens = dictionary(
-  artifactKey,
-  matching(/^[a-z][a-z0-9-]{0,39}$/, "up to 40 small letters, digits and hyphens"),
-);
+const name = matching(/^[a-z][a-z0-9-]{0,39}$/, "up to 40 small letters, digits and hyphens");
+const tokens = dictionary(artifactKey, name);
+const url = refine(text(), (given) => !webAddress(given) && "must be an http or https URL with no password");
+const webhook = optional(struct({ url, secretFile: optional(text()) }));
 
-export const config = refine(
-  struct({
-    submitters: tokens,
-    couriers: tokens,
-    webhook: optional(
-      struct({
-        url: refine(text(), (url) => !webAddress(url) && "must be an http or https URL with no password"),
-        secretFile: optional(text()),
-      }),
-    ),
-    limits,
-  }),
-  ({ submitters, couriers }) => {
-    const all = [...submitters, ...couriers].flat();
-    return new Set(all).size < all.length && "has a name or a token twice";
-  },
-);
+export const config = refine(struct({ submitters: tokens, couriers: tokens, webhook, limits }), (read) => {
+  const all = [...read.submitters, ...read.couriers].flat();
+  return new Set(all).size < all.length && "has a name or a token twice";
+});
 export type Config = Infer<typeof config>;
 
-export function newToken(path: string): ArtifactKey {
+/** Gives its hash. */
+export function newToken(path: string): string {
   const token = `asl_${randomBytes(32).toString("base64url")}`;
   writeNewFile(path, `${token}\n`, 0o600);
   return keyOf(token);
@@ -49,10 +37,7 @@ export function configIn(folder: string): string {
     const file = join(folder, `${role}.token`);
     return `${role}s:\n  ${role}: ${exists(file) ? keyOf(readPassphraseFile(file)) : newToken(file)}\n`;
   });
-  writeNewFile(
-    path,
-    `# Each name has the SHA-256 of its token. \`asl-gateway token FILE\` makes another.\n${sections.join("")}`,
-    0o600,
-  );
+  const heading = "# Each name has the SHA-256 of its token. `asl-gateway token FILE` makes another.\n";
+  writeNewFile(path, heading + sections.join(""), 0o600);
   return path;
 }

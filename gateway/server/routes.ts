@@ -1,183 +1,151 @@
 /** What each path of the gateway gives. */
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { pageWithTrust, plainPage } from "../../bundles/page-file.ts";
-import { toPlain } from "../../core/codec/plain.ts";
-import { errorOf } from "../../core/errors.ts";
+import { asAslError, errorOf } from "../../core/errors.ts";
 import { MiB } from "../../core/limits.ts";
 import { VERSION } from "../../core/version.ts";
-import type { Schema } from "../../verify/codec/schema.ts";
-import { invalid, refused, type AslError } from "../../verify/errors.ts";
-import { METHODS, openRpc, paramsOf, type Method } from "../protocol/methods.ts";
-import { callIn, errorReply, MOST_CALLS_IN_BATCH, parseJson, type Call } from "../protocol/rpc.ts";
-import type { Gateway } from "../queue/gateway.ts";
-import { RULES_PATH, TRUST_PATH } from "../queue/published.ts";
-import { bytesOf, type StoredBody } from "../store/bodies.ts";
-import type { Caller } from "./callers.ts";
+import { failed, invalid, refused, wrongSecret, type AslError } from "../../verify/errors.ts";
+import { METHODS, openRpc, type Method, type Role } from "../protocol/methods.ts";
+import { callIn, errorReply, paramsOf, parseJson, readAtMost } from "../protocol/rpc.ts";
+import { logError, type Call, type Handler } from "../queue/gateway.ts";
+import { findPublished, publish, TRUST, trustIn } from "../queue/published.ts";
+import * as requests from "../queue/requests.ts";
+import { simulate } from "../queue/simulation.ts";
+import { findUpload } from "../queue/uploads.ts";
+import { bytesOf, putPart, type Stored } from "../store/bodies.ts";
+import { countCall, type Account } from "./callers.ts";
 
-const MOST_CALL_BYTES = MiB;
+const HANDLERS: { [M in Method]: Handler<M> } = { ...requests, publish, simulate };
+const MOST_CALLS_IN_BATCH = 16;
 const STALLED_MS = 120_000;
 
-export interface Exchange {
-  gateway: Gateway;
+export interface Exchange extends Omit<Call, "caller"> {
   request: IncomingMessage;
   response: ServerResponse;
-  caller: Caller;
-  /** The caller has gone, or the gateway is stopping. */
-  stop: AbortSignal;
+  account: Account;
   /** For the log. */
   noted: { method?: string; code?: string; cut_off?: true };
-  /** Logs an error, and gives what the caller may be told of it. */
-  told(error: unknown): AslError;
 }
 
 export const notFound = (): AslError => refused("gateway.not-found", "there is nothing at that path");
+
+/** What the caller may be told of an error. The message of a failure may name the store's paths. */
+export function told(exchange: Exchange, thrown: unknown): AslError {
+  const error = asAslError(thrown);
+  exchange.noted.code = error.code;
+  if (error.kind !== "failed") return error;
+  logError(exchange, error);
+  const cause = error.code === "io.no-room" ? "has no room left" : "failed, and its log says why";
+  return failed("gateway.unavailable", `the gateway ${cause}`, "try again later");
+}
+
+/** With no `wanted`, either role will do. */
+function authorized(exchange: Exchange, wanted?: Role): Call {
+  const { name, role } = exchange.account;
+  if (!name) throw wrongSecret("gateway.bad-token", "the token is missing, or is not one of this gateway's");
+  if (!wanted || role === wanted) return { ...exchange, caller: name };
+  throw refused("gateway.wrong-role", `this needs a ${wanted}'s token, and that is a ${role}'s`);
+}
 
 export function sendJson(response: ServerResponse, value: unknown, status = 200): void {
   response.writeHead(status, { "content-type": "application/json" }).end(`${JSON.stringify(value)}\n`);
 }
 
 /** Stopping early leaves the connection open, so that the refusal can still be sent. */
-const bodyOf = (request: IncomingMessage): AsyncIterable<Buffer> =>
-  request.iterator({ destroyOnReturn: false });
+const bodyOf = ({ request }: Exchange): AsyncIterable<Buffer> => request.iterator({ destroyOnReturn: false });
 
-async function resultOf({ gateway, caller, stop, noted }: Exchange, call: Call): Promise<unknown> {
-  if (call.method === "rpc.discover") return openRpc();
-  if (!Object.hasOwn(METHODS, call.method))
-    throw invalid("gateway.no-method", "there is no such method", "see /openrpc.json");
-  const method = (noted.method = call.method as Method);
-  const name = caller.require(METHODS[method].role);
-  const result = await gateway.handlers[method](name, paramsOf(method, call.params) as never, stop);
-  return toPlain(METHODS[method].result as Schema<unknown>, result);
+async function resultOf(exchange: Exchange, name: string, params: object): Promise<unknown> {
+  if (name === "rpc.discover") return openRpc();
+  if (!Object.hasOwn(METHODS, name))
+    throw invalid("gateway.no-method", "no such method", "see /openrpc.json");
+  const method = (exchange.noted.method = name as Method);
+  return HANDLERS[method](authorized(exchange, METHODS[method].role), paramsOf(method, params) as never);
 }
 
-async function replyTo(exchange: Exchange, message: unknown, index: number): Promise<object | undefined> {
-  let call: Call | undefined;
-  let reply: object;
+async function replyTo(exchange: Exchange, message: unknown, index: number): Promise<object[]> {
+  let id: unknown = null;
   try {
-    call = callIn(message);
-    if (index > 0) exchange.caller.count();
-    reply = { jsonrpc: "2.0", id: call.id, result: await resultOf(exchange, call) };
-  } catch (error) {
-    reply = errorReply(exchange.told(error), call?.id);
+    const call = ({ id } = callIn(message));
+    if (index > 0) countCall(exchange.account, exchange.limits);
+    const result = await resultOf(exchange, call.method, call.params);
+    return id === undefined ? [] : [{ jsonrpc: "2.0", id, result }];
+  } catch (thrown) {
+    const error = told(exchange, thrown);
+    return id === undefined ? [] : [errorReply(error, id)];
   }
-  return call && call.id === undefined ? undefined : reply;
 }
 
 async function rpc(exchange: Exchange): Promise<void> {
-  const { request, response, caller } = exchange;
-  caller.require();
-  const tooLarge = (): AslError => refused("gateway.too-large", "a call may be 1 MiB at most");
-  if (Number(request.headers["content-length"]) > MOST_CALL_BYTES) throw tooLarge();
-  const pieces: Buffer[] = [];
-  let size = 0;
-  for await (const piece of bodyOf(request)) {
-    if ((size += piece.length) > MOST_CALL_BYTES) throw tooLarge();
-    pieces.push(piece);
-  }
-  const message = parseJson(Buffer.concat(pieces));
+  authorized(exchange);
+  const isTooLong = Number(exchange.request.headers["content-length"]) > MiB;
+  const bytes = !isTooLong && (await readAtMost(bodyOf(exchange), MiB));
+  if (!bytes) throw refused("gateway.too-large", "a call may be 1 MiB at most");
+  const message = parseJson(bytes);
   const calls: unknown[] = Array.isArray(message) ? message : [message];
   if (calls.length === 0 || calls.length > MOST_CALLS_IN_BATCH)
     throw invalid("gateway.bad-call", `a batch has 1 to ${MOST_CALLS_IN_BATCH} calls`);
-  const replies = (await Promise.all(calls.map((one, index) => replyTo(exchange, one, index)))).filter(
-    Boolean,
-  );
-  if (replies.length === 0) response.writeHead(204).end();
-  else sendJson(response, Array.isArray(message) ? replies : replies[0]);
+  const replies = (await Promise.all(calls.map((one, index) => replyTo(exchange, one, index)))).flat();
+  if (replies.length === 0) exchange.response.writeHead(204).end();
+  else sendJson(exchange.response, Array.isArray(message) ? replies : replies[0]);
 }
 
-/** One range of RFC 9110, as its start and end. Any other form is ignored, as the RFC allows. */
+/** A range of RFC 9110 that has a first byte, as its start and end. Any other form is ignored, as the RFC allows. */
 export function rangeIn(header: string | undefined, size: number): [number, number] | undefined {
-  const [, first = "", last = ""] = /^bytes=(\d{0,15})-(\d{0,15})$/.exec(header ?? "") ?? [];
-  if (first === "") return last === "" ? undefined : [Math.max(0, size - Number(last)), size];
-  if (last === "") return [Number(first), size];
-  return Number(last) < Number(first) ? undefined : [Number(first), Math.min(size, Number(last) + 1)];
+  const [, first, last] = /^bytes=(\d{1,15})-(\d{1,15})?$/.exec(header ?? "") ?? [];
+  const [start, end] = [Number(first), Number(last ?? Infinity) + 1];
+  return start < end ? [start, Math.min(size, end)] : undefined;
 }
 
-async function sendBody(
-  { gateway, request, response }: Exchange,
-  stored: StoredBody | undefined,
-  type: string,
-): Promise<void> {
+async function sendBody({ store, request, response }: Exchange, stored: Stored | undefined): Promise<void> {
   if (!stored) throw notFound();
-  const [{ size }, etag] = [stored.body, `"${stored.name}"`];
-  const range =
-    (request.headers["if-range"] ?? etag) === etag ? rangeIn(request.headers.range, size) : undefined;
+  const [{ size }, etag, { headers }] = [stored.body, `"${stored.name}"`, request];
+  const range = (headers["if-range"] ?? etag) === etag ? rangeIn(headers.range, size) : undefined;
   const [start, end] = range ?? [0, size];
   if (start >= end) return void response.writeHead(416, { "content-range": `bytes */${size}` }).end();
-  response.setTimeout(STALLED_MS).writeHead(range ? 206 : 200, {
-    "content-type": type,
-    "content-length": end - start,
-    "accept-ranges": "bytes",
-    etag,
-    ...(range && { "content-range": `bytes ${start}-${end - 1}/${size}` }),
-  });
-  await pipeline(request.method === "HEAD" ? [] : bytesOf(gateway.store, stored, start, end), response);
+  if (range) response.setHeader("content-range", `bytes ${start}-${end - 1}/${size}`);
+  const about = { "content-type": "application/octet-stream", "accept-ranges": "bytes", etag };
+  response.setTimeout(STALLED_MS).writeHead(range ? 206 : 200, { ...about, "content-length": end - start });
+  await pipeline(request.method === "HEAD" ? [] : bytesOf(store, stored, start, end), response);
 }
 
-async function page({ gateway: { published }, response }: Exchange): Promise<void> {
-  const stored = await published.find(TRUST_PATH);
-  const trust = stored && stored.body.size < MiB ? await published.read(stored) : undefined;
+async function archive(exchange: Exchange, id = ""): Promise<void> {
+  const call = authorized(exchange);
+  if (exchange.account.role === "courier") return sendBody(exchange, await requests.claimed(call, id));
+  const ticket = id + String(exchange.request.headers["asl-ticket"]).slice(id.length);
+  return sendBody(exchange, await requests.responseFor(call, ticket));
+}
+
+async function upload(exchange: Exchange, id = "", index?: string): Promise<void> {
+  await putPart(exchange.store, await findUpload(authorized(exchange), id), Number(index), bodyOf(exchange));
+  exchange.response.writeHead(204).end();
+}
+
+async function page({ store, response }: Exchange): Promise<void> {
+  const stored = await findPublished(store, TRUST);
+  const trust = stored && stored.body.size < MiB ? await buffer(bytesOf(store, stored)) : undefined;
   let html = plainPage();
   // With a trust file that is too large to build in, the page asks for one.
-  errorOf(() => (html = trust ? pageWithTrust(trust, TRUST_PATH) : html));
-  const headers = {
-    "content-type": "text/html; charset=utf-8",
-    "content-security-policy": "frame-ancestors 'none'",
-  };
-  response.writeHead(200, headers).end(html);
+  errorOf(() => (html = trust ? pageWithTrust(trust, TRUST) : html));
+  response.writeHead(200, { "content-type": "text/html; charset=utf-8" }).end(html);
 }
 
-async function health({ gateway, response }: Exchange): Promise<void> {
-  await gateway.published.trust();
+async function health({ store, response }: Exchange): Promise<void> {
+  await trustIn(store);
   sendJson(response, { ok: true, version: VERSION });
 }
 
-async function index({ gateway, response }: Exchange): Promise<void> {
-  const all = (await gateway.published.all()).filter(({ path }) => path !== RULES_PATH);
-  const listed = all.map(({ path, body }) => ({ path, size: body.size }));
-  sendJson(response, listed);
-}
-
-const TAR = "application/x-tar";
-type Route = (exchange: Exchange, ...captured: string[]) => Promise<void>;
-
-const publicFile =
-  (type: string): Route =>
-  async (exchange, path = "") =>
-    sendBody(exchange, await exchange.gateway.published.find(path), type);
-
-/** By the name under which they are logged. */
-export const ROUTES: Record<string, [RegExp, Route]> = {
+/** By the name under which they are logged. The rules are published only for `simulate`. */
+export const ROUTES: Record<string, [RegExp, (exchange: Exchange, ...captured: string[]) => unknown]> = {
   page: [/^GET \/$/, page],
   health: [/^GET \/health$/, health],
-  openrpc: [/^GET \/openrpc\.json$/, async ({ response }) => sendJson(response, openRpc())],
-  published: [/^GET \/published$/, index],
-  trust: [/^GET \/(trust\.yaml)$/, publicFile("application/yaml")],
-  crl: [/^GET \/(crl\/\w[\w.-]{0,99})$/, publicFile("application/octet-stream")],
-  export: [/^GET \/(exports\/\w[\w.-]{0,99}\.tar)$/, publicFile(TAR)],
+  openrpc: [/^GET \/openrpc\.json$/, ({ response }) => sendJson(response, openRpc())],
   rpc: [/^POST \/rpc$/, rpc],
-  upload: [
-    /^PUT \/uploads\/([0-9a-f]{64})\/(\d{1,5})$/,
-    async ({ gateway, caller, request, response }, upload = "", part) => {
-      await gateway.uploads.put(caller.require(), upload, Number(part), bodyOf(request));
-      response.writeHead(204).end();
-    },
-  ],
-  request: [
-    /^GET \/requests\/([0-9a-f]{64})$/,
-    async (exchange, id = "") => {
-      const { gateway, caller } = exchange;
-      await sendBody(exchange, await gateway.requests.claimed(caller.require("courier"), id), TAR);
-    },
-  ],
-  response: [
-    /^GET \/responses\/([0-9a-f]{64})$/,
-    async (exchange, id = "") => {
-      const { gateway, caller, request } = exchange;
-      const ticket = id + String(request.headers["asl-ticket"]).slice(id.length);
-      const { stored } = await gateway.requests.response(caller.require("submitter"), ticket);
-      await sendBody(exchange, stored, TAR);
-    },
+  upload: [/^PUT \/uploads\/([0-9a-f]{64})\/(\d{1,5})$/, upload],
+  archive: [/^GET \/archives\/([0-9a-f]{64})$/, archive],
+  published: [
+    /^GET \/(trust\.yaml|(?:crl|exports)\/\w[\w.-]{0,103})$/,
+    async (exchange, path = "") => sendBody(exchange, await findPublished(exchange.store, path)),
   ],
 };

@@ -1,6 +1,6 @@
 /** A body in the store: the keys bodies/NAME/0, 1 and so on, each a part. */
-import { createHash, randomBytes } from "node:crypto";
-import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { createHash } from "node:crypto";
+import { mkdtempDisposable, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { withOpen } from "../../bundles/media/parity.ts";
@@ -11,29 +11,19 @@ import { matching } from "../../verify/codec/schema-scalars.ts";
 import type { Infer } from "../../verify/codec/schema.ts";
 import { failed, invalid } from "../../verify/errors.ts";
 import { body, lengthOfPart, PART_BYTES } from "../protocol/methods.ts";
-import type { Store } from "./store.ts";
+import type { Incoming, Store } from "./store.ts";
 
 export const storedBody = struct({ name: matching(/^\d+-[0-9a-f]{32}$/, "a body's name"), body });
-export type StoredBody = Infer<typeof storedBody>;
+export type Stored = Infer<typeof storedBody>;
+type Pieces = Incoming["bytes"];
 
-/** No record may first name a body after its deadline. So one that no record names by then is safe to remove. */
-export const newBodyName = (deadline: number): string => `${deadline}-${randomBytes(16).toString("hex")}`;
-export const deadlineOf = (name: string): number => parseInt(name, 10);
-export const placeOf = ({ name }: Pick<StoredBody, "name">): string => `bodies/${name}`;
+export const placeOf = ({ name }: Stored): string => `bodies/${name}`;
 
-export async function putPart(
-  store: Store,
-  stored: StoredBody,
-  index: number,
-  from: AsyncIterable<Uint8Array>,
-): Promise<void> {
+export async function putPart(store: Store, stored: Stored, index: number, from: Pieces): Promise<void> {
   const [size, hash] = [lengthOfPart(stored.body.size, index), stored.body.parts[index]];
-  const changed = invalid(
-    "gateway.part-changed",
-    `part ${index} does not have the size and hash that were declared`,
-  );
+  const changed = invalid("gateway.part-changed", `part ${index} does not have the declared size and hash`);
   if (!hash) throw changed;
-  async function* checked(): AsyncIterable<Uint8Array> {
+  async function* checked(): Pieces {
     const hasher = createHash("sha256");
     let left = size;
     for await (const piece of from) {
@@ -48,24 +38,21 @@ export async function putPart(
   await store.put(`${placeOf(stored)}/${index}`, { size, hash, bytes: checked() });
 }
 
+export async function removeParts(store: Store, stored: Stored): Promise<void> {
+  for (const index of stored.body.parts.keys()) await store.remove(`${placeOf(stored)}/${index}`);
+}
+
 /** The bytes from `start` up to `end`. */
-export async function* bytesOf(
-  store: Store,
-  stored: StoredBody,
-  start = 0,
-  end = stored.body.size,
-): AsyncIterable<Uint8Array> {
+export async function* bytesOf(store: Store, stored: Stored, start = 0, end = stored.body.size): Pieces {
   for (let index = Math.floor(start / PART_BYTES); index * PART_BYTES < end; index++) {
+    const key = `${placeOf(stored)}/${index}`;
     let at = index * PART_BYTES;
-    for await (const piece of (await store.get(`${placeOf(stored)}/${index}`)) ?? []) {
+    for await (const piece of (await store.get(key)) ?? []) {
       if (at + piece.length > start && at < end) yield piece.subarray(Math.max(0, start - at), end - at);
       at += piece.length;
     }
     if (at - index * PART_BYTES !== lengthOfPart(stored.body.size, index))
-      throw failed(
-        "gateway.store-failed",
-        `${placeOf(stored)}/${index} in the store is missing or cut short`,
-      );
+      throw failed("gateway.store-failed", `${key} in the store is missing or cut short`);
   }
 }
 
@@ -83,25 +70,13 @@ export function joinedParts(folder: string, size: number): ReadableFile {
   return { size, readAt, close: () => undefined };
 }
 
-/** The checks read at any position and do not wait, so a body in a bucket is copied to a temporary folder for them. */
-export async function withFile<T>(
-  store: Store,
-  stored: StoredBody,
-  use: (file: ReadableFile) => Promise<T>,
-): Promise<T> {
-  const { size, parts } = stored.body;
-  if (store.pathOf) return use(joinedParts(store.pathOf(placeOf(stored)), size));
-  const folder = await mkdtemp(join(tmpdir(), "asl-gateway-"));
-  try {
-    for (const index of parts.keys()) {
-      const start = index * PART_BYTES;
-      await writeFile(
-        join(folder, `${index}`),
-        bytesOf(store, stored, start, start + lengthOfPart(size, index)),
-      );
-    }
-    return await use(joinedParts(folder, size));
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
+export type Check<T> = (file: ReadableFile) => Promise<T>;
+
+/** A check reads at any position and does not wait, so a body in a bucket is copied to a temporary file for it. */
+export async function checkBody<T>(store: Store, stored: Stored, check: Check<T>): Promise<T> {
+  if (store.folder) return check(joinedParts(join(store.folder, placeOf(stored)), stored.body.size));
+  await using temporary = await mkdtempDisposable(join(tmpdir(), "asl-gateway-"));
+  await writeFile(join(temporary.path, "body"), bytesOf(store, stored));
+  const file = openReadable(join(temporary.path, "body"));
+  return await check(file).finally(() => file.close());
 }

@@ -3,7 +3,7 @@ import { setTimeout } from "node:timers/promises";
 import { AwsV4Signer } from "aws4fetch";
 import { keyOf } from "../../verify/crypto/hash.ts";
 import { AslError, failed, usage } from "../../verify/errors.ts";
-import { webAddress } from "../protocol/address.ts";
+import { webAddress } from "../protocol/rpc.ts";
 import type { Incoming, Store } from "./store.ts";
 
 const TRIES = 5;
@@ -11,9 +11,7 @@ const ENTITIES: Record<string, string> = { amp: "&", lt: "<", gt: ">", quot: '"'
 
 const textsOf = (xml: string, tag: string): string[] =>
   Array.from(xml.matchAll(new RegExp(`<${tag}>([^<]*)</${tag}>`, "g")), ([, text = ""]) =>
-    text.replace(/&(\w+);/g, (whole, name: string) =>
-      Object.hasOwn(ENTITIES, name) ? `${ENTITIES[name]}` : whole,
-    ),
+    text.replace(/&(amp|lt|gt|quot|apos);/g, (_, name: string) => `${ENTITIES[name]}`),
   );
 
 /** One page of ListObjectsV2. S3 warns that a 200 may hold broken XML, and a short list would pass for deletions. */
@@ -24,73 +22,45 @@ export function parseListing(xml: string): { keys: string[]; next?: string } {
   return { keys: textsOf(xml, "Key"), next: truncated === "true" ? next : undefined };
 }
 
+export const badSettings = (text: string): Error =>
+  usage("gateway.store-settings", text, "see docs/gateway.md");
+
 export function s3Store(address: string, env: NodeJS.ProcessEnv): Store {
   const [, bucket, path = ""] = /^s3:\/\/([\w.-]+)((?:\/[\w-][\w.-]*)*)\/?$/.exec(address) ?? [];
-  if (!bucket)
-    throw usage("usage.wrong", `${address} is not s3://BUCKET/PREFIX, in letters, digits and . _ -`);
-  const setting = (name: string): string => {
-    if (env[name]) return env[name];
-    throw usage(
-      "gateway.store-settings",
-      `an S3 store needs ${name} in the environment`,
-      "see docs/gateway.md",
-    );
-  };
-  const endpoint = (env.AWS_ENDPOINT_URL_S3 || setting("AWS_ENDPOINT_URL")).replace(/\/$/, "");
+  if (!bucket) throw badSettings(`${address} is not s3://BUCKET/PREFIX, in letters, digits and . _ -`);
+  const endpoint = (env.AWS_ENDPOINT_URL ?? "").replace(/\/$/, "");
   if (!webAddress(endpoint))
-    throw usage("gateway.store-settings", "AWS_ENDPOINT_URL must be an http or https URL with no password");
-  const signing = {
-    accessKeyId: setting("AWS_ACCESS_KEY_ID"),
-    secretAccessKey: setting("AWS_SECRET_ACCESS_KEY"),
-    sessionToken: env.AWS_SESSION_TOKEN || undefined,
-    region: env.AWS_REGION || "us-east-1",
-    service: "s3",
-    cache: new Map<string, ArrayBuffer>(),
-  };
+    throw badSettings("set AWS_ENDPOINT_URL to an http or https URL with no password");
+  const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey } = env;
+  if (!accessKeyId || !secretAccessKey) throw badSettings("set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY");
+  const [sessionToken, region] = [env.AWS_SESSION_TOKEN || undefined, env.AWS_REGION || "us-east-1"];
+  const signing = { accessKeyId, secretAccessKey, sessionToken, region, service: "s3", cache: new Map() };
   const prefix = `${path}/`.slice(1);
 
-  async function once(method: string, place: string, body: string | Incoming | undefined): Promise<Response> {
-    const isStream = typeof body === "object";
+  /** Gives nothing for the `expected` error. A text is written only if its key is free. */
+  async function send(method: string, place: string, expected?: string, content?: string | Incoming) {
+    const isStream = typeof content === "object";
     const headers = {
-      "x-amz-content-sha256": isStream ? body.hash : keyOf(body ?? ""),
-      ...(isStream && { "content-length": `${body.size}` }),
-      ...(typeof body === "string" && { "if-none-match": "*" }),
+      "x-amz-content-sha256": isStream ? content.hash : keyOf(content ?? ""),
+      ...(isStream && { "content-length": `${content.size}` }),
+      ...(typeof content === "string" && { "if-none-match": "*" }),
     };
-    const signed = await new AwsV4Signer({
-      ...signing,
-      method,
-      headers,
-      url: `${endpoint}/${bucket}${place}`,
-    }).sign();
-    const init = {
-      method,
-      headers: signed.headers,
-      body: isStream ? body.bytes : body,
-      duplex: "half",
-      redirect: "error",
-    };
-    return fetch(signed.url, init as RequestInit).catch((error: Error) => {
-      const cause = (error.cause ?? error) as Error;
-      throw cause instanceof AslError
-        ? cause
-        : failed("gateway.store-failed", `${address}: ${cause.message}`);
-    });
-  }
-
-  /** Gives a success or the `expected` error. A 409 means a clash with another write, and is to be tried again. */
-  async function send(
-    method: string,
-    place: string,
-    body?: string | Incoming,
-    expected?: string,
-  ): Promise<Response> {
+    const url = `${endpoint}/${bucket}${place}`;
+    const init = { method, body: isStream ? content.bytes : content, duplex: "half", redirect: "error" };
     for (let tries = 1; ; tries++) {
-      const reply = await once(method, place, body);
-      if (reply.ok) return reply;
+      const signed = await new AwsV4Signer({ ...signing, method, headers, url }).sign();
+      const reply = await fetch(url, { ...init, headers: signed.headers } as RequestInit).catch((error) => {
+        const cause = (error.cause ?? error) as Error;
+        throw cause instanceof AslError
+          ? cause
+          : failed("gateway.store-failed", `${address}: ${cause.message}`);
+      });
+      if (reply.ok && method === "GET") return reply;
       const [code = ""] = textsOf(await reply.text(), "Code");
-      if (code === expected) return reply;
+      if (reply.ok || code === expected) return reply.ok ? reply : undefined;
+      // A 409 means a clash with another write.
       const mayPass = reply.status >= 500 || reply.status === 409 || reply.status === 429;
-      if (!mayPass || tries === TRIES || typeof body === "object")
+      if (!mayPass || tries === TRIES || isStream)
         throw failed(
           "gateway.store-failed",
           `${address} replied to ${method} with HTTP ${reply.status} ${code}`,
@@ -99,29 +69,18 @@ export function s3Store(address: string, env: NodeJS.ProcessEnv): Store {
     }
   }
 
-  async function change(...given: Parameters<typeof send>): Promise<boolean> {
-    const reply = await send(...given);
-    if (reply.ok) await reply.text();
-    return reply.ok;
-  }
-
   return {
-    create: (key, text) => change("PUT", `/${prefix}${key}`, text, "PreconditionFailed"),
-    async put(key, incoming) {
-      await change("PUT", `/${prefix}${key}`, incoming);
-    },
-    async remove(key) {
-      await change("DELETE", `/${prefix}${key}`, undefined, "NoSuchKey");
-    },
-    async get(key) {
-      const { ok, body } = await send("GET", `/${prefix}${key}`, undefined, "NoSuchKey");
-      return ok ? (body as unknown as AsyncIterable<Uint8Array>) : undefined;
-    },
+    create: async (key, text) => Boolean(await send("PUT", `/${prefix}${key}`, "PreconditionFailed", text)),
+    put: (key, incoming) => send("PUT", `/${prefix}${key}`, undefined, incoming),
+    remove: (key) => send("DELETE", `/${prefix}${key}`, "NoSuchKey"),
+    get: async (key) => (await send("GET", `/${prefix}${key}`, "NoSuchKey"))?.body ?? undefined,
     async list(folder) {
       const below = `${prefix}${folder}/`;
       const query = new URLSearchParams({ "list-type": "2", prefix: below });
       for (const names: string[] = []; ;) {
-        const { keys, next } = parseListing(await (await send("GET", `?${query.toString()}`)).text());
+        const { keys, next } = parseListing(
+          (await (await send("GET", `?${query.toString()}`))?.text()) ?? "",
+        );
         names.push(...keys.filter((key) => !key.endsWith("/")).map((key) => key.slice(below.length)));
         if (next === undefined) return names;
         query.set("continuation-token", next);

@@ -5,13 +5,13 @@ import { createServer, request as httpRequest } from "node:http";
 import { setTimeout } from "node:timers/promises";
 import { afterEach, expect, onTestFinished, test, vi } from "vitest";
 import { METHODS, PART_BYTES } from "../../gateway/protocol/methods.ts";
+import { sweep } from "../../gateway/server/server.ts";
 import { keyOf } from "../../verify/crypto/hash.ts";
 import { hostScene, prepared } from "../support/cli.ts";
 import { errorOfAsync as codeOf } from "../support/errors.ts";
 import { clientOf, deliver, gatewayIn, idOf, submit, tokenOf } from "../support/gateway.ts";
 
 const [RED, BLUE] = ["a", "b"].map((digit) => digit.repeat(32));
-const ALL = { requests: 100, bytes: 2 ** 40 };
 const HOUR = 3_600_000;
 
 /** `one` is answered. `two` is deferred on `two-deferred`, and then answered. */
@@ -29,6 +29,7 @@ afterEach(() => vi.useRealTimers());
 
 const kept = (scene) => scene.files("store").filter((path) => !path.endsWith("/fate"));
 const bodyOf = (...parts) => ({ size: Buffer.concat(parts).length, parts: parts.map((part) => keyOf(part)) });
+const download = (client, id, body, ticket) => Array.fromAsync(client.download({ id, body, ticket }));
 const send = (url, name, init = {}) =>
   fetch(url, { ...init, headers: { authorization: `Bearer ${tokenOf(name)}`, ...init.headers } });
 
@@ -40,23 +41,22 @@ test("a response goes only to the token and the ticket that submitted its reques
   expect((await submit(anna, scene, "one")).ticket).toBe(ticket);
   expect(await codeOf(submit(ben, scene, "one"))).toBe("gateway.duplicate");
   expect(await codeOf(submit(carl, scene, "two"))).toBe("gateway.wrong-role");
-  expect(await codeOf(anna.call("collect", { medium: RED, ...ALL }))).toBe("gateway.wrong-role");
+  expect(await codeOf(anna.call("claim", { id, medium: RED }))).toBe("gateway.wrong-role");
   expect(await codeOf(clientOf(url, "eve").call("status", { ticket }))).toBe("gateway.bad-token");
   expect(await codeOf(anna.call("fetch", { ticket }))).toBe("gateway.not-ready");
 
   const waiting = anna.call("status", { ticket, wait: 50 });
-  const [{ body }] = await carl.call("collect", { medium: RED, ...ALL });
-  expect(await codeOf(clientOf(url, "dora").download(`requests/${id}`, body, 0))).toBe(
-    "gateway.unknown-request",
-  );
-  expect(await codeOf(anna.download(`requests/${id}`, body, 0))).toBe("gateway.wrong-role");
+  const { body } = await carl.call("claim", { id, medium: RED });
+  expect(await codeOf(download(clientOf(url, "dora"), id, body))).toBe("gateway.unknown-request");
+  expect(await codeOf(download(ben, id, body))).toBe("gateway.unknown-request");
   await deliver(carl, scene, "one");
   expect(await waiting).toMatchObject({ state: "answered", outcome: "COMPLETE" });
 
   const response = await anna.call("fetch", { ticket });
-  const get = (client, given) => codeOf(client.download(`responses/${id}`, response.body, 0, given));
+  const get = (client, given) => codeOf(download(client, id, response, given));
   expect(await get(anna, ticket)).toBeUndefined();
-  expect(await get(carl, ticket)).toBe("gateway.wrong-role");
+  expect(await get(carl, ticket)).toBe("gateway.unknown-request");
+  expect(await codeOf(carl.call("fetch", { ticket }))).toBe("gateway.wrong-role");
   for (const [client, given] of [
     [ben, ticket],
     [anna, `${id}-${RED}`],
@@ -126,7 +126,7 @@ test("a caller that leaves midway is no error in the log, and a part that the st
   const scene = requestScene();
   const { url, anna, carl, gateway, logged } = await gatewayIn(scene);
   const { id } = (await submit(anna, scene, "one")).status;
-  await carl.call("collect", { medium: RED, ...ALL });
+  await carl.call("claim", { id, medium: RED });
   const cutOff = (count) =>
     vi.waitFor(() => expect(logged.filter((line) => line.cut_off)).toHaveLength(count), { timeout: 60_000 });
   const codes = () => logged.flatMap(({ event, code }) => (code ? [`${event} ${code}`] : []));
@@ -142,13 +142,13 @@ test("a caller that leaves midway is no error in the log, and a part that the st
     for (;;) yield await setTimeout(5, Buffer.alloc(1));
   }
   gateway.store.get = async (key) => (key.startsWith("bodies/") ? endless() : get(key));
-  await (await send(`${url}requests/${id}`, "carl")).body.cancel();
+  await (await send(`${url}archives/${id}`, "carl")).body.cancel();
   await cutOff(2);
   expect(codes()).toEqual([]);
 
   gateway.store.get = get;
   scene.remove("store/bodies");
-  await expect(send(`${url}requests/${id}`, "carl")).rejects.toThrow("fetch failed");
+  await expect(send(`${url}archives/${id}`, "carl")).rejects.toThrow("fetch failed");
   await cutOff(3);
   expect(codes()).toEqual(["error gateway.store-failed", "call gateway.store-failed"]);
 });
@@ -159,24 +159,27 @@ test("a claim lapses, a deferral can be queued again, and what is over is swept 
   const empty = scene.files("store");
   const { ticket, status } = await submit(anna, scene, "two");
   const state = async () => (await anna.call("status", { ticket })).state;
-  const collect = async (client, medium, more) =>
-    (await client.call("collect", { medium, ...ALL, ...more })).map((one) => one.status.state);
-  expect([
-    await collect(carl, RED, { bytes: 100 }),
-    await collect(carl, RED),
-    await collect(carl, RED),
-    await collect(dora, BLUE),
-  ]).toEqual([["queued"], ["collected"], ["collected"], []]);
+  const { id } = status;
+  const listed = async (client, medium) => (await client.call("queue", { medium })).map((one) => one.state);
+  const claim = async (client, medium) => (await client.call("claim", { id, medium })).body;
+  expect(await listed(dora, BLUE)).toEqual(["queued"]);
+  const body = await claim(carl, RED);
+  expect([await claim(carl, RED), await claim(carl, BLUE), await claim(dora, RED)]).toEqual([
+    body,
+    undefined,
+    undefined,
+  ]);
+  expect([await listed(carl, RED), await listed(dora, BLUE)]).toEqual([["collected"], []]);
+  scene.write({ [`store/scratch/${Date.now()}-${RED}`]: "left by a crash" });
   await anna.call("submit", { id: keyOf("abandoned"), body: bodyOf(Buffer.from("x")) });
   later(1000 * HOUR);
-  await gateway.sweep();
+  await sweep(gateway);
   expect(await state()).toBe("queued");
-  const [{ body }] = await dora.call("collect", { medium: BLUE, ...ALL });
-  await dora.download(`requests/${status.id}`, body, 0);
-  expect((await carl.call("release", { id: status.id, medium: RED, refusal: "rules.condition" })).state).toBe(
+  await download(dora, id, await claim(dora, BLUE));
+  expect((await carl.call("refuse", { id, medium: RED, refusal: "rules.condition" })).state).toBe(
     "collected",
   );
-  await dora.call("release", { id: status.id, medium: BLUE, refusal: "rules.condition" });
+  await dora.call("refuse", { id, medium: BLUE, refusal: "rules.condition" });
   expect(await codeOf(anna.call("fetch", { ticket }))).toBe("gateway.refused");
 
   await submit(anna, scene, "two");
@@ -186,10 +189,10 @@ test("a claim lapses, a deferral can be queued again, and what is over is swept 
   expect((await deliver(carl, scene, "two")).state).toBe("answered");
   expect((await deliver(dora, scene, "two-deferred")).outcome).toBe("COMPLETE");
   later(29 * 24 * HOUR);
-  await gateway.sweep();
-  await anna.download(`responses/${status.id}`, (await anna.call("fetch", { ticket })).body, 0, ticket);
+  await sweep(gateway);
+  await download(anna, id, await anna.call("fetch", { ticket }), ticket);
   later(2 * 24 * HOUR);
-  await gateway.sweep();
+  await sweep(gateway);
   expect(scene.files("store")).toEqual(empty);
 });
 
@@ -198,12 +201,10 @@ test("a damaged record holds up no other request, and stops the sweep", async ()
   const { anna, carl, gateway } = await gatewayIn(scene);
   const [one, two] = [await submit(anna, scene, "one"), await submit(anna, scene, "two")];
   scene.write({ [`store/requests/${one.status.id}/1`]: "{" });
-  expect(await carl.call("collect", { medium: RED, ...ALL })).toMatchObject([
-    { status: { id: two.status.id } },
-  ]);
+  expect(await carl.call("queue", { medium: RED })).toMatchObject([{ id: two.status.id }]);
   const before = scene.files("store");
   later(100 * HOUR);
-  expect(await codeOf(gateway.sweep())).toBe("gateway.record-damaged");
+  expect(await codeOf(sweep(gateway))).toBe("gateway.record-damaged");
   expect(scene.files("store")).toEqual(before);
 });
 

@@ -7,14 +7,16 @@ import { responseOn } from "../../bundles/response.ts";
 import { toCbor } from "../../core/codec/buffers.ts";
 import { fromPlain, toPlain } from "../../core/codec/plain.ts";
 import { DEFAULT_RULES } from "../../core/host/records/rules.ts";
-import { METHODS, paramsOf } from "../../gateway/protocol/methods.ts";
-import { callIn, parseJson, resultIn } from "../../gateway/protocol/rpc.ts";
-import { checkedRequest, checkResponse, filesToCarry } from "../../gateway/queue/checks.ts";
-import { entry } from "../../gateway/queue/requests.ts";
-import { publishedRules } from "../../gateway/queue/rules.ts";
+import { Progress } from "../../core/progress.ts";
+import { METHODS } from "../../gateway/protocol/methods.ts";
+import { callIn, paramsOf, parseJson, resultIn } from "../../gateway/protocol/rpc.ts";
+import { contentsOf, filesToCarry, wholeRequest } from "../../gateway/queue/archives.ts";
+import { publishedRules } from "../../gateway/queue/published.ts";
+import { checkResponse, entry } from "../../gateway/queue/requests.ts";
 import { config } from "../../gateway/server/config.ts";
 import { rangeIn } from "../../gateway/server/routes.ts";
 import { parseListing } from "../../gateway/store/s3.ts";
+import { struct } from "../../verify/codec/schema-containers.ts";
 import { fromCbor } from "../../verify/codec/schema.ts";
 import { fromYaml } from "../../verify/codec/yaml.ts";
 import { openBytes } from "./in-memory.ts";
@@ -53,18 +55,18 @@ export async function gatewayTargets(corpus, trust) {
       "call",
       { jsonrpc: "2.0", id: 1, method: "submit", params: { id, body } },
       (bytes) => paramsOf("submit", callIn(parseJson(bytes)).params),
-      survives(METHODS.submit.params),
+      survives(struct(METHODS.submit.fields)),
     ),
     text(
       "reply",
-      { result: [{ status: { id, state: "collected", submitted }, body }] },
-      (bytes) => fromPlain(METHODS.collect.result, resultIn(parseJson(bytes))),
-      survives(METHODS.collect.result),
+      { result: [{ id, state: "collected", submitted, size: body.size }] },
+      (bytes) => fromPlain(METHODS.queue.result, resultIn(parseJson(bytes))),
+      survives(METHODS.queue.result),
     ),
     text("record", record, (bytes) => fromPlain(entry, parseJson(bytes)), survives(entry)),
     text("config", settings, (bytes) => fromYaml(config, bytes, "config.yaml"), survives(config)),
-    text("simulation", { input: { intent: { amount: 5 } } }, (bytes) =>
-      paramsOf("simulate", parseJson(bytes)),
+    text("simulation", { input: '{"intent": {"amount": 5}}' }, (bytes) =>
+      parseJson(Buffer.from(paramsOf("simulate", parseJson(bytes)).input)),
     ),
     {
       name: "gateway: published rules",
@@ -82,8 +84,13 @@ export async function gatewayTargets(corpus, trust) {
     {
       name: "gateway: request archive",
       bytes: archive(requestOn(contents, "usb")),
-      read: async (bytes) =>
-        (await checkedRequest(openBytes(bytes), id)).request.inputs.map(({ hash }) => hash),
+      async read(bytes) {
+        const [, request] = await wholeRequest(contentsOf(openBytes(bytes)), {
+          id,
+          progress: new Progress(),
+        });
+        return request.inputs.map(({ hash }) => hash);
+      },
       sealed: true,
     },
     {

@@ -5,14 +5,13 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, vi } from "vitest";
 import { folderContents } from "../../bundles/media/folder-medium.ts";
-import { tarOf } from "../../bundles/media/tar-medium.ts";
 import { readRequest, requestOn } from "../../bundles/request/read.ts";
 import { responseOn } from "../../bundles/response.ts";
 import { fromPlain } from "../../core/codec/plain.ts";
 import { Progress } from "../../core/progress.ts";
-import { inParts } from "../../gateway/commands/transfer.ts";
 import { Client } from "../../gateway/protocol/client.ts";
-import { filesToCarry } from "../../gateway/queue/checks.ts";
+import { sourceOf } from "../../gateway/queue/archives.ts";
+import { offerTrust } from "../../gateway/queue/published.ts";
 import { config as configSchema } from "../../gateway/server/config.ts";
 import { startServer } from "../../gateway/server/server.ts";
 import { folderStore } from "../../gateway/store/folder.ts";
@@ -25,18 +24,19 @@ export const tokenOf = (name) => `secret-of-${name}`;
 const hashes = (...names) => Object.fromEntries(names.map((name) => [name, keyOf(tokenOf(name))]));
 export const TOKENS = { submitters: hashes("anna", "ben"), couriers: hashes("carl", "dora") };
 
-export const clientOf = (url, name) => new Client(new URL(url), tokenOf(name), new Progress());
+export const clientOf = (url, name) =>
+  new Client({ base: new URL(url), token: tokenOf(name), progress: new Progress() });
 
 /** Runs until the test ends. `logged` has its log. */
 export async function gatewayIn(scene, settings = {}) {
   const bytes = scene.bytes("trust.yaml");
   const logged = [];
+  const store = folderStore(scene.path("store"));
+  await offerTrust(store, bytes, parseTrustFile(bytes, "trust.yaml"));
   const server = await startServer({
-    store: await folderStore(scene.path("store")),
+    store,
     config: fromPlain(configSchema, { ...TOKENS, ...settings }),
-    trustFile: { bytes, trust: parseTrustFile(bytes, "trust.yaml") },
-    host: "127.0.0.1",
-    port: 0,
+    listen: { host: "127.0.0.1", port: 0 },
     log: (event, fields) => logged.push({ event, ...fields }),
   });
   onTestFinished(() => server.stop());
@@ -49,19 +49,19 @@ export async function idOf(scene, medium) {
 }
 
 /** The medium's request or response as it lies, whether sound or not. */
-export function sourceOf(scene, medium, name = "REQUEST") {
+function sourceOn(scene, medium, name = "REQUEST") {
   const bundle = (name === "REQUEST" ? requestOn : responseOn)(folderContents(scene.path(medium)), medium);
-  return () => inParts(tarOf(filesToCarry(bundle, name)));
+  return sourceOf(bundle, name);
 }
 
 export async function submit(client, scene, medium, id) {
   id ??= await idOf(scene, medium);
-  return client.upload(sourceOf(scene, medium), (body) => client.call("submit", { id, body }));
+  return client.upload(sourceOn(scene, medium), (body) => client.call("submit", { id, body }));
 }
 
 export async function deliver(client, scene, medium, id) {
   id ??= await idOf(scene, medium);
-  return client.upload(sourceOf(scene, medium, "RESPONSE"), (body) => client.call("deliver", { id, body }));
+  return client.upload(sourceOn(scene, medium, "RESPONSE"), (body) => client.call("deliver", { id, body }));
 }
 
 /** Starts `asl-gateway serve`, which logs to a file. `kill` is kill -9. */

@@ -6,7 +6,10 @@ import * as fs from "node:fs";
 import { createServer, request as forward } from "node:http";
 import { resolve } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { admit, hostScene } from "../../support/cli.ts";
+import { admit, hostScene, Scene } from "../../support/cli.ts";
+import { Progress } from "../../../core/progress.ts";
+import { Client } from "../../../gateway/protocol/client.ts";
+import { errorOfAsync } from "../../support/errors.ts";
 import { run, serve } from "../../support/gateway.ts";
 import { launch } from "../page/browser.ts";
 
@@ -107,6 +110,21 @@ test("behind a proxy that fails, a second run sends and fetches only the rest", 
   ).toBe(0);
 });
 
+test("collect claims no request that the medium has no room for", async () => {
+  const scene = new Scene();
+  const result = [{ id: "a".repeat(64), state: "queued", submitted: "2030-01-31T12:00:00Z", size: 2 ** 50 }];
+  let calls = 0;
+  const mock = createServer((_, response) => (calls++, response.end(JSON.stringify({ result }))));
+  await once(mock.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => mock.close().closeAllConnections());
+  scene.write({ token: "any" });
+  expect(await run(scene, `http://127.0.0.1:${mock.address().port}`, "token", "collect usb")).toMatchObject({
+    exit: 3,
+    requests: [{ state: "failed", error: { code: "io.no-room" } }],
+  });
+  expect([calls, scene.files("usb")]).toEqual([1, ["usb/REQUESTS/medium-id.txt"]]);
+});
+
 test("it serves what a courier publishes, and never goes back to an earlier one", async () => {
   const { scene, server, courier } = await started();
   const get = async (path, headers) =>
@@ -120,23 +138,22 @@ test("it serves what a courier publishes, and never goes back to an earlier one"
     scene.ok(`--home ${home} publish ${scene.ok(`--home ${home} put papers/deed.txt --yes`).key} --yes`);
     scene.ok(`--home ${home} export --to ${home}-export --yes`);
   }
-  for (const what of ["trust later.yaml", "crl new.crl --name web.crl", "export node-export --name studio"])
+  for (const what of ["trust.yaml later.yaml", "crl/web.crl new.crl", "exports/studio.tar node-export"])
     expect(await courier(`publish ${what}`)).toMatchObject({ exit: 0 });
-  expect(await courier("publish trust trust.yaml")).toMatchObject(failure(5, "gateway.older"));
-  expect(await courier("publish crl old.crl --name web.crl")).toMatchObject(failure(5, "gateway.older"));
-  expect(await courier("publish export outsider-export")).toMatchObject(failure(5, "gateway.foreign-export"));
-  expect(await courier("publish crl me.key")).toMatchObject({ exit: 4 });
+  expect(await courier("publish trust.yaml trust.yaml")).toMatchObject(failure(5, "gateway.older"));
+  expect(await courier("publish crl/web.crl old.crl")).toMatchObject(failure(5, "gateway.older"));
+  expect(await courier("publish exports/other.tar outsider-export")).toMatchObject(
+    failure(5, "gateway.foreign-export"),
+  );
+  expect(await courier("publish crl/key me.key")).toMatchObject({ exit: 4 });
 
-  expect(JSON.parse(await get("published")).map(({ path }) => path)).toEqual([
-    "crl/web.crl",
-    "exports/studio.tar",
-    "trust.yaml",
-  ]);
+  for (const path of ["exports/other.tar", "crl/key"])
+    expect((await fetch(server.url + path)).status).toBe(404);
   expect(await get("crl/web.crl")).toEqual(scene.bytes("new.crl"));
   expect(await get("trust.yaml", { range: "bytes=100-" })).toEqual(scene.bytes("later.yaml").subarray(100));
   scene.write({ "studio.tar": await get("exports/studio.tar") });
   expect(JSON.stringify(scene.ok("inspect studio.tar --trust later.yaml"))).toContain(id.slice(0, 12));
-  await courier("publish crl --name web.crl --withdraw");
+  await courier("withdraw crl/web.crl");
   expect((await fetch(`${server.url}crl/web.crl`)).status).toBe(404);
 
   const again = await serve(scene, "--store store --listen 0");
@@ -177,19 +194,23 @@ test("it simulates the published rules as the host would, and is sent none of th
     expect([simulated.verdict, real.verdict]).toEqual([verdict, verdict]);
     expect(real.reason).toContain([...simulated.deny, ...simulated.defer][0]);
   }
-  const input = (intent) => JSON.stringify({ request: { id: "a" }, intent });
-  scene.write({
-    "listed.json": input({ list: "watched", payee: "a private name" }),
-    "failing.json": input({ conflict: true, allow: 5 }),
-  });
-  expect(await requester("simulate --input listed.json")).toMatchObject({
+  const token = scene.read("store/submitter.token").trim();
+  const client = new Client({ base: new URL(server.url), token, progress: new Progress() });
+  const ask = (intent) =>
+    client.call("simulate", { input: JSON.stringify({ request: { id: "a" }, intent }) });
+  expect(await ask({ list: "watched", payee: "a private name" })).toMatchObject({
     defer: [],
     asked: ["asl.list.has"],
   });
-  expect(await requester("simulate --input failing.json")).toMatchObject(failure(5, "rules.policy-failed"));
+  expect(await errorOfAsync(ask({ conflict: true, allow: 5 }))).toBe("rules.policy-failed");
+  for (const [input, code] of [
+    ["5", "gateway.bad-params"],
+    ["{", "gateway.not-json"],
+  ])
+    expect(await errorOfAsync(client.call("simulate", { input }))).toBe(code);
   expect(scene.files("store").map(scene.read).join()).not.toContain("a private name");
-  expect(await (await fetch(`${server.url}published`)).json()).toMatchObject([{ path: "trust.yaml" }]);
-  await courier("publish rules --withdraw");
+  expect((await fetch(`${server.url}rules`)).status).toBe(404);
+  await courier("withdraw rules");
   expect(await simulate("late")).toMatchObject(failure(5, "gateway.no-rules"));
 });
 

@@ -5,16 +5,16 @@ import { bytes, toCbor } from "../core/codec/buffers.ts";
 import { signObject } from "../core/crypto/sign-object.ts";
 import { LIMITS } from "../core/limits.ts";
 import type { Progress } from "../core/progress.ts";
-import { PackReader, PackWriter } from "../core/store/blocks/pack.ts";
-import type { ArtifactSink, ArtifactSource } from "../core/store/format/artifacts.ts";
+import { PackReader, PackWriter, type PackOptions } from "../core/store/blocks/pack.ts";
+import type { ArtifactSink, ArtifactSource, ReadableFile } from "../core/store/format/artifacts.ts";
 import { document, list, sortedBy, struct } from "../verify/codec/schema-containers.ts";
 import { integer, text } from "../verify/codec/schema-scalars.ts";
 import { fromCbor, type Infer, type Schema } from "../verify/codec/schema.ts";
 import type { PublicKey, Signer } from "../verify/crypto/ed25519.ts";
-import { artifactKey, NO_KEY } from "../verify/crypto/hash.ts";
-import { inFile, invalid } from "../verify/errors.ts";
+import { artifactKey, NO_KEY, type ArtifactKey } from "../verify/crypto/hash.ts";
+import { inFile, invalid, type ErrorCode } from "../verify/errors.ts";
 import type { ListedFile } from "../verify/folder.ts";
-import { signedKind } from "../verify/objects/signed.ts";
+import { signedKind, type SignedKind } from "../verify/objects/signed.ts";
 import { Bundle, stageFile } from "./media/bundle.ts";
 import { requireAbsent } from "./media/folder-medium.ts";
 import type { Contents, Medium } from "./media/medium.ts";
@@ -33,15 +33,43 @@ const PACK = "published";
 /** In an EXPORT, the forks that its domain has recorded. 0.1.0 passes over it. */
 export const FORKS_FILE = "forks.cbor";
 
+export const packFields = { packKey: bytes(32), segments: list(artifactKey, { max: LIMITS.packSegments }) };
+export const listedFile = struct({ path: text(), size: integer(), hash: artifactKey });
+
+/** Packs what `fill` stores, under a new key. */
+export async function writePack(
+  folder: string,
+  fill: Consignment<unknown>["fill"],
+  options?: PackOptions,
+): Promise<{ packKey: Buffer; segments: ArtifactKey[]; files: ListedFile[] }> {
+  const packKey = randomBytes(32);
+  const writer = new PackWriter(folder, packKey, options);
+  try {
+    await fill?.(writer);
+    return { packKey, ...(await writer.finish()) };
+  } finally {
+    await writer.close();
+  }
+}
+
+/** Who signed is for the caller to check. */
+export function openSigned<T>(
+  kind: SignedKind<T>,
+  encoded: Buffer,
+  ifUnsigned: ErrorCode,
+): { body: T; signer: PublicKey } {
+  const signed = fromCbor(kind.schema, encoded);
+  const [signer] = kind.signers(signed);
+  if (!signer) throw invalid(ifUnsigned, "it holds no signature");
+  return { body: signed.body, signer };
+}
+
 const listing = document("asl.shipment", 1, {
   /** What the domain had already published at this snapshot is left out of the pack. Zero leaves nothing out. */
   since: integer(),
   /** All in the pack is public, so its key is too. */
-  packKey: bytes(32),
-  segments: list(artifactKey, { max: LIMITS.packSegments }),
-  files: sortedBy(struct({ path: text(), size: integer(), hash: artifactKey }), ({ path }) => path, {
-    max: LIMITS.bundleFiles,
-  }),
+  ...packFields,
+  files: sortedBy(listedFile, ({ path }) => path, { max: LIMITS.bundleFiles }),
 });
 const SHIPMENT = signedKind("shipment", listing);
 
@@ -76,24 +104,17 @@ export function readShipment<T>(
     const bundle = shipmentOn(contents, kind, medium.label);
     const [signature, path] = [`${kind}.sig`, `${kind}.cbor`];
     const encoded = bundle.document(signature);
-    const signed = inFile(bundle.shown(signature), () => fromCbor(SHIPMENT.schema, encoded));
-    const [signer] = inFile(bundle.shown(signature), () => SHIPMENT.signers(signed));
-    if (!signer) throw invalid(`${kind}.unsigned`, `${bundle.shown(signature)} holds no signature`);
-    const { files } = signed.body;
+    const { body, signer } = inFile(bundle.shown(signature), () =>
+      openSigned(SHIPMENT, encoded, `${kind}.unsigned`),
+    );
+    const { files } = body;
     for (const one of files) if (bundle.file(one.path).size !== one.size) throw bundle.changed(one.path);
     bundle.requireOnly([signature, ...files.map((one) => one.path)]);
     if (progress) await bundle.requireHashes(files, progress);
     const listed = bundle.listedDocument(path, files.find((one) => one.path === path)?.hash ?? NO_KEY);
     const file = bundle.shown(path);
     const bytes = files.reduce((sum, { size }) => sum + size, 0);
-    return {
-      ...signed.body,
-      kind,
-      document: inFile(file, () => fromCbor(schema, listed)),
-      file,
-      signer,
-      bytes,
-    };
+    return { ...body, kind, document: inFile(file, () => fromCbor(schema, listed)), file, signer, bytes };
   });
 }
 
@@ -112,12 +133,8 @@ export function withPack<T>(
 ): Promise<T> {
   const { segments, packKey } = shipment;
   return withBundle(medium, shipment, async (bundle) => {
-    const pack = new PackReader(
-      (path) => bundle.file(`${PACK}/${path}`).open(),
-      segments,
-      packKey,
-      bundle.shown(PACK),
-    );
+    const open = (path: string): ReadableFile => bundle.file(`${PACK}/${path}`).open();
+    const pack = new PackReader(open, segments, packKey, bundle.shown(PACK));
     try {
       return await use(pack);
     } finally {
@@ -135,7 +152,7 @@ export interface Consignment<T> {
   kind: ShipmentKind;
   schema: Schema<T>;
   document: T;
-  since: number;
+  since?: number;
   signer: Signer;
   fill?: (pack: ArtifactSink) => Promise<void>;
   /** Writes files that go beside the pack. */
@@ -148,23 +165,16 @@ export async function writeShipment<T>(
   sent: Consignment<T>,
   progress: Progress,
 ): Promise<Shipment<T>> {
-  const { kind, schema, since } = sent;
+  const { kind, schema, since = 0 } = sent;
   await medium.add(kind.toUpperCase(), async (folder) => {
-    const packKey = randomBytes(32);
-    const writer = new PackWriter(join(folder, PACK), packKey);
-    try {
-      await sent.fill?.(writer);
-      const { segments, files: packed } = await writer.finish();
-      const files = [
-        stageFile(folder, `${kind}.cbor`, toCbor(schema, sent.document)),
-        ...packed.map((file) => ({ ...file, path: `${PACK}/${file.path}` })),
-        ...((await sent.stage?.(folder)) ?? []),
-      ];
-      const signed = await signObject(SHIPMENT, { since, packKey, segments, files }, [sent.signer]);
-      stageFile(folder, `${kind}.sig`, toCbor(SHIPMENT.schema, signed));
-    } finally {
-      await writer.close();
-    }
+    const pack = await writePack(join(folder, PACK), sent.fill);
+    const files = [
+      stageFile(folder, `${kind}.cbor`, toCbor(schema, sent.document)),
+      ...pack.files.map((file) => ({ ...file, path: `${PACK}/${file.path}` })),
+      ...((await sent.stage?.(folder)) ?? []),
+    ];
+    const signed = await signObject(SHIPMENT, { ...pack, since, files }, [sent.signer]);
+    stageFile(folder, `${kind}.sig`, toCbor(SHIPMENT.schema, signed));
   });
   return readShipment(medium, kind, schema, progress);
 }

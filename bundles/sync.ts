@@ -6,10 +6,10 @@ import { signObject } from "../core/crypto/sign-object.ts";
 import { machine, machineList, type Machine } from "../core/host/records/machines.ts";
 import { LIMITS } from "../core/limits.ts";
 import type { Progress } from "../core/progress.ts";
-import { PackReader, PackWriter } from "../core/store/blocks/pack.ts";
-import type { ArtifactSink, ArtifactSource } from "../core/store/format/artifacts.ts";
+import { PackReader } from "../core/store/blocks/pack.ts";
+import type { ArtifactSink, ArtifactSource, ReadableFile } from "../core/store/format/artifacts.ts";
 import { document, list, optional, set, sortedBy, struct } from "../verify/codec/schema-containers.ts";
-import { integer, text } from "../verify/codec/schema-scalars.ts";
+import { integer, oneOf } from "../verify/codec/schema-scalars.ts";
 import { fromCbor, type Infer } from "../verify/codec/schema.ts";
 import type { PublicKey, Signer } from "../verify/crypto/ed25519.ts";
 import { artifactKey, keyOf, type ArtifactKey } from "../verify/crypto/hash.ts";
@@ -22,23 +22,42 @@ import { Bundle, stageFile, stageParity } from "./media/bundle.ts";
 import type { Contents, Medium } from "./media/medium.ts";
 import { namesOn } from "./media/open-medium.ts";
 import { boundedHeader, parcelFileHash } from "./media/parcel.ts";
+import { listedFile, openSigned, packFields, writePack } from "./shipment.ts";
+
+/** It is even, so that no count is too high to be withdrawn. */
+export const HIGHEST_COUNT = 2 ** 52;
 
 /** What one machine holds, and what it has given up and wants no more. Of two reports, the higher serial stands. */
-const report = struct({ id: domainId, serial: integer(), has: set(artifactKey), forgot: set(artifactKey) });
+const report = document("asl.sync-report", 1, {
+  id: domainId,
+  serial: integer(),
+  has: set(artifactKey),
+  forgot: set(artifactKey),
+  /** How often each artifact was published or unpublished. An odd count means published, and the highest stands. */
+  marks: sortedBy(struct({ key: artifactKey, count: integer(1, HIGHEST_COUNT) }), ({ key }) => key),
+});
 export type Report = Infer<typeof report>;
-export const reportList = sortedBy(report, ({ id }) => id, { max: LIMITS.parcelRecipients });
+export const REPORT = signedKind("report", report);
+export const reportList = sortedBy(REPORT.schema, ({ body }) => body.id, { max: LIMITS.parcelRecipients });
+
+/** An artifact, with the domain that it was imported from; or with `file`, a machine's receipt and all that it names. */
+const item = struct({
+  key: artifactKey,
+  kind: oneOf(["blob", "tree", "receipt"]),
+  source: optional(domainId),
+  file: optional(artifactKey),
+});
+export type SyncItem = Infer<typeof item>;
 
 const contentsList = document("asl.sync", 1, {
   from: domainId,
   machines: machineList,
   reports: reportList,
-  /** Each a receipt with the key of its file, or a file that `asl put` stored. */
-  items: sortedBy(struct({ key: artifactKey, file: optional(artifactKey) }), ({ key }) => key),
+  items: sortedBy(item, ({ key }) => key),
   /** The pack leaves out what these items hold. */
   buildsOn: set(artifactKey),
-  packKey: bytes(32),
-  segments: list(artifactKey, { max: LIMITS.packSegments }),
-  files: list(struct({ path: text(), size: integer(), hash: artifactKey }), { max: LIMITS.bundleFiles }),
+  ...packFields,
+  files: list(listedFile, { max: LIMITS.bundleFiles }),
 });
 export const SYNC = signedKind("sync", contentsList);
 export const syncEnvelope = document("asl.sync-envelope", 1, { sealed: bytes(), retired: set(artifactKey) });
@@ -46,10 +65,7 @@ export const JOIN = signedKind("join", document("asl.join", 1, { machine }));
 
 type ContentsList = Infer<typeof contentsList>;
 
-export interface SyncFolder extends ContentsList {
-  name: string;
-  signer: PublicKey;
-}
+export type SyncFolder = ContentsList & { name: string; signer: PublicKey };
 
 const [SYNC_FILE, JOIN_FILE] = ["sync.cbor", "join.cbor"];
 export const JOIN_FOLDER = "JOIN";
@@ -68,7 +84,7 @@ function bundleOn(contents: Contents, name: string): Bundle {
 }
 
 /** For an error in reading a SYNC folder, which is never the only copy of what it holds. */
-export function adviseRemoval(error: unknown): never {
+function adviseRemoval(error: unknown): never {
   if (error instanceof AslError && error.kind === "invalid" && /\bsync-[0-9a-f]{16}/i.test(error.message))
     error.hint = "delete that folder and sync again; its machine sends the same once more at its next sync";
   throw error;
@@ -93,12 +109,10 @@ async function openFolder(
   boundedHeader(sealed.subarray(0, LIMITS.parcelHeaderBytes), file);
   const opened = await decryptWith(identities, sealed, file);
   if (!opened) return undefined;
-  const signed = inFile(file, () => fromCbor(SYNC.schema, opened));
-  const [signer] = inFile(file, () => SYNC.signers(signed));
-  if (!signer) throw invalid("sync.unsigned", `${file} holds no signature`);
-  bundle.requireSizes(signed.body.files);
-  bundle.requireOnly([SYNC_FILE, ...signed.body.files.map(({ path }) => path)]);
-  return { ...signed.body, name: bundle.name, signer };
+  const { body, signer } = inFile(file, () => openSigned(SYNC, opened, "sync.unsigned"));
+  bundle.requireSizes(body.files);
+  bundle.requireOnly([SYNC_FILE, ...body.files.map(({ path }) => path)]);
+  return { ...body, name: bundle.name, signer };
 }
 
 /** Those that open for the machine `id`, and the names of the rest. Who signed is for the caller to check. */
@@ -130,8 +144,7 @@ export async function withSyncPacks<T>(
   return medium.read(async (contents) => {
     const packs = folders.map(({ name, segments, packKey }) => {
       const bundle = bundleOn(contents, name);
-      const open = (path: string): ReturnType<Bundle["open"]> =>
-        bundle.open(path, { hash: parcelFileHash(path) });
+      const open = (path: string): ReadableFile => bundle.open(path, { hash: parcelFileHash(path) });
       return new PackReader(open, segments, packKey, name);
     });
     try {
@@ -152,23 +165,17 @@ export async function writeSyncFolder(
 ): Promise<{ name: string; bytes: number }> {
   const name = `SYNC-${randomBytes(8).toString("hex")}`;
   const written = await medium.add(name, async (folder, beside) => {
-    const packKey = randomBytes(32);
-    const writer = new PackWriter(folder, packKey, { parityFolder: beside });
-    try {
-      await fill(writer);
-      const { segments, files } = await writer.finish();
-      const signed = await signObject(SYNC, { ...listed, packKey, segments, files }, [signer]);
-      const recipients = listed.machines.flatMap((one) =>
-        one.retired ? [] : [currentDam(one.chain).ageRecipient],
-      );
-      const sealed = await encryptTo(recipients, toCbor(SYNC.schema, signed));
-      const retired = listed.machines.flatMap((one) => (one.retired ? [retiredTag(sealed, one.id)] : []));
-      const envelope = stageFile(folder, SYNC_FILE, toCbor(syncEnvelope, { sealed, retired }));
-      await stageParity(folder, [envelope], progress, beside);
-      return [envelope, ...files];
-    } finally {
-      await writer.close();
-    }
+    const pack = await writePack(folder, fill, { parityFolder: beside });
+    const { active = [], lost = [] } = Object.groupBy(listed.machines, (one) =>
+      one.retired ? "lost" : "active",
+    );
+    const recipients = active.map(({ chain }) => currentDam(chain).ageRecipient);
+    const signed = await signObject(SYNC, { ...listed, ...pack }, [signer]);
+    const sealed = await encryptTo(recipients, toCbor(SYNC.schema, signed));
+    const retired = lost.map(({ id }) => retiredTag(sealed, id));
+    const envelope = stageFile(folder, SYNC_FILE, toCbor(syncEnvelope, { sealed, retired }));
+    await stageParity(folder, [envelope], progress, beside);
+    return [envelope, ...pack.files];
   });
   await medium.read((contents) => bundleOn(contents, name).requireHashes(written, progress));
   return { name, bytes: written.reduce((sum, { size }) => sum + size, 0) };
@@ -187,10 +194,8 @@ export async function readJoin(medium: Medium): Promise<Machine | undefined> {
     if (!bundle) return undefined;
     const encoded = bundle.document(JOIN_FILE);
     return inFile(bundle.shown(JOIN_FILE), () => {
-      const signed = fromCbor(JOIN.schema, encoded);
-      const [signer] = JOIN.signers(signed);
-      if (!signer) throw invalid("sync.unsigned", "it holds no signature");
-      const { name, chain } = signed.body.machine;
+      const { body, signer } = openSigned(JOIN, encoded, "sync.unsigned");
+      const { name, chain } = body.machine;
       const { dam } = checkChain(chain);
       requireRole(dam, signer, "federate");
       return { id: dam.domain, name, chain, retired: false };

@@ -373,6 +373,7 @@ export interface ProgramErrorCodes {
   "replay.observed": [5, "The receipt records a captured command, which cannot be replayed."];
   "replay.other-snapshot": [4, "The store's snapshot is not the one that the receipt names."];
   "replay.unsigned": [4, "The recorded result of a `sign` step has no signature."];
+  "report.bad-signature": [4, "The signature on a machine's report in a sync is wrong."];
   "request.absent": [4, "The medium has no REQUEST folder."];
   "request.bad-signature": [4, "A signature on the request is wrong."];
   "request.expired": [5, "The request is no longer valid."];

@@ -13,8 +13,9 @@ import { fromCbor, type Schema } from "../../verify/codec/schema.ts";
 import type { Signer } from "../../verify/crypto/ed25519.ts";
 import { NO_KEY } from "../../verify/crypto/hash.ts";
 import type { Signed, SignedKind } from "../../verify/objects/signed.ts";
+import type { Approval, Approved, Committed, Prepared } from "./ceremony.ts";
 import { issueReceipt, type ReceiptDraft } from "./issue-receipt.ts";
-import type { Session } from "./session.ts";
+import type { ReviewDraft, Session } from "./session.ts";
 import { updateDomain, type HomeUpdate } from "./update-home.ts";
 
 /** One input of the program, which becomes the output `name`: as it is, or signed. */
@@ -78,6 +79,8 @@ interface RecordDraft extends Omit<ReceiptDraft, "run"> {
   useReserve?: boolean;
 }
 
+type Work = (signing: DomainWriter, writer: DomainWriter) => Item[] | Promise<Item[] | Run>;
+
 /**
  * The whole commit of such a ceremony. `work` changes the domains, and gives the items to record or the run that it
  * made of them. The receipt file carries those, unless `attach` is false.
@@ -86,7 +89,7 @@ export function commitRecords(
   session: Session,
   signer: LocalDomain,
   { into, useReserve, ...draft }: RecordDraft,
-  work: (signing: DomainWriter, writer: DomainWriter) => Item[] | Promise<Item[] | Run>,
+  work: Work,
 ): Promise<StoredReceipt> {
   const commit = async (signing: DomainWriter, update: HomeUpdate): Promise<StoredReceipt> => {
     const target = into && (await update.writer(into));
@@ -95,4 +98,26 @@ export function commitRecords(
     return issueReceipt(session, signing, { attach: true, target, ...draft, run });
   };
   return updateDomain(session, signer, commit, { useReserve });
+}
+
+interface RecordPlan
+  extends ReviewDraft, Omit<RecordDraft, keyof Approved>, Omit<Prepared, "review" | "commit"> {
+  /** Runs after the approval, and before the home is locked. */
+  before?: () => Promise<unknown>;
+  /** False if nothing would change. No receipt is signed then. */
+  work: Work | false;
+  result: Omit<Committed, "receipt">;
+}
+
+/** A whole ceremony whose result is known before its commit. */
+export function prepareRecords(session: Session, signer: LocalDomain, plan: RecordPlan): Prepared {
+  const { ceremony, title, sections, warnings, selfApproved, rehearse, before, work, result, ...draft } =
+    plan;
+  const review = session.review(signer, { ceremony, title, sections, warnings });
+  async function commit(approval: Approval): Promise<Committed> {
+    await before?.();
+    if (!work) return result;
+    return { ...result, receipt: await commitRecords(session, signer, { ...draft, review, approval }, work) };
+  }
+  return { review, selfApproved, rehearse, commit };
 }

@@ -21,6 +21,9 @@ export interface SessionSetup {
   progress: Progress;
 }
 
+/** A warning that does not apply is given as false. */
+export type ReviewDraft = Omit<Review, "warnings"> & { warnings?: (string | false | undefined)[] };
+
 export class Session implements SessionSetup {
   readonly home: Home;
   readonly config: Config;
@@ -58,12 +61,9 @@ export class Session implements SessionSetup {
 
   /**
    * Completes a review with what every one shows: who signs, when, and on what machine. A signer that does not exist
-   * yet is given by name. A warning that does not apply is given as false.
+   * yet is given by name.
    */
-  review(
-    by: LocalDomain | "authority" | "node",
-    { warnings = [], ...draft }: Omit<Review, "warnings"> & { warnings?: (string | false | undefined)[] },
-  ): Review {
+  review(by: LocalDomain | "authority" | "node", { warnings = [], ...draft }: ReviewDraft): Review {
     const signer = typeof by === "string" ? undefined : by;
     const now = this.clock.now();
     const holdsRoots = signer ? signer.id === signer.chain.rootSets[0]?.body.domain : by === "authority";

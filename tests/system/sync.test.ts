@@ -1,9 +1,10 @@
 /** One person's machines: a host named desk, and the nodes laptop and tablet. */
 import { randomBytes } from "node:crypto";
 import { expect, it } from "vitest";
-import { readSyncFolders, writeSyncFolder } from "../../bundles/sync.ts";
+import { readSyncFolders, REPORT, writeSyncFolder } from "../../bundles/sync.ts";
 import { folderMedium } from "../../bundles/media/folder-medium.ts";
 import { prepareSync } from "../../ceremonies/sharing/sync/sync.ts";
+import { signObject } from "../../core/crypto/sign-object.ts";
 import { principalSigner } from "../../core/host/keys/secrets.ts";
 import { keyOf } from "../../verify/crypto/hash.ts";
 import { wordsOf } from "../../verify/crypto/words.ts";
@@ -56,6 +57,84 @@ it("carries rescues, runs and single files both ways, and only what the other la
   const before = world.state();
   expect(await world.do("desk sync usb")).toMatchObject({ taken: [], sent: [] });
   expect(world.state()).toEqual(before);
+});
+
+/** The node `mill` has published a rescue and a file, and the laptop has imported them. */
+async function imported(world) {
+  await world.do("mill domain create mill");
+  world.write({ "flour/recipe": "a recipe" });
+  const { tree, receipt: made } = await world.do("mill rescue flour");
+  const file = await world.publish("mill", "a price list");
+  await world.all(
+    `mill publish ${tree}`,
+    "mill export --to export",
+    "laptop pin add export",
+    "laptop import export",
+  );
+  return { tree, file, made };
+}
+
+it("carries imports with their provenance, also one that its publisher has withdrawn since", async () => {
+  const world = await machines();
+  const { tree, file, made } = await imported(world);
+  await world.all(`mill unpublish ${file}`, "mill export --to later", "laptop import later");
+  await world.all("laptop sync usb", "desk sync usb");
+  await addMachine(world, "desk", "tablet");
+  for (const home of ["desk", "tablet"]) {
+    expect(await world.get(home, file)).toBe("a price list");
+    expect(await world.get(home, keyOf("a recipe"))).toBe("a recipe");
+    expect(JSON.stringify(await world.do(`${home} trace ${tree}`))).toContain(made);
+    await world.fails(`${home} publish ${tree}`, "refused", "artifact.imported");
+    await world.do(`${home} audit`);
+  }
+  await world.do("desk domain create archive");
+  const { receipt, provenance } = await world.do(`desk migrate ${tree} --from personal --to archive`);
+  expect(provenance).toBe(1);
+  expect(await restored(world, "desk", receipt, "recipe")).toBe("a recipe");
+});
+
+it("publishes after an approval what another machine has, and only where the domain may", async () => {
+  const world = await machines();
+  world.write({ "shut.yaml": "publication: { allowed_roles: [] }\n" });
+  await world.do("tablet domain create tablet --policy shut.yaml");
+  await addMachine(world, "desk", "tablet");
+  await world.do("laptop sync usb");
+  const key = await world.publish("desk", "for everybody");
+  await world.do("desk sync usb");
+  const { selfApproved } = await world.inside("laptop", (session) =>
+    prepareSync(session, { medium: folderMedium("usb") }),
+  );
+  expect(selfApproved).toBe(false);
+  expect((await world.do("laptop sync usb")).marks).toEqual({ [key]: "publish" });
+  expect((await world.do("laptop export --to export")).artifacts).toMatchObject([{ key }]);
+  const { marks, notes } = await world.do("tablet sync usb");
+  expect([marks, notes.join()]).toEqual([{}, expect.stringContaining("stays unpublished here")]);
+
+  // That the tablet could not follow withdraws nothing, and a replay does not publish again.
+  expect((await world.do("desk sync usb")).marks).toEqual({});
+  world.copy("usb", "old");
+  await world.all(`laptop unpublish ${key}`, "laptop sync usb");
+  expect((await world.do("desk sync usb")).marks).toEqual({ [key]: "unpublish" });
+  expect((await world.do("desk sync old")).marks).toEqual({});
+});
+
+it("passes over a report that another machine than its own has signed", async () => {
+  const world = await machines();
+  const note = await world.put("desk", "a single file");
+  await addMachine(world, "desk", "tablet");
+  await world.inside("tablet", async (session) => {
+    const { id, dam } = session.read().domain();
+    const secrets = await session.keyring.secretsOf(id);
+    const { opened } = await readSyncFolders(folderMedium("usb"), id, secrets.identities);
+    const folder = opened.find(({ from }) => from === id);
+    const signer = principalSigner(secrets, dam, "federate");
+    const laptop = folder.machines.find(({ name }) => name === "laptop").id;
+    const claim = { id: laptop, serial: Number.MAX_SAFE_INTEGER, has: [note], forgot: [], marks: [] };
+    const reports = [await signObject(REPORT, claim, [signer])];
+    await writeSyncFolder(folderMedium("false"), { ...folder, reports }, signer, undefined, session.progress);
+  });
+  await world.all("desk sync false", "laptop sync false");
+  expect(await world.get("laptop", note)).toBe("a single file");
 });
 
 it("takes a machine that another has added, and sends a retired one nothing further", async () => {

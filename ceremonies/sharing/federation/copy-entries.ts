@@ -111,7 +111,7 @@ export async function recordOrigin(
     await sink.put(toCbor(edge, one), "edge");
 }
 
-export function describeEntries(entries: PublishedEntry[]): string {
+export function describeEntries(entries: Pick<PublishedEntry, "kind">[]): string {
   const kinds = { blob: "file", tree: "tree", receipt: "receipt" };
   const parts = Object.entries(kinds).flatMap(([kind, word]) => {
     const found = entries.filter((entry) => entry.kind === kind).length;

@@ -2,6 +2,7 @@
 import { formatSize } from "../../../core/codec/quantities.ts";
 import { asAslError } from "../../../core/errors.ts";
 import type { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
+import type { LocalDomain } from "../../../core/host/records/registry.ts";
 import { requireAllowed, requireGranted } from "../../../core/host/requests/gate.ts";
 import { absenceError } from "../../../core/store/domain/absent-blocks.ts";
 import type { IndexEntry } from "../../../core/store/domain/domain-store.ts";
@@ -27,6 +28,11 @@ const WORDING: Record<MarkType, { title: string; state: string; warning?: string
   lift: { title: "Lift the tombstone on", state: "not tombstoned" },
 };
 
+export async function requireMayPublish(session: Session, domain: LocalDomain): Promise<void> {
+  requireGranted(domain, "publish");
+  await requirePolicyRole(session, domain, "publication");
+}
+
 export async function prepareMark(
   session: Session,
   type: MarkType,
@@ -35,12 +41,11 @@ export async function prepareMark(
 ): Promise<Prepared> {
   const registry = session.read();
   const domain = registry.domain(wanted);
-  if (type === "publish") requireGranted(domain, "publish");
+  if (type === "publish") await requireMayPublish(session, domain);
   else requireAllowed(domain, "write");
   const open = await openDomain(session, domain);
   const entry = requireEntry(open, key);
   requireMarkable(open, type, entry);
-  if (type === "publish") await requirePolicyRole(session, domain, "publication");
 
   const { title, state, warning } = WORDING[type];
   const what = entry.tag === "tree" ? "a folder, with all that it holds" : formatSize(entry.size);

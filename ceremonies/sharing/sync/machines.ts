@@ -18,7 +18,7 @@ import { prepareDomain } from "../../domains/create-domain.ts";
 import { row, type Committed, type Prepared, type Row } from "../../frame/ceremony.ts";
 import type { Session } from "../../frame/session.ts";
 import { rosterOf, type Roster } from "./roster.ts";
-import { takeStock } from "./stock.ts";
+import { reportOf, takeStock } from "./stock.ts";
 
 /** By default the one that syncs already. */
 export function syncingDomain(registry: Registry, wanted?: string): LocalDomain {
@@ -141,7 +141,7 @@ export async function machineStatuses(session: Session, wanted?: string): Promis
   return machines.map(({ id, name, chain, retired }) => {
     const words = wordsOfChain(id === domain.id ? domain.chain : chain);
     if (retired || id === domain.id) return { id, name, words, state: retired ? "retired" : "this machine" };
-    const { has = [], forgot = [] } = reports.get(id) ?? {};
+    const { has, forgot } = reportOf(reports, id);
     const settled = new Set([...has, ...forgot]);
     const lacks = [...items.keys()].filter((key) => !settled.has(key)).length;
     return { id, name, words, state: "active", lacks };

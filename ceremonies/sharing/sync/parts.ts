@@ -1,29 +1,36 @@
-/** Finds the artifacts of a tree that a machine lacks, in a time that depends on those and not on the tree. */
+/** Finds and copies the artifacts of a tree that a machine lacks, in a time that depends on those and not on the tree. */
 import type { Progress } from "../../../core/progress.ts";
 import type { Compartment } from "../../../core/store/domain/domain-store.ts";
-import type { ArtifactSource, TypeTag } from "../../../core/store/format/artifacts.ts";
+import type { ArtifactSink, ArtifactSource } from "../../../core/store/format/artifacts.ts";
+import { copyFile } from "../../../core/tree/format/copy.ts";
 import { documentBytes, parseListing, readRoot } from "../../../core/tree/format/documents.ts";
 import type { Entry } from "../../../core/tree/format/entry.ts";
 import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
+import { invalid } from "../../../verify/errors.ts";
+
+const TAGS = {
+  blob: "data",
+  tree: "tree",
+  receipt: "receipt-file",
+  listing: "listing",
+  details: "listing",
+} as const;
 
 export interface Part {
   key: ArtifactKey;
   /** A tree's top document and its listings name other parts. */
-  kind: "file" | "details" | "listing" | "tree";
+  kind: keyof typeof TAGS;
 }
 
-export const tagOf = ({ kind }: Part): TypeTag =>
-  kind === "file" ? "data" : kind === "tree" ? "tree" : "listing";
-
-export const isBranch = ({ kind }: Part): boolean => kind === "tree" || kind === "listing";
+const isBranch = ({ kind }: Part): boolean => kind === "tree" || kind === "listing";
 
 const partsOfEntry = (entry: Entry): Part[] => [
-  ...(entry.kind === "file" ? [{ key: entry.key, kind: "file" } as const] : []),
+  ...(entry.kind === "file" ? [{ key: entry.key, kind: "blob" } as const] : []),
   ...(entry.kind === "folder" ? [{ key: entry.listing, kind: "listing" } as const] : []),
   ...(entry.details ? [{ key: entry.details, kind: "details" } as const] : []),
 ];
 
-export function partsNamedBy(source: ArtifactSource, { key, kind }: Part): Part[] {
+function partsNamedBy(source: ArtifactSource, { key, kind }: Part): Part[] {
   if (kind === "tree") return partsOfEntry(readRoot(source, key));
   const { entries = [], pages = [] } = parseListing(key, documentBytes(source, key));
   return [...entries.flatMap(partsOfEntry), ...pages.map((page): Part => ({ key: page, kind: "listing" }))];
@@ -63,6 +70,30 @@ export async function lackingParts(
   }
 }
 
+export const holderOf = (sources: ArtifactSource[], key: ArtifactKey): ArtifactSource | undefined =>
+  sources.find((source) => source.sizeOf(key) !== undefined);
+
+export const sizeOfParts = (sources: ArtifactSource[], parts: Part[]): number =>
+  parts.reduce((sum, { key }) => sum + (holderOf(sources, key)?.sizeOf(key) ?? 0), 0);
+
+/** Trees and listings go first, so that a file with the same bytes does not decide how one is tagged. */
+export async function copyParts(
+  sources: ArtifactSource[],
+  sink: ArtifactSink,
+  items: { parts: Part[] }[],
+  progress: Progress,
+): Promise<void> {
+  const parts = items.flatMap((item) => item.parts);
+  progress.begin("Copying", { files: parts.length, bytes: sizeOfParts(sources, parts) });
+  for (const { key, kind } of parts.sort((a, b) => Number(a.kind === "blob") - Number(b.kind === "blob"))) {
+    const source = holderOf(sources, key);
+    const size = source?.sizeOf(key);
+    if (!source || size === undefined) throw invalid("artifact.not-found", `artifact ${key} is gone`);
+    await copyFile(source, sink, { key, size }, progress, TAGS[kind]);
+    await progress.advance();
+  }
+}
+
 interface Search {
   item: ArtifactKey;
   /** The first snapshot here that held the tree. It names nothing that came later. */
@@ -94,13 +125,11 @@ export class HeldItems {
   }
 
   has(part: Part): boolean {
-    const isFound = (): boolean => this.#has(part);
-    const canSearch = !isFound() && this.#searches.length > 0;
-    const since = canSearch ? (this.#data.find(part.key)?.since ?? Infinity) : Infinity;
-    for (const search of since === Infinity ? [] : this.#searches)
-      while (search.since >= since && !isFound() && this.#openNext(search));
-    const found = this.#found.get(part.key);
-    if (!found || !isFound()) return false;
+    const since = !this.#has(part) && this.#searches[0] && this.#data.find(part.key)?.since;
+    for (const search of this.#searches)
+      while (since && search.since >= since && !this.#has(part) && this.#openNext(search));
+    const found = this.#has(part) && this.#found.get(part.key);
+    if (!found) return false;
     this.reliedOn.add(found.item);
     if (isBranch(part)) this.#matched.add(part.key);
     return true;

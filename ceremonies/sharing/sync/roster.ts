@@ -2,6 +2,7 @@
 import type { SyncFolder } from "../../../bundles/sync.ts";
 import { laterKeys } from "../../../core/authority/later-chain.ts";
 import { DELEGATION, type Machine } from "../../../core/host/records/machines.ts";
+import type { PublicKey } from "../../../verify/crypto/ed25519.ts";
 import { inFile, invalid } from "../../../verify/errors.ts";
 import { checkChain, currentDam, type Chain } from "../../../verify/objects/chain.ts";
 import { keysWithRole } from "../../../verify/objects/dam.ts";
@@ -25,6 +26,10 @@ function merged(roster: Roster, offered: Machine): Machine {
   };
 }
 
+/** Under any of these DAMs. */
+export const mayFederate = (dams: Chain["dams"], key: PublicKey): boolean =>
+  dams.some(({ body }) => keysWithRole(body, "federate").includes(key));
+
 /** Whether a machine of the roster added this one, directly or through others, and none on the way is retired. */
 function isDelegated(roster: Roster, offered: Roster, id: DomainId): boolean {
   for (let steps = 0, at = offered.get(id); at?.delegation && steps < offered.size; steps++) {
@@ -36,7 +41,7 @@ function isDelegated(roster: Roster, offered: Roster, id: DomainId): boolean {
     const { chain, retired } = merged(roster, sponsor);
     // A key that was known to be dropped adds no machine.
     const dams = chain.dams.slice((known?.chain.dams.length ?? 1) - 1);
-    if (retired || !dams.some((dam) => keysWithRole(dam.body, "federate").includes(signer))) return false;
+    if (retired || !mayFederate(dams, signer)) return false;
     if (known) return true;
     at = sponsor;
   }
@@ -53,9 +58,8 @@ export function standingOf(roster: Roster, folder: SyncFolder, joining = false):
     const claimed = offered.get(folder.from);
     if (!claimed) throw invalid("sync.unsigned", "it does not give the keys of the machine that wrote it");
     const { chain, retired, name } = merged(roster, claimed);
-    const mayHaveSigned = ({ body }: Chain["dams"][number]): boolean =>
-      keysWithRole(body, "federate").includes(folder.signer);
-    if (!chain.dams.some(mayHaveSigned)) throw invalid("sync.unsigned", `no key of ${name} signed it`);
+    if (!mayFederate(chain.dams, folder.signer))
+      throw invalid("sync.unsigned", `no key of ${name} signed it`);
     if (retired) return "retired";
     if (!roster.has(folder.from) && !joining && !isDelegated(roster, offered, folder.from)) return "unknown";
     return keysWithRole(currentDam(chain), "federate").includes(folder.signer) ? "accepted" : "outdated";

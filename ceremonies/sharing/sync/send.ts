@@ -2,19 +2,22 @@
 import type { Medium } from "../../../bundles/media/medium.ts";
 import { withParityBytes } from "../../../bundles/media/parity.ts";
 import { readSyncFolders, reportList, writeSyncFolder, type SyncFolder } from "../../../bundles/sync.ts";
-import { toCbor } from "../../../core/codec/buffers.ts";
+import { formatSize } from "../../../core/codec/quantities.ts";
 import { asAslError } from "../../../core/errors.ts";
 import { principalSigner } from "../../../core/host/keys/secrets.ts";
 import { machineList, machinesOf } from "../../../core/host/records/machines.ts";
 import { LIMITS, MiB } from "../../../core/limits.ts";
 import type { ArtifactSink } from "../../../core/store/format/artifacts.ts";
-import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
-import type { DomainId } from "../../../verify/objects/names.ts";
+import type { Problem } from "../../../core/tree/format/problems.ts";
+import { count } from "../../../verify/codec/text.ts";
+import { hashOf, type ArtifactKey } from "../../../verify/crypto/hash.ts";
+import { shortId, type DomainId } from "../../../verify/objects/names.ts";
+import { row, type Row } from "../../frame/ceremony.ts";
 import type { Session } from "../../frame/session.ts";
-import { HeldItems, lackingParts, type Holding, type Part } from "./parts.ts";
+import { describeEntries } from "../federation/copy-entries.ts";
+import { copyParts, HeldItems, lackingParts, sizeOfParts, type Holding, type Part } from "./parts.ts";
 import { rosterOf, standingOf, type Roster } from "./roster.ts";
-import { takeStock, type Item, type Stock } from "./stock.ts";
-import { copyParts, newTo, partsOf, sizeOfParts } from "./take.ts";
+import { newTo, reportOf, takeStock, type Item, type Stock } from "./stock.ts";
 
 /** What one machine will hold once it has read the medium, and the folders that it needs for that. */
 function prospectOf(
@@ -22,7 +25,8 @@ function prospectOf(
   id: DomainId,
   folders: SyncFolder[],
 ): { has: Set<ArtifactKey>; wants: (item: { key: ArtifactKey }) => boolean; needs: SyncFolder[] } {
-  const [has, forgot] = [new Set(reports.get(id)?.has), new Set(reports.get(id)?.forgot)];
+  const report = reportOf(reports, id);
+  const [has, forgot] = [new Set(report.has), new Set(report.forgot)];
   const wants = ({ key }: { key: ArtifactKey }): boolean => !has.has(key) && !forgot.has(key);
   const serves = ({ machines, buildsOn, items }: SyncFolder): boolean =>
     machines.some((one) => one.id === id) && buildsOn.every((key) => has.has(key)) && items.some(wants);
@@ -37,20 +41,23 @@ const isFit = (roster: Roster, folder: SyncFolder): boolean =>
   standingOf(roster, folder) === "accepted" &&
   folder.machines.every(({ id, retired }) => retired || !roster.get(id)?.retired);
 
-const isOutOfRoom = (error: unknown): boolean => asAslError(error).code.endsWith(".no-room");
+/** For a `catch`. */
+function unlessFull(error: unknown): false {
+  if (asAslError(error).code.endsWith(".no-room")) return false;
+  throw error;
+}
 
-const ifOutOfRoom =
-  <T>(instead: () => T) =>
-  (error: unknown): T => {
-    if (isOutOfRoom(error)) return instead();
-    throw error;
-  };
+type Known = Pick<SyncFolder, "machines" | "reports">;
+
+export const saySame = (a: Known, b: Known): boolean =>
+  hashOf(machineList, a.machines) === hashOf(machineList, b.machines) &&
+  hashOf(reportList, a.reports) === hashOf(reportList, b.reports);
 
 type Load = Item & { parts: Part[] };
 
 /** As many as fit. If none does by its size, the first is tried all the same, since it may compress. */
 async function loadsFor(
-  session: Session,
+  { progress }: Session,
   stock: Stock,
   medium: Medium,
   due: Item[],
@@ -63,12 +70,9 @@ async function loadsFor(
     loaded.get(part.key) === part.kind || held.has(part) ? "whole" : "lacking";
   let bytes = MiB;
   for (const item of due) {
-    const parts = (await lackingParts(item.tops, holding, () => stock.data, session.progress)) ?? [];
+    const parts = (await lackingParts(item.tops, holding, () => stock.data, progress)) ?? [];
     const size = withParityBytes(sizeOfParts([stock.data], parts));
-    const fits = await medium.requireRoom(bytes + size).then(
-      () => true,
-      ifOutOfRoom(() => false),
-    );
+    const fits = await medium.requireRoom(bytes + size).then(() => true, unlessFull);
     (fits ? loads : tooLarge).push({ ...item, parts });
     bytes += fits ? size : 0;
     for (const { key, kind } of fits ? parts : []) loaded.set(key, kind);
@@ -76,23 +80,20 @@ async function loadsFor(
   return loads.length > 0 ? loads : tooLarge.slice(0, 1);
 }
 
-export interface Sent {
-  /** The new folder, unless the medium said it all already. */
-  folder?: { name: string; bytes: number };
-  items: Item[];
-  /** What had no room. */
-  left: Item[];
-  removed: number;
-}
-
-/** `only` is the one machine to send for. By default it is all that are not retired. */
-export async function send(session: Session, id: DomainId, medium: Medium, only?: DomainId): Promise<Sent> {
+/** `only` is the one machine to send for, and by default all are. It adds what it did to `facts`, and what it could not to `problems`. */
+export async function send(
+  session: Session,
+  id: DomainId,
+  medium: Medium,
+  only: DomainId | undefined,
+  { facts, problems }: { facts: object; problems: Problem[] },
+): Promise<Row[]> {
   const { progress } = session;
   const registry = session.read();
   const domain = registry.domain(id);
   const secrets = await session.keyring.secretsOf(id);
   const stock = await takeStock(session, registry, domain);
-  const [machines, reports] = [machinesOf(domain), [...stock.reports.values()]];
+  const [machines, reports] = [machinesOf(domain), stock.reports];
   const roster = rosterOf(machines);
   const { opened } = await readSyncFolders(medium, id, secrets.identities);
   const fit = opened.filter((folder) => isFit(roster, folder));
@@ -110,10 +111,7 @@ export async function send(session: Session, id: DomainId, medium: Medium, only?
     due.length > 0 ? all.filter(({ key }) => wanting.every(({ has }) => has.has(key))) : [],
   );
 
-  const saysAll = (folder: SyncFolder): boolean =>
-    toCbor(machineList, folder.machines).equals(toCbor(machineList, machines)) &&
-    toCbor(reportList, folder.reports).equals(toCbor(reportList, reports));
-  const current = due.length === 0 ? fit.find(saysAll) : undefined;
+  const current = due.length === 0 && fit.find((folder) => saySame(folder, { machines, reports }));
   const isSpent = (folder: SyncFolder): boolean =>
     folder !== current &&
     standingOf(roster, folder) !== "unknown" &&
@@ -121,22 +119,38 @@ export async function send(session: Session, id: DomainId, medium: Medium, only?
     !others.some(({ needs }) => needs.includes(folder));
   const spent = medium.remove ? opened.filter(isSpent) : [];
   for (const { name } of spent) await medium.remove?.(name);
-  if (current) return { items: [], left: [], removed: spent.length };
 
-  const write = async (loads: Load[]): Promise<Sent> => {
-    const items = loads.map(({ key, receipt }) => ({ key, file: receipt?.file }));
-    const buildsOn = loads.length > 0 ? [...held.reliedOn] : [];
+  const write = async (items: Load[]): Promise<{ name: string; bytes: number; items: Load[] }> => {
     const fill = async (pack: ArtifactSink): Promise<void> => {
-      await copyParts([stock.data], pack, partsOf(loads), progress);
-      for (const { store, file } of loads.flatMap(({ receipt }) => receipt ?? []))
-        await pack.put(store.records.readWhole(file, LIMITS.documentBytes), "receipt-file");
+      await copyParts([stock.data], pack, items, progress);
+      for (const { store, file } of items)
+        if (store && file)
+          await pack.put(store.records.readWhole(file, LIMITS.documentBytes), "receipt-file");
     };
     const signer = principalSigner(secrets, domain.dam, "federate");
-    const listed = { from: id, machines, reports, items, buildsOn };
-    const folder = await writeSyncFolder(medium, listed, signer, fill, progress);
-    const sent = new Set(loads.map(({ key }) => key));
-    return { folder, items: loads, left: due.filter(({ key }) => !sent.has(key)), removed: spent.length };
+    const listed = { from: id, machines, reports, items, buildsOn: items[0] ? [...held.reliedOn] : [] };
+    return { ...(await writeSyncFolder(medium, listed, signer, fill, progress)), items };
   };
+  const loads = await loadsFor(session, stock, medium, due, held);
   // With no room for any item, the others still get the reports.
-  return write(await loadsFor(session, stock, medium, due, held)).catch(ifOutOfRoom(() => write([])));
+  const written = current ? undefined : (await write(loads).catch(unlessFull)) || (await write([]));
+  const { name, bytes = 0, items = [] } = written ?? {};
+  const sent = new Set(items.map(({ key }) => key));
+  const left = due.filter(({ key }) => !sent.has(key));
+  Object.assign(facts, {
+    sent: [...sent],
+    sent_bytes: bytes,
+    folder: name,
+    left: left.length,
+    removed: spent.length,
+  });
+  for (const { key } of left) problems.push({ path: shortId(key), problem: "the medium has no room for it" });
+  const what = items[0] ? describeEntries(items) : "this machine's report";
+  return [
+    row("Wrote", name ? `${what} in ${name}, ${formatSize(bytes)}` : "nothing new"),
+    ...(spent[0] ? [row("Removed", `${count(spent.length, "folder")} that no machine needs`)] : []),
+    ...(left[0]
+      ? [row("No room for", `${count(left.length, "item")}; sync again, or use a larger medium`)]
+      : []),
+  ];
 }

@@ -8,46 +8,38 @@ import {
   JOIN_FOLDER,
   readJoin,
   readSyncFolders,
-  reportList,
   withSyncPacks,
   type Report,
   type SyncFolder,
 } from "../../../bundles/sync.ts";
 import { wordsOfChain } from "../../../core/authority/later-chain.ts";
-import { toCbor } from "../../../core/codec/buffers.ts";
 import { formatSize } from "../../../core/codec/quantities.ts";
-import { withAftermath } from "../../../core/errors.ts";
-import {
-  machineList,
-  MACHINES_RECORD,
-  machinesOf,
-  machinesRecord,
-} from "../../../core/host/records/machines.ts";
-import type { LocalDomain, Registry } from "../../../core/host/records/registry.ts";
+import { asAslError, ifFails } from "../../../core/errors.ts";
+import { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
+import { principalSigner } from "../../../core/host/keys/secrets.ts";
+import { MACHINES_RECORD, machinesOf, machinesRecord } from "../../../core/host/records/machines.ts";
+import type { Registry } from "../../../core/host/records/registry.ts";
 import { MiB } from "../../../core/limits.ts";
-import type { ArtifactSink } from "../../../core/store/format/artifacts.ts";
-import { isDamage } from "../../../core/store/format/findings.ts";
+import { readableOr, unlessDamage } from "../../../core/store/format/findings.ts";
 import { hashOnlySink } from "../../../core/tree/format/hash-sink.ts";
-import type { Problem } from "../../../core/tree/format/problems.ts";
 import { count } from "../../../verify/codec/text.ts";
+import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { refused } from "../../../verify/errors.ts";
-import { shortId, type DomainId } from "../../../verify/objects/names.ts";
-import {
-  privateRow,
-  row,
-  type Committed,
-  type Prepared,
-  type Row,
-  type Section,
-} from "../../frame/ceremony.ts";
-import { commitRecords, toRecord } from "../../frame/record-program.ts";
+import { shortId } from "../../../verify/objects/names.ts";
+import type { Signed } from "../../../verify/objects/signed.ts";
+import { privateRow, row, type Prepared, type Section } from "../../frame/ceremony.ts";
+import { prepareRecords, toRecord, type Item } from "../../frame/record-program.ts";
 import type { Session } from "../../frame/session.ts";
 import { requireRescueTarget } from "../../rescue/rescue.ts";
+import { describeEntries } from "../federation/copy-entries.ts";
+import { requireMayPublish } from "../federation/mark.ts";
 import { delegated, isRevoked, machineNamed, ownRoster, prepareJoin, syncingDomain } from "./machines.ts";
+import { copyParts, sizeOfParts, type Part } from "./parts.ts";
+import { isGenuine, latestOf, mergeMarks, ownReport } from "./reports.ts";
 import { mergeRosters, standingOf, type Roster } from "./roster.ts";
-import { send } from "./send.ts";
-import { describeItems, latestReports, takeStock, writeReports, type Stock } from "./stock.ts";
-import { copyParts, keepReceipts, newTo, partsOf, planArrivals, sizeOfParts } from "./take.ts";
+import { saySame, send } from "./send.ts";
+import { newTo, reportOf, takeStock, writeReports, type Stock } from "./stock.ts";
+import { listReceipts, planArrivals, storeArrivals, type Arrival } from "./take.ts";
 
 export interface SyncOptions {
   medium: Medium;
@@ -67,12 +59,6 @@ export interface SyncOptions {
 
 const ALONE =
   "on the new machine run `asl sync MEDIUM --join`, then on one that you have `asl sync MEDIUM --add`, then the first again";
-
-/** A damaged request to join stops only the sync that is to add its machine. */
-function unlessDamage(error: unknown): undefined {
-  if (!isDamage(error)) throw error;
-  return undefined;
-}
 
 export async function prepareSync(session: Session, options: SyncOptions): Promise<Prepared> {
   const { medium, join = false } = options;
@@ -106,14 +92,13 @@ export async function prepareSync(session: Session, options: SyncOptions): Promi
   }
   await medium.requireRoom(0);
   const stock = await takeStock(session, registry, domain);
+  // A damaged request to join stops only the sync that is to add its machine.
   const asking = options.add ? undefined : await readJoin(medium).catch(unlessDamage);
-  const sorted = sortFolders(stock, roster, opened, options);
-  const warnings = [
-    ...sorted.warnings,
-    closed.length > 0 && `${count(closed.length, "folder")} on the medium cannot be opened by this machine.`,
-    asking && !roster.has(asking.id) && `${asking.name} asks to join. Give --add if it is yours.`,
-  ];
-  return prepareTaking(session, options, { ...sorted, registry, stock, before, roster, warnings });
+  const { folders, offered, notes } = sortFolders(stock, roster, opened, options);
+  if (closed.length > 0)
+    notes.push(`${count(closed.length, "folder")} on the medium cannot be opened by this machine.`);
+  if (asking && !roster.has(asking.id)) notes.push(`${asking.name} asks to join. Give --add if it is yours.`);
+  return prepareTaking(session, options, { registry, stock, before, roster, folders, offered, notes });
 }
 
 interface Checked {
@@ -123,8 +108,9 @@ interface Checked {
   roster: Roster;
   /** The folders whose items are taken, and the reports that count. */
   folders: SyncFolder[];
-  offered: Report[];
-  warnings: (string | false | undefined)[];
+  offered: Signed<Report>[];
+  /** These name folders and other machines' receipts, so they stay out of the public transcript. */
+  notes: string[];
 }
 
 /** A folder that does not count is left alone, and is an error only if the medium has no other news. */
@@ -133,13 +119,9 @@ function sortFolders(
   roster: Roster,
   opened: SyncFolder[],
   { fromRetired, add, retire }: SyncOptions,
-): Pick<Checked, "folders" | "offered" | "warnings"> {
-  const {
-    accepted = [],
-    retired = [],
-    outdated = [],
-    unknown = [],
-  } = Object.groupBy(opened, (folder) => standingOf(roster, folder));
+): Pick<Checked, "folders" | "offered" | "notes"> {
+  const standing = Object.groupBy(opened, (folder) => standingOf(roster, folder));
+  const { accepted = [], retired = [], outdated = [], unknown = [] } = standing;
   const hasNews = (folder: SyncFolder): boolean => newTo(stock, folder).length > 0;
   const nameOf = ({ from, machines }: SyncFolder): string =>
     (roster.get(from) ?? machines.find(({ id }) => id === from))?.name ?? shortId(from);
@@ -164,13 +146,15 @@ function sortFolders(
   if (errors[0] && !hasOthers) throw errors[0];
   return {
     folders: [...accepted.filter(hasNews), ...(fromRetired ? unsafe : [])],
-    offered: accepted.flatMap(({ reports }) => reports.filter(({ id }) => roster.has(id))),
-    warnings: [
+    offered: accepted.flatMap(({ reports }) => reports.filter((one) => isGenuine(roster, one))),
+    notes: [
       ...errors.map(({ message, hint }) => `${message}, and is passed over: ${hint}.`),
       ...outdated
         .filter(hasNews)
         .map((folder) => `${folder.name} is passed over: ${nameOf(folder)} has since replaced its keys.`),
-      fromRetired && unsafe.length > 0 && "Whoever has the retired machine may have written what is taken.",
+      ...(fromRetired && unsafe[0]
+        ? ["Whoever has the retired machine may have written what is taken."]
+        : []),
     ],
   };
 }
@@ -194,15 +178,33 @@ const RETIRED_MACHINE = "Retired machine, which gets nothing further";
 const REPLACED_KEY = "Machine whose root key was declared lost, and which has new words";
 
 /** A forgetting does not travel, since a lost machine could then destroy every copy. The others are told of it. */
-function forgottenElsewhere({ stock, roster }: Checked, reports: Map<DomainId, Report>): string[] {
-  return [...reports.values()].flatMap(({ id, forgot }) =>
-    forgot
-      .filter((key) => stock.items.get(key)?.receipt && !stock.reports.get(id)?.forgot.includes(key))
-      .map(shortId)
-      .map(
-        (key) => `${roster.get(id)?.name} has forgotten receipt ${key}. \`asl forget ${key}\` does so here.`,
-      ),
-  );
+function forgottenElsewhere({ stock, roster }: Checked, { id, forgot }: Report): string[] {
+  const told = new Set(reportOf(stock.reports, id).forgot);
+  return forgot
+    .filter((key) => stock.items.get(key)?.file && !told.has(key))
+    .map(shortId)
+    .map(
+      (key) => `${roster.get(id)?.name} has forgotten receipt ${key}. \`asl forget ${key}\` does so here.`,
+    );
+}
+
+/** As `asl publish` would judge, once the arrivals are stored. If the domain itself may not, the notes say so. */
+async function publishable(
+  session: Session,
+  { stock, notes }: Checked,
+  arrivals: Arrival[],
+): Promise<(key: ArtifactKey) => boolean> {
+  const refusal = await requireMayPublish(session, stock.domain).catch(asAslError);
+  const brought = arrivals.flatMap(({ source, parts }) => (source ? [] : parts));
+  const isData = ({ kind }: Part): boolean => kind === "blob" || kind === "tree";
+  const arriving = new Set(brought.filter(isData).map(({ key }) => key));
+  return (key) => {
+    const { tag, source } = readableOr(() => stock.data.find(key)) ?? {};
+    const isHeld = (tag === "data" || tag === "tree") && stock.holding({ key, kind: "blob" }) !== "lacking";
+    if (source || stock.marks.isTombstoned(key) || !(isHeld || arriving.has(key))) return false;
+    if (refusal) notes.push(`${shortId(key)} stays unpublished here: ${refusal.message}.`);
+    return !refusal;
+  };
 }
 
 async function prepareTaking(session: Session, options: SyncOptions, checked: Checked): Promise<Prepared> {
@@ -214,108 +216,79 @@ async function prepareTaking(session: Session, options: SyncOptions, checked: Ch
   if (only?.retired) throw refused("sync.retired", `${only.name} is retired, and gets nothing further`);
   const { arrivals, waiting, bytes } = await withSyncPacks(medium, folders, async (packs) => {
     const plan = await planArrivals(stock, roster, folders, packs, progress);
-    return { ...plan, bytes: sizeOfParts(packs, partsOf(plan.arrivals)) };
+    const parts = plan.arrivals.flatMap((one) => one.parts);
+    return { ...plan, bytes: sizeOfParts(packs, parts) };
   });
   const packed = folders.flatMap(({ files }) => files).reduce((sum, { size }) => sum + size, 0);
   requireFree(session.home.path, Math.min(bytes, packed) + MiB, session.home.path);
-  const takeAll = (sink: ArtifactSink): Promise<void> =>
-    withSyncPacks(medium, folders, (packs) => copyParts(packs, sink, partsOf(arrivals), progress));
 
   const taken = arrivals.map(({ key }) => key);
-  const latest = latestReports(stock, checked.offered, taken);
-  const [machines, reports] = [[...roster.values()], [...latest.values()]];
-  const isChanged =
-    !toCbor(machineList, machines).equals(toCbor(machineList, machinesOf(domain))) ||
-    !toCbor(reportList, reports).equals(toCbor(reportList, [...stock.reports.values()]));
+  const seen = [...stock.reports, ...checked.offered];
+  const heard = latestOf(seen).map(({ body }) => body);
+  const trusted = heard.filter(({ id }) => !roster.get(id)?.retired);
+  const { marks, changes } = mergeMarks(stock, trusted, await publishable(session, checked, arrivals));
+  const state = { id: domain.id, has: [...stock.items.keys(), ...taken], forgot: [...stock.forgot], marks };
+  const key = principalSigner(await session.keyring.secretsOf(domain.id), domain.dam, "federate");
+  const [machines, reports] = [[...roster.values()], latestOf([...seen, await ownReport(seen, state, key)])];
+
   const others = machines.filter(({ id, retired }) => !retired && id !== domain.id).map(({ name }) => name);
   const sections = rosterSections(checked);
-  const signer = registry.signerFor(domain);
+  const notes = [
+    ...new Set(checked.notes),
+    ...(waiting > 0 ? [`${count(waiting, "item")} must wait for data that a later sync brings.`] : []),
+    ...heard.flatMap((report) => forgottenElsewhere(checked, report)),
+  ];
   const rows = [
-    privateRow("Takes", `${describeItems(arrivals)}${bytes > 0 ? `, ${formatSize(bytes)}` : ""}`),
+    ...Array.from(changes, ([marked, type]) =>
+      privateRow(type === "publish" ? "Publishes" : "Unpublishes", marked),
+    ),
+    ...notes.map((note) => privateRow("Note", note)),
+  ];
+  const plan = [
+    privateRow("Takes", `${describeEntries(arrivals)}${bytes > 0 ? `, ${formatSize(bytes)}` : ""}`),
     privateRow("Writes", `what is lacking on ${only?.name ?? (others.join(", ") || "no other machine")}`),
   ];
-  const review = session.review(signer, {
+  const record = async (signing: DomainWriter, writer: DomainWriter): Promise<Item[]> => {
+    await withSyncPacks(medium, folders, (packs) => storeArrivals(writer, packs, arrivals, progress));
+    await listReceipts(writer, stock, roster, arrivals, signing.transaction.receipts().length);
+    for (const [marked, type] of changes) await writer.mark(type, marked);
+    await writer.setDocument(MACHINES_RECORD, machinesRecord, { machines });
+    await writeReports(writer, reports);
+    return [toRecord("machines", machinesRecord, { machines })];
+  };
+  const publishes = [...changes.values()].includes("publish");
+  const outcome = {
+    facts: { domain: domain.name, taken, waiting, notes, marks: Object.fromEntries(changes) },
+    problems: [],
+  };
+  return prepareRecords(session, registry.signerFor(domain), {
     ceremony: "sync",
     title: "Sync with your other machines",
-    sections: [...sections, { heading: "Sync", rows }],
+    sections: [...sections, { heading: "Sync", rows: [...plan, ...rows] }],
     warnings: [
       sections.some(({ heading }) => heading === NEW_MACHINE) &&
         "Each new machine must be yours. Compare its words with those that it shows itself.",
       sections.some(({ heading }) => heading === REPLACED_KEY) &&
         "Compare the new words with those that `asl sync` shows on that machine. If they differ, retire the machine that wrote this medium.",
     ],
-  });
-  // These name folders and other machines' receipts, so they stay out of the public transcript.
-  const notes = [
-    ...checked.warnings.filter((warning) => typeof warning === "string"),
-    ...(waiting > 0 ? [`${count(waiting, "item")} must wait for data that a later sync brings.`] : []),
-    ...forgottenElsewhere(checked, latest),
-  ];
-  const noteRows = notes.map((note) => privateRow("Note", note));
-  rows.push(...noteRows);
-  const facts = { domain: domain.name, taken, waiting, notes };
-  return {
-    review,
-    selfApproved: !registry.authority && sections.length === 0 && !options.fromRetired,
-    rehearse: () => takeAll(hashOnlySink()),
-    async commit(approval): Promise<Committed> {
-      const draft = { review, approval, into: domain, attach: false };
-      const receipt = isChanged
-        ? await commitRecords(session, signer, draft, async (signing, writer) => {
-            await takeAll(writer.transaction.data);
-            await keepReceipts(writer, stock, arrivals, signing.transaction.receipts().length);
-            await writer.setDocument(MACHINES_RECORD, machinesRecord, { machines });
-            await writeReports(writer, reports);
-            return [toRecord("machines", machinesRecord, { machines })];
-          })
-        : undefined;
-      const problems: Problem[] = [];
-      return {
-        receipt,
-        summary: `Took ${describeItems(arrivals)} from ${medium.label}.`,
-        rows: noteRows,
-        facts,
-        problems,
-        deliver: () =>
-          deliver(session, domain, options, only?.id, { facts, problems }).catch((error: unknown) => {
-            throw withAftermath(error, "What the medium held is taken. Sync again to write the rest.");
-          }),
-      };
+    selfApproved: !registry.authority && sections.length === 0 && !publishes && !options.fromRetired,
+    rehearse: () =>
+      withSyncPacks(medium, folders, (packs) => copyParts(packs, hashOnlySink(), arrivals, progress)),
+    into: domain,
+    attach: false,
+    work: !saySame({ machines, reports }, { machines: machinesOf(domain), reports: stock.reports }) && record,
+    result: {
+      ...outcome,
+      summary: `Took ${describeEntries(arrivals)} from ${medium.label}.`,
+      rows,
+      deliver: () =>
+        ifFails("What the medium held is taken. Sync again to write the rest.", async () => {
+          const sent = await send(session, domain.id, medium, only?.id, outcome);
+          if (!options.add) return sent;
+          await medium.remove?.(JOIN_FOLDER);
+          const next = "on the new machine, run `asl sync MEDIUM --join` again, and compare those words";
+          return [...sent, row("This machine's words", wordsOfChain(domain.chain)), row("Next", next)];
+        }),
     },
-  };
-}
-
-/** Adds what it did to `facts`, and what it could not to `problems`. */
-async function deliver(
-  session: Session,
-  domain: LocalDomain,
-  { medium, add }: SyncOptions,
-  only: DomainId | undefined,
-  { facts, problems }: { facts: object; problems: Problem[] },
-): Promise<Row[]> {
-  const { folder, items, left, removed } = await send(session, domain.id, medium, only);
-  if (add) await medium.remove?.(JOIN_FOLDER);
-  const sent = items.map(({ key }) => key);
-  Object.assign(facts, {
-    sent,
-    sent_bytes: folder?.bytes ?? 0,
-    folder: folder?.name,
-    left: left.length,
-    removed,
   });
-  for (const { key } of left) problems.push({ path: shortId(key), problem: "the medium has no room for it" });
-  const what = items.length > 0 ? describeItems(items) : "this machine's report";
-  return [
-    row("Wrote", folder ? `${what} in ${folder.name}, ${formatSize(folder.bytes)}` : "nothing new"),
-    ...(removed > 0 ? [row("Removed", `${count(removed, "folder")} that no machine needs`)] : []),
-    ...(left[0]
-      ? [row("No room for", `${count(left.length, "item")}; sync again, or use a larger medium`)]
-      : []),
-    ...(add
-      ? [
-          row("This machine's words", wordsOfChain(domain.chain)),
-          row("Next", "on the new machine, run `asl sync MEDIUM --join` again, and compare those words"),
-        ]
-      : []),
-  ];
 }

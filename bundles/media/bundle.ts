@@ -10,6 +10,7 @@ import { PARITY_SUFFIX } from "../../core/store/disk/parity-file.ts";
 import type { ReadableFile } from "../../core/store/format/artifacts.ts";
 import { isDamage, readableOr } from "../../core/store/format/findings.ts";
 import { openHealable } from "../../core/store/format/heal.ts";
+import { readRoom } from "../../core/store/format/memory.ts";
 import type { Parity } from "../../core/store/format/parity.ts";
 import { keyOf, type ArtifactKey } from "../../verify/crypto/hash.ts";
 import { invalid } from "../../verify/errors.ts";
@@ -213,7 +214,7 @@ let scratch: Buffer | undefined;
 /** Each piece is valid until the next piece of any file is asked for. */
 export function* piecesOf(file: MediumFile): Generator<Buffer> {
   const opened = file.open();
-  scratch ??= Buffer.allocUnsafe(MiB);
+  scratch ??= readRoom(MiB);
   try {
     for (let position = 0, length; (length = opened.readAt(scratch, position)) > 0; position += length) {
       yield scratch.subarray(0, length);

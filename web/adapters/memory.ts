@@ -6,4 +6,6 @@ export function release(): void {
 export const copyInto = (target: Buffer, position: number, bytes: Uint8Array): void =>
   target.set(bytes, position);
 
-export const alignedMemory = (length: number): Buffer => Buffer.alloc(length);
+export const readRoom = (length: number): Buffer => Buffer.alloc(length);
+
+export { readRoom as alignedMemory, readRoom as sharedRoom };

@@ -28,11 +28,9 @@ export class PackStream implements ArtifactSink {
   constructor(key: Buffer, files: PackFiles) {
     this.#key = key;
     this.#files = files;
-    const spare: SharedArrayBuffer[] = [];
+    const spare: Uint8Array[] = [];
     const memory = {
-      // A page from a file has no shared memory, and no other thread looks at this.
-      newBlock: () =>
-        new NewBlock(spare.pop() ?? (new ArrayBuffer(BLOCK_ROOM) as unknown as SharedArrayBuffer)),
+      newBlock: () => new NewBlock(spare.pop() ?? new Uint8Array(BLOCK_ROOM)),
       recycle: (block: NewBlock) => void spare.push(block.memory),
     };
     this.#packer = new Packer(memory, {

@@ -7,6 +7,7 @@ import { openReadable } from "../disk/disk.ts";
 import { idsIn } from "../disk/stored-files.ts";
 import { readableOr } from "../format/findings.ts";
 import { domainPath } from "../format/layout.ts";
+import { readRoom } from "../format/memory.ts";
 
 /** These blocks are read again to be opened, which is cheap only while the kernel still has them. */
 const MOST_BYTES = 2 * GiB;
@@ -14,7 +15,7 @@ const MOST_BYTES = 2 * GiB;
 /** The paths of blocks whose hash is their name: as many as can be checked before `waiting` settles. */
 export async function hashBlocksDuring(waiting: Promise<unknown>, folders: string[]): Promise<Set<string>> {
   const sound = new Set<string>();
-  const buffer = Buffer.allocUnsafeSlow(MiB);
+  const buffer = readRoom(MiB);
   let room = MOST_BYTES;
   const stop = (): void => void (room = 0);
   waiting.then(stop, stop);

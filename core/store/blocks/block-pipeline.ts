@@ -3,13 +3,20 @@ import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import type { AslError } from "../../../verify/errors.ts";
 import { asAslError } from "../../errors.ts";
 import type { Staging } from "../disk/staging.ts";
-import { encodeContents, type BlockImage, type Chunk, type Origin, type Piece } from "../format/block.ts";
+import {
+  bufferOn,
+  encodeContents,
+  type BlockImage,
+  type Chunk,
+  type Origin,
+  type Piece,
+} from "../format/block.ts";
 import type { WrittenFile } from "../format/container.ts";
 import { Jobs, returnBlockMemory, takeBlockMemory, WORKER_COUNT } from "./worker-pool.ts";
 
 /** A block from its first byte until a segment names it. */
 export class NewBlock implements BlockImage {
-  readonly memory: SharedArrayBuffer;
+  readonly memory: Uint8Array;
   /** All of `memory`. It is this block's until `written` is set. */
   readonly room: Buffer;
   readonly holes: number[] = [];
@@ -19,9 +26,9 @@ export class NewBlock implements BlockImage {
   length = 0;
   written: WrittenFile | undefined;
 
-  constructor(memory: SharedArrayBuffer) {
+  constructor(memory: Uint8Array) {
     this.memory = memory;
-    this.room = Buffer.from(memory);
+    this.room = bufferOn(memory);
   }
 }
 

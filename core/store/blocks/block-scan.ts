@@ -7,11 +7,19 @@ import { LIMITS } from "../../limits.ts";
 import { openReadable } from "../disk/disk.ts";
 import { openOrMissing } from "../disk/stored-files.ts";
 import type { ReadableFile } from "../format/artifacts.ts";
-import { decodeContents, FRAME_BYTES, frameOf, frameSpans, type BlockImage } from "../format/block.ts";
+import {
+  bufferOn,
+  decodeContents,
+  FRAME_BYTES,
+  frameOf,
+  frameSpans,
+  type BlockImage,
+} from "../format/block.ts";
 import { Container, keysFor, notItsName } from "../format/container.ts";
 import { isDamage } from "../format/findings.ts";
 import { HEADER_BYTES } from "../format/frame-cipher.ts";
 import type { Slice } from "../format/index-entry.ts";
+import { sharedRoom } from "../format/memory.ts";
 
 export interface ScanOrder {
   path: string;
@@ -20,7 +28,7 @@ export interface ScanOrder {
   /** With none, an encrypted block has only its hash checked. */
   keys: Uint8Array[] | undefined;
   /** Used if the block fits in it. */
-  memory: SharedArrayBuffer;
+  memory: Uint8Array;
 }
 
 export interface BlockScan {
@@ -38,7 +46,7 @@ export interface BlockScan {
 export function bytesOf({ image, badFrames }: BlockScan, { offset, length }: Slice): Buffer[] | undefined {
   if (offset + length > image.length) return undefined;
   const isPlainRun = length > 0 && length <= FRAME_BYTES && badFrames.length + image.holes.length === 0;
-  if (isPlainRun) return [Buffer.from(image.memory, offset, length)];
+  if (isPlainRun) return [bufferOn(image.memory, offset, length)];
   const spans = [...frameSpans(offset, length)];
   if (spans.some(([index]) => badFrames.includes(index))) return undefined;
   return spans.map(([index, start, end]) => frameOf(image, index).subarray(start, end));
@@ -75,9 +83,8 @@ function expand(block: Container, scan: BlockScan, note: (error: unknown) => voi
   for (let index = 0; index < last; index++) needed += isHoleAt(index) ? 0 : block.plainLength(index);
   if (needed > LIMITS.blockBytes) throw block.damaged("it holds more than a block may");
   // A power of two, so that the next block will most likely fit as well.
-  if (needed > image.memory.byteLength)
-    image.memory = new SharedArrayBuffer(2 ** Math.ceil(Math.log2(needed)));
-  const room = Buffer.from(image.memory);
+  if (needed > image.memory.byteLength) image.memory = sharedRoom(2 ** Math.ceil(Math.log2(needed)));
+  const room = bufferOn(image.memory);
   for (let index = 0, used = 0; index < last; index++) {
     const length = block.plainLength(index);
     const isHole = isHoleAt(index);

@@ -6,6 +6,7 @@ import { IS_CAPPED } from "../../address-space.ts";
 import { asAslError } from "../../errors.ts";
 import { MiB } from "../../limits.ts";
 import { BLOCK_ROOM } from "../format/block.ts";
+import { sharedRoom } from "../format/memory.ts";
 import { runJob, type Job, type JobName, type Order, type Outcome, type Result } from "./block-jobs.ts";
 
 /** The worker's source text, in the bundled program. */
@@ -62,7 +63,7 @@ class Thread {
 
 let threads: Thread[] = [];
 /** Each new one drives the collector to a full run, so they are used again. */
-const spare: SharedArrayBuffer[] = [];
+const spare: Uint8Array[] = [];
 let idleTimer: NodeJS.Timeout | undefined;
 
 function letGoWhenIdle(): void {
@@ -74,9 +75,9 @@ function letGoWhenIdle(): void {
   idleTimer.refresh();
 }
 
-export const takeBlockMemory = (): SharedArrayBuffer => spare.pop() ?? new SharedArrayBuffer(BLOCK_ROOM);
+export const takeBlockMemory = (): Uint8Array => spare.pop() ?? sharedRoom(BLOCK_ROOM);
 
-export function returnBlockMemory(memory: SharedArrayBuffer): void {
+export function returnBlockMemory(memory: Uint8Array): void {
   if (memory.byteLength === BLOCK_ROOM) spare.push(memory);
   letGoWhenIdle();
 }

@@ -6,6 +6,7 @@ import { MiB } from "../../limits.ts";
 import type { ReadableFile } from "../format/artifacts.ts";
 import { readableOr } from "../format/findings.ts";
 import { heal, openHealable, type HealedFile } from "../format/heal.ts";
+import { readRoom } from "../format/memory.ts";
 import { decodeParity, ParityBuilder, type Parity } from "../format/parity.ts";
 import { openReadable, sizeIfThere } from "./disk.ts";
 
@@ -45,7 +46,7 @@ export const canHeal = (path: string, hash: ArtifactKey): boolean =>
 /** Reads a whole file of any size, and closes it. */
 export function parityOfFile(file: ReadableFile): { hash: ArtifactKey; parity: Buffer } {
   const [builder, hasher] = [new ParityBuilder(), new KeyHasher()];
-  const buffer = Buffer.allocUnsafe(Math.min(MiB, file.size + 1));
+  const buffer = readRoom(Math.min(MiB, file.size + 1));
   try {
     for (let position = 0, count; (count = file.readAt(buffer, position)) > 0; position += count) {
       builder.update(buffer.subarray(0, count));

@@ -10,8 +10,11 @@ export interface AesGcm {
   open(nonce: Buffer, sealed: Buffer, tag: Buffer, body: Buffer): boolean;
 }
 
-/** Node allocates each step's output. Past this size, each allocation maps fresh pages, at half the cipher's own cost. */
-const STEP_BYTES = 64 * KiB;
+/**
+ * Node allocates each step's output twice, and copies it. From 128 KiB, each allocation maps fresh pages. With whole pages,
+ * the two lie as `readRoom` avoids.
+ */
+const STEP_BYTES = 126 * KiB;
 
 export function aesGcm(rawKey: Buffer): AesGcm {
   // Given a Buffer in place of a KeyObject, Node spends longer on the key than on a small frame.

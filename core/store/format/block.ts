@@ -146,7 +146,7 @@ export function readContents(fileStore: FileStore, id: ArtifactKey, keys: DataKe
 
 /** A block's plaintext in memory that threads share. */
 export interface BlockImage {
-  memory: SharedArrayBuffer;
+  memory: Uint8Array;
   /** Counts the holes too. */
   length: number;
   /** The frames that are all zero and take no room in `memory`, in ascending order. */
@@ -155,11 +155,14 @@ export interface BlockImage {
 
 export const ZEROS = Buffer.alloc(FRAME_BYTES);
 
+export const bufferOn = (memory: Uint8Array, offset = 0, length = memory.length): Buffer =>
+  Buffer.from(memory.buffer, memory.byteOffset + offset, length);
+
 /** A hole gives `ZEROS` itself. */
 export function frameOf({ memory, length, holes }: BlockImage, index: number): Buffer {
   if (holes.includes(index)) return ZEROS;
   const slot = index - holes.filter((hole) => hole < index).length;
-  return Buffer.from(memory, slot * FRAME_BYTES, Math.min(FRAME_BYTES, length - index * FRAME_BYTES));
+  return bufferOn(memory, slot * FRAME_BYTES, Math.min(FRAME_BYTES, length - index * FRAME_BYTES));
 }
 
 /** Cuts a run of a block's plaintext where frames end. */

@@ -8,6 +8,7 @@ import { FrameCipher, HEADER_BYTES, isEncrypted, ROLE, TAG_BYTES } from "./frame
 import { CODEC, decompressInto, type CodedFrame } from "./frame-codec.ts";
 import { withHealing } from "./heal.ts";
 import type { FileKind } from "./layout.ts";
+import { readRoom } from "./memory.ts";
 
 const ROW_BYTES = 9;
 const COUNT_BYTES = 4;
@@ -163,7 +164,7 @@ export class Container {
 
   /** The bytes are valid until the next read of any container. */
   #read(position: number, length: number): Buffer {
-    scratch ??= Buffer.allocUnsafeSlow(MiB + TAG_BYTES);
+    scratch ??= readRoom(MiB + TAG_BYTES);
     const bytes = length <= scratch.length ? scratch.subarray(0, length) : Buffer.allocUnsafe(length);
     if (this.#file.readAt(bytes, position) < length) throw this.damaged("it is cut short");
     return bytes;
@@ -175,7 +176,7 @@ let hashRoom: Buffer | undefined;
 /** The SHA-256 of a whole file, which for a block or a segment is its id. Closes the file. */
 export function hashFile(file: ReadableFile): ArtifactKey {
   const hasher = createHash("sha256");
-  const buffer = (hashRoom ??= Buffer.allocUnsafeSlow(MiB));
+  const buffer = (hashRoom ??= readRoom(MiB));
   try {
     for (let position = 0, count; (count = file.readAt(buffer, position)) > 0; position += count) {
       hasher.update(buffer.subarray(0, count));

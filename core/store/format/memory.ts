@@ -20,6 +20,19 @@ export function copyInto(target: Buffer, position: number, bytes: Uint8Array): v
 }
 
 /**
+ * The C library puts large memory 16 bytes into a page. AMD's Zen 3 copies four times as slowly to a place that is so little
+ * further into its page than the source, which is how a read from the kernel's cache would lie.
+ */
+const SKEW = 2 * KiB;
+
+/** Memory for large reads of a file. */
+export const readRoom = (length: number): Buffer => Buffer.allocUnsafeSlow(SKEW + length).subarray(SKEW);
+
+/** The same, in memory that threads share. */
+export const sharedRoom = (length: number): Uint8Array =>
+  new Uint8Array(new SharedArrayBuffer(SKEW + length), SKEW);
+
+/**
  * For O_DIRECT. WebAssembly's is the only aligned memory that JavaScript can ask for. Under a limit on the address
  * space there is none, and the caller then gets the EINVAL that it must expect anyway.
  */

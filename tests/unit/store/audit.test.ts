@@ -140,7 +140,7 @@ test("a file large enough to be read ahead comes back whole, or not at all", asy
   for await (const piece of domain.open().data([KEY]).read(key)) {
     // As a writer does that begins a block while it holds a piece.
     const memory = takeBlockMemory();
-    Buffer.from(memory).fill(1);
+    memory.fill(1);
     returnBlockMemory(memory);
     hasher.update(piece);
   }

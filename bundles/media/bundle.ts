@@ -3,14 +3,14 @@ import { dirname, join } from "node:path";
 import { KeyHasher } from "../../core/crypto/key-hasher.ts";
 import { reportHealed } from "../../core/protections.ts";
 import { tooLarge } from "../../core/host/home/documents.ts";
-import { LIMITS, MiB } from "../../core/limits.ts";
+import { LIMITS } from "../../core/limits.ts";
 import { Progress } from "../../core/progress.ts";
 import { exists, makeFolder, openReadable, writeDurably } from "../../core/store/disk/disk.ts";
 import { PARITY_SUFFIX } from "../../core/store/disk/parity-file.ts";
 import type { ReadableFile } from "../../core/store/format/artifacts.ts";
+import { piecesOfFile } from "../../core/store/format/container.ts";
 import { isDamage, readableOr } from "../../core/store/format/findings.ts";
 import { openHealable } from "../../core/store/format/heal.ts";
-import { readRoom } from "../../core/store/format/memory.ts";
 import type { Parity } from "../../core/store/format/parity.ts";
 import { keyOf, type ArtifactKey } from "../../verify/crypto/hash.ts";
 import { invalid } from "../../verify/errors.ts";
@@ -209,20 +209,7 @@ export function localFile(path: string): MediumFile {
   return { ...file, size: withOpen(file, ({ size }) => size) };
 }
 
-let scratch: Buffer | undefined;
-
-/** Each piece is valid until the next piece of any file is asked for. */
-export function* piecesOf(file: MediumFile): Generator<Buffer> {
-  const opened = file.open();
-  scratch ??= readRoom(MiB);
-  try {
-    for (let position = 0, length; (length = opened.readAt(scratch, position)) > 0; position += length) {
-      yield scratch.subarray(0, length);
-    }
-  } finally {
-    opened.close();
-  }
-}
+export const piecesOf = (file: MediumFile): Generator<Buffer> => piecesOfFile(file.open());
 
 export async function hashFile(file: MediumFile, progress: Progress): Promise<ArtifactKey> {
   const hasher = new KeyHasher();

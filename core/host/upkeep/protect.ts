@@ -4,7 +4,7 @@ import { dirname } from "node:path";
 import { Progress } from "../../progress.ts";
 import { openReadable, removeTree, writeDurably } from "../../store/disk/disk.ts";
 import { inspectKeptFile, protectKeptFile } from "../../store/disk/kept-file.ts";
-import { PARITY_SUFFIX, parityOfFile, parityPath, readParityAt } from "../../store/disk/parity-file.ts";
+import { hasSoundParity, PARITY_SUFFIX, parityOfFile, parityPath } from "../../store/disk/parity-file.ts";
 import { quarantineFile } from "../../store/domain/mend-files.ts";
 import { isSignedAs, signedCommit, writeCommitParity } from "../../store/domain/snapshot-file.ts";
 import { readableOr } from "../../store/format/findings.ts";
@@ -51,9 +51,8 @@ function protectStoredFile(file: StoredFile): boolean {
     if (commit) writeCommitParity(dirname(dirname(path)), commit);
     return Boolean(commit);
   }
-  const found = readParityAt(parityPath(path));
-  const made =
-    found?.isSound && found.hash === file.id ? undefined : readableOr(() => parityOfFile(openReadable(path)));
+  if (hasSoundParity(path, file.id)) return false;
+  const made = readableOr(() => parityOfFile(openReadable(path)));
   if (made?.hash !== file.id) return false;
   writeDurably(parityPath(path), made.parity, { replace: true });
   return true;

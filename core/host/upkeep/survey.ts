@@ -6,7 +6,7 @@ import { invalid } from "../../../verify/errors.ts";
 import type { Amount } from "../../progress.ts";
 import { exists } from "../../store/disk/disk.ts";
 import { inspectKeptFile } from "../../store/disk/kept-file.ts";
-import { canHeal, parityPath, readParityAt } from "../../store/disk/parity-file.ts";
+import { canHeal, hasSoundParity, parityPath } from "../../store/disk/parity-file.ts";
 import { damageOf } from "../../store/disk/stored-files.ts";
 import { logFromSnapshots } from "../../store/domain/mend-files.ts";
 import { checkLog } from "../../store/domain/recovery.ts";
@@ -84,8 +84,7 @@ export function checkStoredFile(survey: Surveyor, file: StoredFile, depth: Depth
   const state = exists(path) ? depth === "bytes" && damageOf(kind, path, id) && "damaged" : "missing";
   const what = heldFor === undefined ? `this ${kind}` : `this block, held for ${heldFor},`;
   if (state) survey.add(path, invalid(`${kind}.${state}`, `${what} is ${state}`), canHeal(path, id));
-  const parity = readParityAt(parityPath(path));
-  if (parity?.isSound && parity.hash === id) return;
+  if (hasSoundParity(path, id)) return;
   survey.parityIs(path, exists(parityPath(path)) ? "damaged" : "missing", needsParity);
 }
 

@@ -2,11 +2,11 @@
 import { readFileSync } from "node:fs";
 import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { KeyHasher } from "../../crypto/key-hasher.ts";
-import { MiB } from "../../limits.ts";
 import type { ReadableFile } from "../format/artifacts.ts";
+import { piecesOfFile } from "../format/container.ts";
 import { readableOr } from "../format/findings.ts";
 import { heal, openHealable, type HealedFile } from "../format/heal.ts";
-import { readRoom } from "../format/memory.ts";
+import { release } from "../format/memory.ts";
 import { decodeParity, ParityBuilder, type Parity } from "../format/parity.ts";
 import { openReadable, sizeIfThere } from "./disk.ts";
 
@@ -15,6 +15,14 @@ export const parityPath = (path: string): string => `${path}${PARITY_SUFFIX}`;
 
 export const readParityAt = (path: string): Parity | undefined =>
   readableOr(() => decodeParity(readFileSync(path)));
+
+/** Whether the parity beside a file is undamaged, and is that of the bytes with this hash. */
+export function hasSoundParity(path: string, hash: ArtifactKey): boolean {
+  const bytes = readableOr(() => readFileSync(parityPath(path)));
+  const parity = bytes && decodeParity(bytes);
+  if (bytes) release(bytes);
+  return parity?.isSound === true && parity.hash === hash;
+}
 
 /** `liesAt` is for a file that has been moved away from its parity. */
 export const openProtected = (path: string, liesAt = path): ReadableFile =>
@@ -46,14 +54,9 @@ export const canHeal = (path: string, hash: ArtifactKey): boolean =>
 /** Reads a whole file of any size, and closes it. */
 export function parityOfFile(file: ReadableFile): { hash: ArtifactKey; parity: Buffer } {
   const [builder, hasher] = [new ParityBuilder(), new KeyHasher()];
-  const buffer = readRoom(Math.min(MiB, file.size + 1));
-  try {
-    for (let position = 0, count; (count = file.readAt(buffer, position)) > 0; position += count) {
-      builder.update(buffer.subarray(0, count));
-      hasher.update(buffer.subarray(0, count));
-    }
-  } finally {
-    file.close();
+  for (const piece of piecesOfFile(file)) {
+    builder.update(piece);
+    hasher.update(piece);
   }
   const hash = hasher.key();
   return { hash, parity: builder.finish(hash) };

@@ -171,19 +171,23 @@ export class Container {
   }
 }
 
-let hashRoom: Buffer | undefined;
+let pieceRoom: Buffer | undefined;
+
+/** Reads a whole file, and closes it. Each piece is valid until the next piece of any file is asked for. */
+export function* piecesOfFile(file: ReadableFile): Generator<Buffer> {
+  const room = (pieceRoom ??= readRoom(MiB));
+  try {
+    for (let position = 0, count; (count = file.readAt(room, position)) > 0; position += count)
+      yield room.subarray(0, count);
+  } finally {
+    file.close();
+  }
+}
 
 /** The SHA-256 of a whole file, which for a block or a segment is its id. Closes the file. */
 export function hashFile(file: ReadableFile): ArtifactKey {
   const hasher = createHash("sha256");
-  const buffer = (hashRoom ??= readRoom(MiB));
-  try {
-    for (let position = 0, count; (count = file.readAt(buffer, position)) > 0; position += count) {
-      hasher.update(buffer.subarray(0, count));
-    }
-  } finally {
-    file.close();
-  }
+  for (const piece of piecesOfFile(file)) hasher.update(piece);
   return hasher.digest("hex") as ArtifactKey;
 }
 

@@ -110,6 +110,14 @@ export class Bench {
   }
 }
 
+/** The command that does only what the formats ask of this job. */
+export const leastWork = (job: string, file: string): string[] => [
+  process.execPath,
+  join(import.meta.dirname, "least-work.ts"),
+  job,
+  file,
+];
+
 /** The median time, and the highest peak of memory. */
 export function summarize(samples: Sample[]): Sample {
   const times = samples.map(({ seconds }) => seconds).sort((a, b) => a - b);

@@ -1,6 +1,7 @@
 /** The main job: a request on a medium, its response, and a backup of the result. */
+import { join } from "node:path";
 import { GiB } from "../core/limits.ts";
-import { printTable, rounds, showTime, type Bench, type Part } from "./bench.ts";
+import { leastWork, printTable, rounds, showTime, type Bench, type Part, type Sample } from "./bench.ts";
 import { randomFile, realSmallFiles } from "./inputs.ts";
 
 function byMedium(bench: Bench, title: string, source: string): void {
@@ -49,6 +50,16 @@ function byMedium(bench: Bench, title: string, source: string): void {
 }
 
 export const exchange: Part = async (bench) => {
-  byMedium(bench, "2 GiB by USB", await randomFile(bench, 2 * GiB));
+  const source = await randomFile(bench, 2 * GiB);
+  byMedium(bench, "2 GiB by USB", source);
+  const timeLeast = (job: string): Sample => {
+    bench.clear();
+    bench.warm(source);
+    return bench.time(...leastWork(job, join(source, "noise.bin")));
+  };
+  const least = rounds(bench.runs, () => ({ rescue: timeLeast("rescue"), process: timeLeast("process") }));
+  process.stdout.write(
+    `\nThe least work takes ${showTime(least.rescue)} for a rescue, and ${showTime(least.process)} for a process.\n`,
+  );
   byMedium(bench, "55,000 small files by USB", await realSmallFiles(bench));
 };

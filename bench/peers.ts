@@ -1,7 +1,16 @@
 /** Rescue, restore and audit beside restic, and beside an earlier release if one is given. */
 import { join } from "node:path";
 import { GiB } from "../core/limits.ts";
-import { printTable, showMiB, showTime, summarize, type Bench, type Part, type Sample } from "./bench.ts";
+import {
+  leastWork,
+  printTable,
+  showMiB,
+  showTime,
+  summarize,
+  type Bench,
+  type Part,
+  type Sample,
+} from "./bench.ts";
 import { randomFile, realSmallFiles, sizeOfFolder } from "./inputs.ts";
 
 const WORKS = ["rescue", "restore", "audit"] as const;
@@ -50,7 +59,7 @@ function compare(
   title: string,
   source: string,
   targets: Record<Work, number>,
-  plainCopy?: string[],
+  floors: Record<string, string[]> = {},
 ): void {
   const programs = Object.entries({
     asl: asl(bench.asl),
@@ -58,9 +67,13 @@ function compare(
     ...(bench.earlier && { earlier: asl(bench.earlier) }),
   });
   const turns: Record<string, Turn[]> = {};
-  const disk: Sample[] = [];
+  const least: Record<string, Sample[]> = {};
   for (let round = 0; round < bench.runs; round++) {
-    if (plainCopy) disk.push(bench.timeWithSync(...plainCopy));
+    for (const [name, command] of Object.entries(floors)) {
+      bench.clear();
+      bench.warm(source);
+      (least[name] ??= []).push(bench.timeWithSync(...command));
+    }
     // Each round starts with the next program.
     const first = round % programs.length;
     for (const [name, program] of [...programs.slice(first), ...programs.slice(0, first)])
@@ -84,15 +97,31 @@ function compare(
       ["stored", ...names.map((name) => showMiB(turns[name]?.[0]?.stored ?? 0)), "", "", "", ""],
     ],
   );
-  if (plainCopy)
-    process.stdout.write(`\nWriting the same bytes with \`dd\` takes ${showTime(summarize(disk))}.\n`);
+  for (const [name, samples] of Object.entries(least))
+    process.stdout.write(`\n${name} takes ${showTime(summarize(samples))}.\n`);
 }
 
 export const largeFile: Part = async (bench) => {
   const source = await randomFile(bench, 2 * GiB);
-  const dd = ["dd", `if=${source}/noise.bin`, "of=copy", "bs=16M", "oflag=direct", "status=none"];
-  bench.warm(source);
-  compare(bench, "One file of random data", source, { rescue: 2, restore: 1.2, audit: 1.2 }, dd);
+  const file = join(source, "noise.bin");
+  compare(
+    bench,
+    "One file of random data",
+    source,
+    { rescue: 2, restore: 1.2, audit: 1.2 },
+    {
+      "Writing the same bytes with `dd`": [
+        "dd",
+        `if=${file}`,
+        "of=copy",
+        "bs=16M",
+        "oflag=direct",
+        "status=none",
+      ],
+      "The least work of a rescue": leastWork("rescue", file),
+      "The least work of an audit": leastWork("audit", file),
+    },
+  );
 };
 
 export const smallFiles: Part = async (bench) =>

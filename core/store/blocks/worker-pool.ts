@@ -38,6 +38,7 @@ class Thread {
     });
     this.#worker.on("error", (error) => this.#died(error));
     this.#worker.on("exit", () => this.#died(new Error("a worker thread ended early")));
+    this.#worker.unref();
   }
 
   run(job: Job): Promise<Outcome> {
@@ -79,6 +80,12 @@ export const takeBlockMemory = (): Uint8Array => spare.pop() ?? sharedRoom(BLOCK
 
 export function returnBlockMemory(memory: Uint8Array): void {
   if (memory.byteLength === BLOCK_ROOM) spare.push(memory);
+  letGoWhenIdle();
+}
+
+/** For a caller that waits for a key and will then have much to do. A thread takes a tenth of a second to start. */
+export function startWorkers(): void {
+  while (threads.length < WORKER_COUNT) threads.push(new Thread());
   letGoWhenIdle();
 }
 

@@ -14,7 +14,7 @@ export interface AesGcm {
  * Node allocates each step's output twice, and copies it. From 128 KiB, each allocation maps fresh pages. With whole pages,
  * the two lie as `readRoom` avoids.
  */
-const STEP_BYTES = 126 * KiB;
+export const STEP_BYTES = 126 * KiB;
 
 export function aesGcm(rawKey: Buffer): AesGcm {
   // Given a Buffer in place of a KeyObject, Node spends longer on the key than on a small frame.

@@ -1,6 +1,7 @@
 /** Remembers which key each file had, so that a later capture can pass over those that have not changed. */
+import { hash } from "node:crypto";
 import type { BigIntStats } from "node:fs";
-import { keyOf, type ArtifactKey } from "../../../verify/crypto/hash.ts";
+import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { SECOND } from "../../codec/nanoseconds.ts";
 
 const STAMP = 20;
@@ -13,7 +14,7 @@ export const hasCoarseTimes = ({ ctimeNs }: BigIntStats): boolean => ctimeNs % (
 
 /** The device number is left out, because it changes each time that a disk is plugged in. */
 function stampOf(path: string, { size, mtimeNs, ctimeNs, ino }: BigIntStats): string {
-  return keyOf(`${size} ${mtimeNs} ${ctimeNs} ${ino} ${path}`).slice(0, 2 * STAMP);
+  return hash("sha256", `${size} ${mtimeNs} ${ctimeNs} ${ino} ${path}`).slice(0, 2 * STAMP);
 }
 
 /** Records lie end to end in buffers, so that half a million files take 26 MB and nothing on the heap. */

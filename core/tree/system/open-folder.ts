@@ -2,19 +2,20 @@
  * A folder that is held open. Its children are reached through the descriptor, so a path may be of any
  * length, and a link that is swapped in above them is not followed.
  */
-import { closeSync, constants, existsSync, openSync, readdirSync } from "node:fs";
+import { closeSync, constants, existsSync, openSync, readdirSync, realpathSync } from "node:fs";
 import { systemCode } from "../../errors.ts";
 import { IS_LINUX } from "../../platform.ts";
 import { native } from "./native.ts";
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW, O_NOATIME } = constants;
 
-let hasProc: boolean | undefined;
+/** Past the link `self`, which costs a third of each `lstat` through it. Empty where there is no such folder. */
+let descriptors: string | undefined;
 
 /** A path to what is open as `file`, where the system has one. */
 export function pathOfOpen(file: number): string | undefined {
-  hasProc ??= IS_LINUX && existsSync("/proc/self/fd");
-  return hasProc ? `/proc/self/fd/${file}` : undefined;
+  descriptors ??= IS_LINUX && existsSync("/proc/self/fd") ? realpathSync("/proc/self/fd") : "";
+  return descriptors ? `${descriptors}/${file}` : undefined;
 }
 
 /** Opens for reading and leaves the access time alone, which only the owner and root may ask for. */

@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { GiB } from "../../limits.ts";
+import { startWorkersFor } from "../blocks/worker-pool.ts";
 import { sizeIfThere } from "../disk/disk.ts";
 import { damageOf, idsIn } from "../disk/stored-files.ts";
 import { readableOr } from "../format/findings.ts";
@@ -26,5 +27,6 @@ export async function hashBlocksDuring(waiting: Promise<unknown>, folders: strin
       await setImmediate();
     }
   }
+  if (room > 0) startWorkersFor(MOST_BYTES - room);
   return sound;
 }

@@ -83,9 +83,9 @@ export function returnBlockMemory(memory: Uint8Array): void {
   letGoWhenIdle();
 }
 
-/** For a caller that waits for a key and will then have much to do. A thread takes a tenth of a second to start. */
-export function startWorkers(): void {
-  while (threads.length < WORKER_COUNT) threads.push(new Thread());
+/** For a caller that waits for a key, and will then have jobs of so many bytes. A thread takes a tenth of a second to start. */
+export function startWorkersFor(bytes: number): void {
+  while (bytes > 4 * INLINE_BYTES && threads.length < WORKER_COUNT) threads.push(new Thread());
   letGoWhenIdle();
 }
 

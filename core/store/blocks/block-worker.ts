@@ -1,4 +1,4 @@
-/** A worker thread's entry point. It answers jobs in the order in which they come. */
+/** A worker thread's entry point. */
 import { parentPort } from "node:worker_threads";
 import { runJob, type Job } from "./block-jobs.ts";
 

@@ -21,10 +21,14 @@ const IDLE_MS = 2000;
  */
 export const WORKER_COUNT = Math.min(4, availableParallelism() + 1);
 
+/** Jobs wait here, and not with a thread, so that each goes to the first that is free. */
+const queue: { job: Job; settle: (outcome: Outcome) => void }[] = [];
+const threads = new Set<Thread>();
+
 class Thread {
-  readonly waiting: ((outcome: Outcome) => void)[] = [];
+  /** Set while it has a job. */
+  settle: ((outcome: Outcome) => void) | undefined;
   readonly #worker: Worker;
-  #lastError: Outcome | undefined;
 
   constructor() {
     const options = { resourceLimits: { maxYoungGenerationSizeMb: 2 } };
@@ -32,45 +36,54 @@ class Thread {
       typeof BUNDLED_BLOCK_WORKER === "string"
         ? new Worker(BUNDLED_BLOCK_WORKER, { ...options, eval: true })
         : new Worker(new URL("block-worker.ts", import.meta.url), { ...options, execArgv: [] });
-    this.#worker.on("message", (outcome: Outcome) => {
-      this.waiting.shift()?.(outcome);
-      if (this.waiting.length === 0) this.#worker.unref();
-    });
+    this.#worker.on("message", (outcome: Outcome) => this.#finish(outcome));
     this.#worker.on("error", (error) => this.#died(error));
     this.#worker.on("exit", () => this.#died(new Error("a worker thread ended early")));
     this.#worker.unref();
+    threads.add(this);
   }
 
-  run(job: Job): Promise<Outcome> {
+  run({ job, settle }: (typeof queue)[number]): void {
+    this.settle = settle;
     this.#worker.ref();
     this.#worker.postMessage(job);
-    return new Promise((resolve) => this.waiting.push(resolve));
-  }
-
-  get isAlive(): boolean {
-    return !this.#lastError;
   }
 
   stop(): void {
+    threads.delete(this);
     void this.#worker.terminate();
+  }
+
+  #finish(outcome: Outcome): void {
+    this.settle?.(outcome);
+    this.settle = undefined;
+    this.#worker.unref();
+    handOut();
   }
 
   #died(error: unknown): void {
     const { kind, code, message, hint } = asAslError(error);
-    this.#lastError ??= { error: [kind, code, message, hint] };
-    for (const resolve of this.waiting.splice(0)) resolve(this.#lastError);
+    threads.delete(this);
+    this.#finish({ error: [kind, code, message, hint] });
   }
 }
 
-let threads: Thread[] = [];
+function handOut(): void {
+  for (let next; (next = queue[0]); queue.shift()) {
+    const free = threads.values().find(({ settle }) => !settle);
+    if (!free && threads.size >= WORKER_COUNT) return;
+    (free ?? new Thread()).run(next);
+  }
+}
+
 /** Each new one drives the collector to a full run, so they are used again. */
 const spare: Uint8Array[] = [];
 let idleTimer: NodeJS.Timeout | undefined;
 
 function letGoWhenIdle(): void {
   idleTimer ??= setTimeout(() => {
-    if (threads.some(({ waiting }) => waiting.length > 0)) return;
-    for (const thread of threads.splice(0)) thread.stop();
+    if (threads.values().some(({ settle }) => settle)) return;
+    for (const thread of threads) thread.stop();
     spare.length = 0;
   }, IDLE_MS).unref();
   idleTimer.refresh();
@@ -85,18 +98,15 @@ export function returnBlockMemory(memory: Uint8Array): void {
 
 /** For a caller that waits for a key, and will then have jobs of so many bytes. A thread takes a tenth of a second to start. */
 export function startWorkersFor(bytes: number): void {
-  while (bytes > 4 * INLINE_BYTES && threads.length < WORKER_COUNT) threads.push(new Thread());
+  while (bytes > 4 * INLINE_BYTES && threads.size < WORKER_COUNT) void new Thread();
   letGoWhenIdle();
 }
 
-function leastBusy(): Thread {
-  threads = threads.filter(({ isAlive }) => isAlive);
-  const [best] = threads.toSorted((a, b) => a.waiting.length - b.waiting.length);
-  if (best && (best.waiting.length === 0 || threads.length === WORKER_COUNT)) return best;
-  const thread = new Thread();
-  threads.push(thread);
-  return thread;
-}
+const onThread = (job: Job): Promise<Outcome> =>
+  new Promise<Outcome>((settle) => {
+    queue.push({ job, settle });
+    handOut();
+  }).finally(letGoWhenIdle);
 
 /** The jobs of one piece of work. The first few MiB are done on this thread, which is quicker than starting another. */
 export class Jobs {
@@ -106,8 +116,7 @@ export class Jobs {
   async run<Name extends JobName>(name: Name, order: Order<Name>, bytes: number): Promise<Result<Name>> {
     this.#bytesSeen += bytes;
     const job = { name, order };
-    const outcome =
-      this.#bytesSeen <= INLINE_BYTES ? runJob(job) : await leastBusy().run(job).finally(letGoWhenIdle);
+    const outcome = this.#bytesSeen <= INLINE_BYTES ? runJob(job) : await onThread(job);
     if ("error" in outcome) throw new AslError(...outcome.error);
     return outcome.result as Result<Name>;
   }

@@ -1,18 +1,20 @@
 /**
- * node bench/least-work.ts rescue|audit|process FILE. Does only the derivation, hashes, ciphers, reads and writes that the formats
- * ask for, with no order among the pieces and one fsync for each copy. No program of ours can be quicker on the same machine.
+ * node bench/least-work.ts rescue|audit|process FILE. Does only the key derivation, hashes, ciphers, parity, reads, writes and
+ * syncs that such a job must do, on threads that never wait for each other. It searches, indexes and signs nothing.
  */
 import { createCipheriv, createHash, randomBytes, scrypt } from "node:crypto";
 import { once } from "node:events";
 import * as fs from "node:fs";
 import { promisify } from "node:util";
 import { isMainThread, Worker, workerData } from "node:worker_threads";
-import { crc32 } from "node:zlib";
 import { MiB } from "../core/limits.ts";
 import { STEP_BYTES } from "../core/store/format/aes-gcm.ts";
+import { BLOCK_ROOM } from "../core/store/format/block.ts";
 import { alignedMemory, release } from "../core/store/format/memory.ts";
+import { ParityBuilder } from "../core/store/format/parity.ts";
+import { NO_KEY } from "../verify/crypto/hash.ts";
 
-/** One reading of a file: how often each byte is hashed and goes through the cipher, and where it is written with its CRC. */
+/** One reading of a file: how often each byte is hashed and goes through the cipher, and where it is written with its parity. */
 interface Pass {
   from: string;
   hashes: number;
@@ -20,27 +22,33 @@ interface Pass {
   to?: string;
 }
 
-/** `taken` counts the pieces that the threads have begun. They stop early if `until` is set. */
+/** `taken` counts the blocks that the threads have begun. They stop early if `until` is set. */
 type Order = Pass & { taken: Int32Array; until: Int32Array };
 
-const PIECE = 4 * MiB;
-const THREADS = 4;
+const [PIECE, THREADS] = [MiB, 4];
 
 function work({ from, hashes, ciphers, to, taken, until }: Order): void {
   const source = fs.openSync(from, "r");
-  const target = to && fs.openSync(to, fs.constants.O_WRONLY | fs.constants.O_CREAT | fs.constants.O_DIRECT);
-  const [room, hasher] = [alignedMemory(PIECE), createHash("sha256")];
+  const { O_WRONLY, O_CREAT, O_DIRECT } = fs.constants;
+  const target = to && fs.openSync(to, O_WRONLY | O_CREAT | O_DIRECT);
+  const [room, hasher] = [alignedMemory(BLOCK_ROOM), createHash("sha256")];
   const cipher = createCipheriv("aes-256-gcm", randomBytes(32), randomBytes(12));
   while (Atomics.load(until, 0) === 0) {
-    const position = Atomics.add(taken, 0, 1) * PIECE;
-    if (fs.readSync(source, room, 0, PIECE, position) === 0) return;
-    for (let at = 0; at < PIECE; at += STEP_BYTES) {
-      const step = room.subarray(at, at + STEP_BYTES);
-      for (let done = 0; done < hashes; done++) hasher.update(step);
-      for (let done = 0; done < ciphers; done++) release(cipher.update(step));
-      if (target) crc32(step);
+    const position = Atomics.add(taken, 0, 1) * BLOCK_ROOM;
+    const parity = target ? new ParityBuilder() : undefined;
+    for (let offset = 0; offset < BLOCK_ROOM; offset += PIECE) {
+      const piece = room.subarray(target ? offset : 0).subarray(0, PIECE);
+      if (fs.readSync(source, piece, 0, PIECE, position + offset) === 0) return;
+      for (let done = 0; done < hashes; done++) hasher.update(piece);
+      for (let at = 0; at < PIECE; at += STEP_BYTES)
+        for (let done = 0; done < ciphers; done++)
+          release(cipher.update(piece.subarray(at, at + STEP_BYTES)));
+      parity?.update(piece);
     }
-    if (target) fs.writeSync(target, room, 0, PIECE, position);
+    if (!target || !parity) continue;
+    fs.writeSync(target, room, 0, BLOCK_ROOM, position);
+    fs.fsyncSync(target);
+    fs.writeFileSync(`${to}.${position}`, parity.finish(NO_KEY), { flush: true });
   }
 }
 
@@ -50,7 +58,6 @@ async function run(pass: Pass, threads = THREADS, shared: Partial<Order> = {}): 
   const order = { ...pass, taken: counter(), until: counter(), ...shared };
   const start = (): Promise<unknown> => once(new Worker(import.meta.filename, { workerData: order }), "exit");
   await Promise.all(Array.from({ length: threads }, start));
-  if (pass.to) fs.fsyncSync(fs.openSync(pass.to, "r"));
 }
 
 const derive = (): Promise<unknown> =>

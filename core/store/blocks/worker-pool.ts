@@ -40,7 +40,6 @@ class Thread {
     this.#worker.on("error", (error) => this.#died(error));
     this.#worker.on("exit", () => this.#died(new Error("a worker thread ended early")));
     this.#worker.unref();
-    threads.add(this);
   }
 
   run({ job, settle }: (typeof queue)[number]): void {
@@ -72,7 +71,9 @@ function handOut(): void {
   for (let next; (next = queue[0]); queue.shift()) {
     const free = threads.values().find(({ settle }) => !settle);
     if (!free && threads.size >= WORKER_COUNT) return;
-    (free ?? new Thread()).run(next);
+    const thread = free ?? new Thread();
+    threads.add(thread);
+    thread.run(next);
   }
 }
 
@@ -98,7 +99,7 @@ export function returnBlockMemory(memory: Uint8Array): void {
 
 /** For a caller that waits for a key, and will then have jobs of so many bytes. A thread takes a tenth of a second to start. */
 export function startWorkersFor(bytes: number): void {
-  while (bytes > 4 * INLINE_BYTES && threads.size < WORKER_COUNT) void new Thread();
+  while (bytes > 4 * INLINE_BYTES && threads.size < WORKER_COUNT) threads.add(new Thread());
   letGoWhenIdle();
 }
 

@@ -259,7 +259,7 @@ export interface ProgramErrorCodes {
   "issuer.key-in-use": [5, "The key is already that of another CA or signer, or of a root."];
   "issuer.nothing-new": [5, "The lists hold nothing that the ledger lacks."];
   "issuer.retired": [5, "The issuing key is retired."];
-  "issuer.roots-not-here": [5, "An issuing key in a file needs a threshold of roots in files on this host."];
+  "issuer.roots-not-here": [5, "Fewer roots than the threshold have their file or a lock key on this host."];
   "issuer.unknown": [2, "The authority has no issuing key of that name."];
   "issuer.unknown-serial": [2, "The ledger has no such serial or revocation list."];
   "issuer.unlike-rehearsal": [1, "What was signed differs from the rehearsal that the review showed, and was discarded."];
@@ -272,6 +272,8 @@ export interface ProgramErrorCodes {
   "lease.over-blocks": [5, "The request needs more blocks than the lease has left."];
   "lease.over-bytes": [5, "The request needs more bytes than the lease has left."];
   "lease.over-snapshots": [5, "The request needs more snapshots than the lease has left."];
+  "lock-key.in-use": [5, "The home has had that lock key already, or two are given for one root."];
+  "lock-key.unsigned": [4, "A lock key is not signed by both itself and its root, or its file was changed."];
   "log.damaged": [4, "A domain's log is damaged, or does not match its snapshots."];
   "log.other-key": [6, "The log holds a mark under a data key that is not in this vault."];
   "map.malformed": [4, "The file is not a map as GNU ddrescue writes one."];
@@ -411,7 +413,7 @@ export interface ProgramErrorCodes {
   "restore.no-such-output": [2, "The receipt has no output of that name."];
   "restore.nothing-published": [5, "The response holds no files, because the request named no recipient."];
   "restore.several-outputs": [2, "The receipt has several outputs, and one must be chosen."];
-  "root-key.bad-signature": [4, "The signature on a root's public file is wrong."];
+  "root-key.bad-signature": [4, "A signature on a root's public file or on a lock key is wrong."];
   "root-key.unsigned": [4, "A root's public file is not signed by the key that it offers."];
   "roots.already-pending": [5, "Another successor to the root set is already waiting for signatures."];
   "roots.conflict": [5, "This home has already signed another successor to that root set."];

@@ -1,6 +1,6 @@
 /** Records that an offline root is kept on another machine, so that no check misses it here. */
 import { RETIRED_FOLDER } from "../../core/host/home/home.ts";
-import { rootsInFiles } from "../../core/host/keys/issuing-keys.ts";
+import { holdersHere, rootSetOf } from "../../core/host/keys/issuing-keys.ts";
 import {
   custodyOf,
   describeCustody,
@@ -23,13 +23,11 @@ export function prepareRootMoved(session: Session, wanted: string): Prepared {
   const isHere = rootFileOf(home, key) !== undefined;
   const rows = [row(`Root ${number}`, key), row("Now", describeCustody(custodyOf(home, key)))];
   const aside = `The copy in this home goes to ${home.at(RETIRED_FOLDER)}, which no backup holds. Destroy it once the other machine has signed with the root.`;
-  const left = rootsInFiles(home, latest).filter((one) => one !== key).length;
-  const lockedOut =
-    left < latest.threshold ? issuersOf(authority).filter((one) => one.locked && !one.retired) : [];
-  const unusable = lockedOut.map(
-    ({ name }) =>
-      `The key of ${name} needs ${latest.threshold} of the roots in files here, and cannot sign until this one is brought back.`,
-  );
+  const unusable = issuersOf(authority).flatMap(({ name, locked, retired }) => {
+    const set = locked && !retired && rootSetOf(authority, locked);
+    if (!set || holdersHere(home, set).filter((one) => one !== key).length >= set.threshold) return [];
+    return `The key of ${name} cannot sign until this root is brought back. To avoid that, first give the root a lock key with \`asl root new-lock-key\`.`;
+  });
   return {
     review: {
       ceremony: "root-moved",

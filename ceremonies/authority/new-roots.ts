@@ -1,7 +1,7 @@
 /** The keys of a root set that is about to be made, at genesis or in a rotation. */
 import { newOfflineSeed, offlineSigner } from "../../core/crypto/offline-signer.ts";
 import type { Home } from "../../core/host/home/home.ts";
-import type { VaultName } from "../../core/host/keys/passphrases.ts";
+import type { RootName } from "../../core/host/keys/passphrases.ts";
 import { custodyOf, describeCustody } from "../../core/host/keys/root-files.ts";
 import { rootVault, sealVault } from "../../core/host/keys/vault.ts";
 import type { PublicKey, Signer } from "../../verify/crypto/ed25519.ts";
@@ -50,7 +50,7 @@ export function planRoots(
 export async function sealRoots(
   { home, config }: Session,
   { fresh }: NewRoots,
-  choose: (vault: VaultName & { kind: "root" }) => Promise<string>,
+  choose: (vault: RootName) => Promise<string>,
 ): Promise<Map<string, Buffer>> {
   const vaults = new Map<string, Buffer>();
   for (const [index, { publicKey, seed }] of fresh.entries()) {

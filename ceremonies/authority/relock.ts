@@ -1,34 +1,40 @@
-/** The part of a root rotation that locks the issuing keys to the new roots, in the commit that puts those in force. */
+/** Locks the issuing keys to new roots or lock keys, in the commit that puts those in force. */
 import {
+  ADD_LOCK_KEYS,
+  fewerRoots,
+  lockedTo,
   lockSecret,
-  requireRootsInFiles,
+  requireHolders,
   requireUnlockable,
   rootSetOf,
-  rootsInFiles,
   unlockSecret,
+  type LockSet,
 } from "../../core/host/keys/issuing-keys.ts";
 import { findIssuer, issuerNames, type Issuer } from "../../core/host/records/issuers.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
-import type { RootSet } from "../../verify/objects/root-set.ts";
-import { privateRow, type Section } from "../frame/ceremony.ts";
+import type { PublicKey } from "../../verify/crypto/ed25519.ts";
+import { privateRow, row, type Section } from "../frame/ceremony.ts";
 import type { Session } from "../frame/session.ts";
-import type { NewRoots } from "./new-roots.ts";
+
+const RETIRED_ROOTS =
+  "A threshold of the retired roots or their lock keys still opens the issuing keys, in this home and in its backups, until those are destroyed.";
 
 export interface Relock {
   sections: Section[];
   warnings: string[];
-  /** Asks the custodians, and gives the records to store. */
-  relocked(): Promise<Issuer[]>;
+  /** Asks the custodians, and gives the records to store. `seeds` are those of the fresh keys that are at hand. */
+  relocked(seeds: Map<PublicKey, Buffer>): Promise<Issuer[]>;
 }
 
+/** `fresh` are the holders that have no file yet. */
 export function planRelock(
   session: Session,
   authority: Authority,
-  next: RootSet,
-  { fresh }: NewRoots,
+  next: LockSet,
+  fresh: PublicKey[],
 ): Relock {
   const { home } = session;
-  // A damaged record stops the rotation, which would leave that key locked to the retired roots.
+  // A damaged record stops the ceremony, which would leave that key locked to the retired roots.
   const all = issuerNames(authority).map((name) => findIssuer(authority, name));
   const keys = all.flatMap((issuer) =>
     issuer.locked && !issuer.retired
@@ -40,27 +46,26 @@ export function planRelock(
     .map(({ name }) => `The key of ${name} stays under its token's PIN alone, and needs no custodian.`);
   if (keys.length === 0) return { sections: [], warnings: underPin, relocked: () => Promise.resolve([]) };
   const names = keys.map(({ issuer }) => issuer.name).join(", ");
-  const seeds = new Map(fresh.map(({ publicKey, seed }) => [publicKey, seed]));
-  for (const { issuer, set } of keys) requireUnlockable(home, set, issuer.name);
-  const hint = "keep that many roots in files, or first give up each such key with `asl ca retire`";
-  requireRootsInFiles(home, next, `the custody of ${names}`, hint, [...seeds.keys()]);
-  const here = rootsInFiles(home, next, [...seeds.keys()]).length;
+  for (const { issuer, set } of keys) requireUnlockable(home, set, issuer.name, fresh);
+  requireHolders(home, next, `the custody of ${names}`, ADD_LOCK_KEYS, fresh);
   return {
-    sections: [{ heading: "Issuing keys", rows: [privateRow(`Locked to set ${next.serial}`, names)] }],
+    sections: [
+      { heading: "Issuing keys", rows: [privateRow("Names", names), row("Custody", lockedTo(next))] },
+    ],
     warnings: [
       ...underPin,
-      "A threshold of the retired roots still opens the issuing keys, in this home and in its backups, until those roots are destroyed.",
-      ...(here < next.keys.length
-        ? [
-            `Only ${here} of the ${next.keys.length} new roots can open the issuing keys: those in files on this host.`,
-          ]
-        : []),
+      ...(keys.some(({ set }) => set.serial < next.serial) ? [RETIRED_ROOTS] : []),
+      ...fewerRoots(home, next, "the issuing keys", fresh),
     ],
-    async relocked() {
+    async relocked(seeds) {
       const issuers: Issuer[] = [];
       for (const { issuer, locked: before, set } of keys) {
-        const locked = await lockSecret(home, next, await unlockSecret(session, set, issuer.name, before));
-        // The old roots are about to be destroyed, so the new lock must be seen to open.
+        const locked = await lockSecret(
+          home,
+          next,
+          await unlockSecret(session, set, issuer.name, before, seeds),
+        );
+        // The old keys are about to be destroyed, so the new lock must be seen to open.
         (await unlockSecret(session, next, issuer.name, locked, seeds)).fill(0);
         issuers.push({ ...issuer, locked });
       }

@@ -1,12 +1,20 @@
 /** Hands over from one set of offline roots to the next. Both sets sign, and the fingerprint stays. */
+import { basename } from "node:path";
 import { signObject } from "../../core/crypto/sign-object.ts";
-import { putIssuer } from "../../core/host/keys/issuing-keys.ts";
-import type { Passphrases, VaultName } from "../../core/host/keys/passphrases.ts";
-import { custodyOf, noteNewRoots, refileRoots } from "../../core/host/keys/root-files.ts";
+import { lockSetOf, putIssuer } from "../../core/host/keys/issuing-keys.ts";
+import { rootName, type Passphrases, type RootName } from "../../core/host/keys/passphrases.ts";
+import {
+  custodyOf,
+  describeCustody,
+  noteNewRoots,
+  refileRoots,
+  rootsInCustody,
+} from "../../core/host/keys/root-files.ts";
 import { writeVault } from "../../core/host/keys/vault.ts";
 import { issuersOf } from "../../core/host/records/issuers.ts";
+import { lockKeysOf } from "../../core/host/records/lock-keys.ts";
 import { readPending, withSignatures, writePending } from "../../core/host/records/pending.ts";
-import type { Authority } from "../../core/host/records/registry.ts";
+import type { Authority, Registry } from "../../core/host/records/registry.ts";
 import type { PublicKey } from "../../verify/crypto/ed25519.ts";
 import type { OfflineKeyType } from "../../verify/crypto/p256.ts";
 import { refused, usage } from "../../verify/errors.ts";
@@ -35,16 +43,35 @@ export interface RootRotation {
   chooser?: Pick<Passphrases, "choose">;
 }
 
+const LISTED = "`asl root list` shows their numbers and keys";
+
 export function findRoot({ keys }: RootSet, wanted: string): PublicKey {
   const key = keys.find(
     (one, index) => wanted === `${index + 1}` || (wanted.length >= 8 && one.startsWith(wanted.toLowerCase())),
   );
   if (key) return key;
-  throw usage(
-    "roots.unknown",
-    `"${wanted}" is none of the current roots`,
-    "`asl root list` shows their numbers and keys",
+  throw usage("roots.unknown", `"${wanted}" is none of the current roots`, LISTED);
+}
+
+/** The file of a root in this home: one in force, or else one in custody, by the start of its key. */
+export function findKeptRoot({ home, authority }: Registry, wanted = ""): { path: string; name: RootName } {
+  if (authority && wanted === "") throw usage("roots.unknown", "--root must say which root", LISTED);
+  const isNumber = authority !== undefined && wanted.length < 8;
+  const [path, another] = rootsInCustody(home).filter(
+    (one) => !isNumber && basename(one).startsWith(`root-${wanted.toLowerCase().slice(0, 16)}`),
   );
+  if (path && !another) return { path, name: { kind: "root", number: 1, of: 1 } };
+  if (!authority)
+    throw usage(
+      "roots.unknown",
+      `${home.path} does not keep exactly one such root`,
+      "give --root with the start of its key",
+    );
+  const { latest } = authority.roots;
+  const key = findRoot(latest, wanted);
+  const custody = custodyOf(home, key);
+  if ("path" in custody) return { path: custody.path, name: rootName(latest, key) };
+  throw refused("roots.not-here", `that root is ${describeCustody(custody)}`);
 }
 
 export function prepareRootRotation(session: Session, options: RootRotation = {}): Prepared {
@@ -62,7 +89,10 @@ export function prepareRootRotation(session: Session, options: RootRotation = {}
   };
   const leaving = old.keys.filter((key) => !body.keys.includes(key));
   const guarded = leaving.some((key) => custodyOf(home, key).kind !== "vault");
-  const relock = planRelock(session, authority, body, plan);
+  const seeds = new Map(plan.fresh.map(({ publicKey, seed }) => [publicKey, seed]));
+  const lockKeys = lockKeysOf(authority);
+  const next = lockSetOf(body, lockKeys);
+  const relock = planRelock(session, authority, next, [...seeds.keys()]);
   const review = session.review(authority, {
     ceremony: "rotate-root",
     title: "Hand over to a new set of offline roots",
@@ -87,7 +117,7 @@ export function prepareRootRotation(session: Session, options: RootRotation = {}
       await keyring.secretsOf(authority.id);
       const start = withSignatures(await signObject(ROOT_SET, body, plan.fresh), proposed?.signatures ?? []);
       const { signed, whole } = await gather(session, ROOT_SET, start, [old, body], true);
-      const issuers = whole ? await relock.relocked() : [];
+      const issuers = whole ? await relock.relocked(seeds) : [];
       const own = guarded || keyring.metCustodian;
       const vaults = await sealRoots(session, plan, (vault) =>
         choosePassphrase(session, options, { ...vault, own }),
@@ -115,7 +145,8 @@ export function prepareRootRotation(session: Session, options: RootRotation = {}
           body.keys.filter((key) => !earlier.includes(key)),
         );
         const issued = await issueReceipt(session, writer, { review, approval, run, attach: true });
-        refileRoots(home, earlier, body.keys);
+        const earlierLockKeys = lockKeys.flatMap(({ root, key }) => (earlier.includes(root) ? [key] : []));
+        refileRoots(home, [...earlier, ...earlierLockKeys], [...body.keys, ...next.holders]);
         return issued;
       });
       if (!receipt) throw waiting(`root set ${body.serial}`);
@@ -183,7 +214,7 @@ function planNext(
 async function choosePassphrase(
   session: Session,
   { chooser }: RootRotation,
-  vault: VaultName & { kind: "root" },
+  vault: RootName,
 ): Promise<string> {
   const passphrase = await (chooser ?? session.passphrases).choose(vault);
   if (chooser || !vault.own || passphrase !== (await session.keyring.operatorPassphrase())) return passphrase;

@@ -2,26 +2,26 @@
 import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
 import { sameKey, type PrivateKey } from "../../core/crypto/key-types.ts";
 import { memoryKey } from "../../core/crypto/memory-key.ts";
-import { requireUnlockable, rootSetOf, unlockSecret } from "../../core/host/keys/issuing-keys.ts";
+import {
+  lockedTo,
+  requireUnlockable,
+  rootSetOf,
+  unlockSecret,
+  type LockSet,
+} from "../../core/host/keys/issuing-keys.ts";
 import { mayHaveOldPin, noteOldPin } from "../../core/host/keys/new-token-keys.ts";
 import type { Issuer } from "../../core/host/records/issuers.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
 import { settlePin } from "../../core/token/random-pin.ts";
 import { openTokenKey, proveKey, whereNow, type TokenPlace } from "../../core/token/token-keys.ts";
 import { invalid } from "../../verify/errors.ts";
-import type { RootSet } from "../../verify/objects/root-set.ts";
 import type { Session } from "../frame/session.ts";
 import { updateHome } from "../frame/update-home.ts";
 
 export const publicKeyOf = ({ publicKey }: Issuer): KeyObject =>
   createPublicKey({ key: publicKey, type: "spki", format: "der" });
 
-export const lockedTo = ({ keys, threshold, serial }: RootSet): string =>
-  keys.length === 1
-    ? `locked to the offline root of set ${serial}`
-    : `locked to ${threshold} of the ${keys.length} offline roots of set ${serial}`;
-
-export const onToken = (label: string, lock: RootSet | undefined): string =>
+export const onToken = (label: string, lock: LockSet | undefined): string =>
   `on the token "${label}", ${lock ? `whose PIN is ${lockedTo(lock)}` : "under its PIN alone"}`;
 
 export function describeKeeping(authority: Authority, { locked, token }: Issuer): string {

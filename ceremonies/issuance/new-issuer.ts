@@ -4,24 +4,27 @@ import { fromPlain } from "../../core/codec/plain.ts";
 import { keyTypeOf, sameKey, type KeyType, type PrivateKey } from "../../core/crypto/key-types.ts";
 import { generateKey, memoryKey, throwawayLike } from "../../core/crypto/memory-key.ts";
 import {
+  ADD_LOCK_KEYS,
+  fewerRoots,
+  lockedTo,
   lockSecret,
-  requireRootsInFiles,
-  rootsInFiles,
+  lockSetOf,
+  requireHolders,
   unlockSecret,
 } from "../../core/host/keys/issuing-keys.ts";
 import { issuerName, issuerNames, issuersOf, type Issuer } from "../../core/host/records/issuers.ts";
+import { lockKeysOf } from "../../core/host/records/lock-keys.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
 import type { HeldKey, TokenChoice } from "../../core/token/plan-key.ts";
 import { changePin, randomPin } from "../../core/token/random-pin.ts";
 import { findToken } from "../../core/token/tokens.ts";
 import { toHex } from "../../verify/codec/bytes.ts";
 import { inFile, refused } from "../../verify/errors.ts";
-import type { RootSet } from "../../verify/objects/root-set.ts";
 import { planKeyOnToken } from "../authority/token-key.ts";
 import { privateRow, type Prepared, type Row } from "../frame/ceremony.ts";
 import type { Session } from "../frame/session.ts";
 import { trustedTime } from "../frame/trusted-time.ts";
-import { keyOpener, lockedTo, notePin, onToken, publicKeyOf } from "./custody.ts";
+import { keyOpener, notePin, onToken, publicKeyOf } from "./custody.ts";
 import type { Draft, NewIssuing } from "./draft.ts";
 import { keySection, prepareWith, type Destination, type SigningKey } from "./signing.ts";
 
@@ -99,13 +102,6 @@ const throwawayFor = (publicKey: KeyObject | undefined, type: KeyType): PrivateK
     ? throwawayLike(publicKey, publicKey.asymmetricKeyDetails?.modulusLength)
     : memoryKey(generateKey(type));
 
-function fewerRoots({ home }: Session, set: RootSet): string[] {
-  const here = rootsInFiles(home, set).length;
-  return here < set.keys.length
-    ? [`Only ${here} of the ${set.keys.length} roots can open this key: those in files on this host.`]
-    : [];
-}
-
 function inAFile(
   session: Session,
   authority: Authority,
@@ -113,12 +109,12 @@ function inAFile(
   describe: Describe,
 ): Source {
   const { home } = session;
-  const set = authority.roots.latest;
-  requireRootsInFiles(home, set, "a key in a file", "keep the key on a token, with --token");
+  const set = lockSetOf(authority.roots.latest, lockKeysOf(authority));
+  requireHolders(home, set, "a key in a file", ADD_LOCK_KEYS);
   return {
     keeping: lockedTo(set),
     rows: [],
-    warnings: fewerRoots(session, set),
+    warnings: fewerRoots(home, set, "this key"),
     publicKey: typeof key === "string" ? undefined : createPublicKey(key),
     async use(sign) {
       const privateKey = typeof key === "string" ? generateKey(key) : key;
@@ -137,24 +133,24 @@ const PIN_CHOICE =
 
 async function onAToken(
   session: Session,
-  { roots }: Authority,
+  authority: Authority,
   token: TokenChoice,
   type: KeyType,
   describe: Describe,
 ): Promise<Source> {
   const { label, lockPin } = token;
-  const set = roots.latest;
+  const set = lockSetOf(authority.roots.latest, lockKeysOf(authority));
   if (lockPin === undefined && set.threshold > 1)
     throw refused(
       "issuer.below-threshold",
       `the roots need ${set.threshold} custodians, and one person with the PIN of "${label}" could use this key`,
       PIN_CHOICE,
     );
-  if (lockPin) requireRootsInFiles(session.home, set, "a locked PIN", "give --no-lock-pin");
+  if (lockPin) requireHolders(session.home, set, "a locked PIN", ADD_LOCK_KEYS);
   const planned = await planKeyOnToken(session, token, [type]);
   const warnings = lockPin
     ? [
-        ...fewerRoots(session, set),
+        ...fewerRoots(session.home, set, "this key"),
         "The token's PIN is replaced by a random one, and the present one stops working. Its admin PIN or PUK can reset it: leave that with no single person.",
         "No backup holds this key.",
       ]

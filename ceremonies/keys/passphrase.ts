@@ -3,11 +3,13 @@ import { readdirSync } from "node:fs";
 import { basename, join } from "node:path";
 import { ifFails } from "../../core/errors.ts";
 import { RETIRED_FOLDER, type Home } from "../../core/host/home/home.ts";
+import { keyInFile } from "../../core/host/keys/issuing-keys.ts";
 import {
   describeVault,
+  rootName,
   OPERATOR,
   type Passphrases,
-  type VaultName,
+  type RootName,
 } from "../../core/host/keys/passphrases.ts";
 import {
   allRootFiles,
@@ -19,13 +21,14 @@ import {
   type OpenRoot,
 } from "../../core/host/keys/root-files.ts";
 import { moveVault, rootVault, sealVault, writeVault } from "../../core/host/keys/vault.ts";
+import { lockKeysOf } from "../../core/host/records/lock-keys.ts";
 import type { Registry } from "../../core/host/records/registry.ts";
 import { removeKeptFile } from "../../core/store/disk/kept-file.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
 import { document, list } from "../../verify/codec/schema-containers.ts";
 import { line } from "../../verify/codec/schema-scalars.ts";
-import { refused, usage, wrongSecret } from "../../verify/errors.ts";
-import { findRoot } from "../authority/rotate-roots.ts";
+import { refused, wrongSecret } from "../../verify/errors.ts";
+import { findKeptRoot, findRoot } from "../authority/rotate-roots.ts";
 import { row, type Committed, type Prepared } from "../frame/ceremony.ts";
 import { issueReceipt } from "../frame/issue-receipt.ts";
 import { runRecordProgram, toRecord } from "../frame/record-program.ts";
@@ -141,30 +144,25 @@ async function operatorChange(session: Session, chooser: PassphraseChange["choos
   };
 }
 
-function chosenRoot({ home, authority }: Registry, wanted: string | undefined): [string, VaultName] {
+function chosenRoot(registry: Registry, wanted: string | undefined): [string, RootName] {
+  const { home, authority } = registry;
   if (!authority) {
-    const matching = filesInCustody(home).filter((path) =>
-      basename(path).startsWith(`root-${(wanted ?? "").slice(0, 16)}`),
-    );
-    if (matching[0] && matching.length === 1) return [matching[0], { kind: "root", number: 1, of: 1 }];
-    throw usage(
-      "roots.unknown",
-      `${home.path} does not keep exactly one such root`,
-      "give --root with the start of its key",
-    );
+    const { path, name } = findKeptRoot(registry, wanted);
+    if (path.endsWith(".age")) return [path, name];
+    throw refused("roots.not-here", "that root is on a token, and has no passphrase here");
   }
-  const { keys } = authority.roots.latest;
-  const key = findRoot(authority.roots.latest, wanted ?? "");
+  const { latest } = authority.roots;
+  const root = findRoot(latest, wanted ?? "");
+  const key = keyInFile(home, lockKeysOf(authority), root);
   const custody = custodyOf(home, key);
-  if (custody.kind === "vault")
-    return [custody.path, { kind: "root", number: keys.indexOf(key) + 1, of: keys.length }];
+  if (custody.kind === "vault") return [custody.path, rootName(latest, root, key)];
   throw refused("roots.not-here", `that root is ${describeCustody(custody)}, and has no passphrase here`);
 }
 
 async function rootChange(
   session: Session,
   path: string,
-  name: VaultName,
+  name: RootName,
   chooser: PassphraseChange["chooser"],
 ): Promise<Change> {
   const root = await session.keyring.unlockRoot(path, name);
@@ -176,7 +174,7 @@ async function rootChange(
       const sealed = await reseal(
         session,
         root,
-        await chooser.choose({ kind: "root", number: 1, of: 1, own: true }),
+        await chooser.choose({ ...name, number: 1, of: 1, own: true }),
       );
       return () => {
         writeVault(path, sealed, true);

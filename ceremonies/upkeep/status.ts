@@ -9,6 +9,7 @@ import { SAFE_WORK_FACTOR } from "../../core/host/home/config.ts";
 import { Home } from "../../core/host/home/home.ts";
 import { inspectHomeFile } from "../../core/host/home/kept-files.ts";
 import { networkInterfaces } from "../../core/host/home/measure.ts";
+import { lockNotices } from "../../core/host/keys/issuing-keys.ts";
 import { describeUnused, oldPinNotices, unusedKeys } from "../../core/host/keys/new-token-keys.ts";
 import { filesInCustody } from "../../core/host/keys/root-files.ts";
 import { absentData, type AbsentData } from "../../core/host/records/absent-data.ts";
@@ -180,7 +181,7 @@ function readStatus(session: Session): Status {
     workFactor < SAFE_WORK_FACTOR &&
       `The scrypt work factor is ${workFactor}, below the safe ${SAFE_WORK_FACTOR}. That is for tests only.`,
     clockDoubt,
-    ...(authority ? issuerNotices(authority, now) : []),
+    ...(authority ? [...issuerNotices(authority, now), ...lockNotices(home, authority)] : []),
     ...unusedKeys(home, authority).map(describeUnused),
     ...knownDomains(registry).flatMap(({ dam }) => modeWarnings(dam)),
     ...commons.flatMap(({ name, summary }) => (summary ? commonModeWarnings({ name, ...summary }) : [])),

@@ -36,6 +36,7 @@ import {
 import { collectGarbage, forgetRescue, reclaimRoom } from "./flows/free-room.ts";
 import { genesis } from "./flows/genesis.ts";
 import { changePassphrase, recordFork, replaceDomainKeys, replaceRoots } from "./flows/keys.ts";
+import { addLockKeys, makeOwnLockKey } from "./flows/lock-keys.ts";
 import {
   addMachine,
   joinMachines,
@@ -182,6 +183,8 @@ const ROOTS: Entry[] = [
     signAsCustodian,
     "Signs another machine's proposals with a root kept here.",
   ],
+  ["Add lock keys", AUTHORITY, addLockKeys, "Lets roots on tokens or elsewhere guard the CAs and signers."],
+  ["Make a lock key", READABLE, makeOwnLockKey, "For a root kept here, of an authority on another machine."],
 ];
 
 const ISSUANCE: Entry[] = [

@@ -37,6 +37,18 @@ function readLines(path: string): { passphrase: string; hasMore: boolean } {
   return { passphrase, hasMore: /\n\s*\S/.test(text) };
 }
 
+/** For --new-passphrase-file. It never falls back on the operator's passphrase. */
+export function newPassphraseFrom(file: string | undefined, output: Output): Pick<Passphrases, "choose"> {
+  return {
+    async choose(vault) {
+      if (file !== undefined || hasTerminal())
+        return new FlagPassphrases(file, [], output).choose(file === undefined ? vault : OPERATOR);
+      const problem = "there is no terminal to ask for the new passphrase on";
+      throw wrongSecret("passphrase.missing", problem, "give --new-passphrase-file");
+    },
+  };
+}
+
 export class FlagPassphrases implements Passphrases {
   readonly #file: string | undefined;
   readonly #rootFiles: string[];

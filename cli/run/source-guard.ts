@@ -20,6 +20,7 @@ export const WRITTEN_ARGUMENTS: Record<string, string> = {
   restore: "dest",
   "root export": "medium",
   "root new": "file",
+  "root new-lock-key": "file",
   "root sign": "medium",
   sync: "medium",
   "trust export": "file",

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { generateKeyPairSync } from "node:crypto";
 import fs from "node:fs";
 import { sshKeyLine, sshKeyOf } from "../../core/issuance/ssh/public-key.ts";
-import { asl } from "./in-process.ts";
+import { asl, attempt } from "./in-process.ts";
 
 const H = "--home host";
 
@@ -33,7 +33,29 @@ const signing = (setup, command, out, part, option) => ({
   },
 });
 
+const lockKey = (file) => `${H} root new-lock-key ${file} --root 1 --new-passphrase-file new-passphrase`;
+const OPEN = "--root-passphrase-file new-passphrase";
+
+/** The key opens with the old lock key or the new, and the file can be given again. */
+const replacedLockKey = {
+  setup: [
+    ...issued,
+    lockKey("first"),
+    lockKey("second"),
+    `${H} root add-lock-key first ${OPEN} --root-passphrase-file passphrase`,
+  ],
+  command: `${H} root add-lock-key second ${OPEN}`,
+  async aftermath(acknowledged) {
+    await asl(`${issue("next.pub")} ${OPEN}`);
+    const { error } = await attempt(replacedLockKey.command);
+    if (error || acknowledged) assert.equal(error?.code, "lock-key.in-use");
+    await asl(`${issue("last.pub")} ${OPEN}`);
+    await asl(`${H} audit`);
+  },
+};
+
 export const ISSUANCE = {
+  "root add-lock-key": replacedLockKey,
   "ca create": { setup: host, command: create, next: issue("next.pub") },
   "ca issue": signing(
     [...host, create],

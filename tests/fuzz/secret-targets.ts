@@ -1,5 +1,6 @@
 /** Identities, age files, shares and SOPS files. */
 import assert from "node:assert/strict";
+import { readLockKey } from "../../bundles/lock-key.ts";
 import { encryptSops, openSops, readSops } from "../../bundles/sops/file.ts";
 import { decryptWith, encryptTo, parseIdentities } from "../../core/crypto/age.ts";
 import { encodeShare, parseShare } from "../../core/crypto/slip39-share.ts";
@@ -11,7 +12,19 @@ export async function secretTargets(corpus) {
     encryptSops(bytes, "a", { format, recipients: [corpus.recipient], now: "2020-01-01T00:00:00Z" }).then(
       (text) => Buffer.from(text),
     );
+  corpus.ok("--home carol root new carol.yaml");
+  corpus.ok("--home carol root new-lock-key root.lock --new-passphrase-file passphrase");
   const targets = [
+    {
+      name: "lock key",
+      form: "text",
+      bytes: corpus.bytes("root.lock"),
+      read(bytes) {
+        corpus.write({ "changed.lock": bytes });
+        return readLockKey(corpus.path("changed.lock"));
+      },
+      sealed: true,
+    },
     {
       name: "identity file",
       form: "text",

@@ -1,9 +1,7 @@
 import { preparePassphrase } from "../../../ceremonies/keys/passphrase.ts";
-import { wrongSecret } from "../../../verify/errors.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
-import { FlagPassphrases } from "../../run/passphrases.ts";
-import { hasTerminal } from "../../run/prompt.ts";
+import { newPassphraseFrom } from "../../run/passphrases.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
@@ -16,15 +14,7 @@ export function define(command: CliCommand, cli: Cli): void {
         "an offline root, by number or key (default: the operator vault, and roots that share its passphrase)",
       "--new-passphrase-file <file>": "the new passphrase, on its first line (default: a prompt)",
     })
-    .ceremony((session, { newPassphraseFile: file, ...options }) => {
-      if (file === undefined && cli.options.yes && !options.dryRun && !hasTerminal()) {
-        throw wrongSecret(
-          "passphrase.missing",
-          "there is no terminal to ask for the new passphrase on",
-          "give --new-passphrase-file",
-        );
-      }
-      const chooser = new FlagPassphrases(file, file === undefined ? [] : [file], cli.output);
-      return preparePassphrase(session, { ...options, chooser });
-    });
+    .ceremony((session, { newPassphraseFile: file, ...options }) =>
+      preparePassphrase(session, { ...options, chooser: newPassphraseFrom(file, cli.output) }),
+    );
 }

@@ -1,7 +1,9 @@
+import { lockKeyText, readLockKey } from "../../../bundles/lock-key.ts";
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { requireNewFile, writeNewFile } from "../../../bundles/media/room.ts";
 import { rootKeyText } from "../../../bundles/root-key.ts";
 import { makeRoot, prepareCosigning } from "../../../ceremonies/authority/custodian.ts";
+import { lockKeyRows, makeLockKey, prepareLockKeys } from "../../../ceremonies/authority/lock-keys.ts";
 import { prepareRootMoved } from "../../../ceremonies/authority/moved-root.ts";
 import { rootRows } from "../../../ceremonies/authority/new-roots.ts";
 import {
@@ -22,6 +24,7 @@ import { TOKEN_FLAGS, MODULE_FLAG, rootTypeFlag, tokenChoice } from "../../optio
 import { rowLines } from "../../output/layout.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
+import { newPassphraseFrom } from "../../run/passphrases.ts";
 
 function listTokens({ output }: Cli, named?: string): void {
   const { tokens, problems } = findTokens(named);
@@ -51,9 +54,14 @@ export function define(command: CliCommand, cli: Cli): void {
   example(command.command("list"), "asl --home host root list")
     .description("Show the offline roots, where each is kept, and what waits for their signatures.")
     .inSession((session) => {
-      const { latest } = session.read().requireAuthority().roots;
+      const authority = session.read().requireAuthority();
+      const { latest } = authority.roots;
       const roots = latest.keys.map((key) => ({ key, kept: custodyOf(session.home, key).kind }));
-      const rows = [row("Root set", latest.serial), ...rootRows(session.home, latest)];
+      const rows = [
+        row("Root set", latest.serial),
+        ...rootRows(session.home, latest),
+        ...lockKeyRows(authority),
+      ];
       report(session, { version: latest.serial, threshold: latest.threshold, roots }, rows);
     });
   example(
@@ -82,6 +90,40 @@ export function define(command: CliCommand, cli: Cli): void {
         rowLines(place ? [...rows, row("Kept", `${describeKey(place)} on token "${place.label}"`)] : rows),
       );
     });
+  example(
+    command.command("new-lock-key"),
+    "asl --home carol root new-lock-key carol.lock",
+    "asl --home host root new-lock-key second.lock --root 2",
+  )
+    .description(
+      "Make the key with which a root on a token or another machine opens the CAs' and signers' keys.",
+    )
+    .takes("<file>", "where it goes, under a passphrase that the root's custodian chooses")
+    .flags({
+      "--root <root>": "its number, or the start of its key (default: a custodian's only root)",
+      "--new-passphrase-file <file>": "the lock key's passphrase (default: a prompt)",
+    })
+    .inSession(async (session, file, options) => {
+      requireNewFile(file);
+      const made = await makeLockKey(
+        session,
+        options.root,
+        newPassphraseFrom(options.newPassphraseFile, cli.output),
+      );
+      writeNewFile(file, lockKeyText(made));
+      const { root, key } = made.signed.body;
+      const words = wordsOf(key);
+      const rows = [
+        row("Root", root),
+        row("Key words", words),
+        row("Next", `\`asl root add-lock-key ${file}\` on the host`),
+      ];
+      cli.output.result({ file, root, key, words }, rowLines(rows));
+    });
+  example(command.command("add-lock-key"), "asl --home host root add-lock-key carol.lock second.lock")
+    .description("Add or replace roots' lock keys, and lock the CAs' and signers' keys to them.")
+    .takes("<files...>", "from `asl root new-lock-key`")
+    .ceremony((session, files) => prepareLockKeys(session, files.map(readLockKey)));
   example(command.command("tokens"), "asl root tokens")
     .description("List the tokens that are plugged in, and the keys that they show without a PIN.")
     .flags(MODULE_FLAG)

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { writeNewFile } from "../../../bundles/media/room.ts";
 import { readRootKey, rootKeyText } from "../../../bundles/root-key.ts";
 import { makeRoot, prepareCosigning } from "../../../ceremonies/authority/custodian.ts";
+import { lockKeyRows } from "../../../ceremonies/authority/lock-keys.ts";
 import { rootRows } from "../../../ceremonies/authority/new-roots.ts";
 import {
   exportProposals,
@@ -28,8 +29,13 @@ import { acceptLoss } from "./in-ram.ts";
 export async function showRoots(context: ConsoleContext): Promise<void> {
   context.ui.begin("The offline roots");
   const section = await withSession(context, (session) => {
-    const { latest } = session.read().requireAuthority().roots;
-    const rows = [...rootRows(context.home, latest), ...proposalRows(proposalStates(session))];
+    const authority = session.read().requireAuthority();
+    const { latest } = authority.roots;
+    const rows = [
+      ...rootRows(context.home, latest),
+      ...lockKeyRows(authority),
+      ...proposalRows(proposalStates(session)),
+    ];
     return { heading: `Root set ${latest.serial}`, rows };
   });
   await context.ui.show([section]);

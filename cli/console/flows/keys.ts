@@ -6,8 +6,10 @@ import { prepareFork } from "../../../ceremonies/keys/fork.ts";
 import { preparePassphrase } from "../../../ceremonies/keys/passphrase.ts";
 import { prepareRotation } from "../../../ceremonies/keys/rotate.ts";
 import { prepareReencryption } from "../../../ceremonies/upkeep/reencrypt.ts";
+import { keyInFile } from "../../../core/host/keys/issuing-keys.ts";
 import { describeVault, OPERATOR, type VaultName } from "../../../core/host/keys/passphrases.ts";
 import { custodyOf } from "../../../core/host/keys/root-files.ts";
+import { lockKeysOf } from "../../../core/host/records/lock-keys.ts";
 import { line } from "../../../verify/codec/schema-scalars.ts";
 import type { PublicKey } from "../../../verify/crypto/ed25519.ts";
 import { fitting } from "../screens/dialog.ts";
@@ -15,6 +17,7 @@ import { fromHome, type ConsoleContext } from "../steps/context.ts";
 import { ceremony, finish, perform, SIGNING_STEPS } from "../steps/perform.ts";
 import { pickDomain, pickSeenMedium, readFromMedium } from "../steps/pickers.ts";
 import { composeRoots, CUSTODY, ROOT_BY_ROOT, withRootKeys, type RootChoices } from "../steps/roots.ts";
+import { addLockKeysFor } from "./lock-keys.ts";
 
 const YAML = /\.ya?ml$/i;
 const AFTER_NEW_KEYS = { warning: "Make a new backup now, and hand out a new trust file." };
@@ -26,8 +29,16 @@ export async function changePassphrase(context: ConsoleContext): Promise<void> {
   const { ui } = context;
   ui.begin("Change a passphrase", ["Vault", ...SIGNING_STEPS]);
   const keys = await rootsOf(context);
-  const roots = keys.flatMap((key, index) => {
-    const vault: VaultName = { kind: "root", number: index + 1, of: keys.length, own: true };
+  const lockKeys = await fromHome(context, ({ authority }) => (authority ? lockKeysOf(authority) : []));
+  const roots = keys.flatMap((root, index) => {
+    const key = keyInFile(context.home, lockKeys, root);
+    const vault: VaultName = {
+      kind: "root",
+      number: index + 1,
+      of: keys.length,
+      own: true,
+      lockKey: key !== root,
+    };
     const help = "It gets a passphrase of its own, which the operator need not know.";
     return custodyOf(context.home, key).kind === "vault"
       ? [{ label: `That of ${describeVault(vault)}`, value: { vault, root: `${index + 1}` }, help }]
@@ -108,9 +119,10 @@ export async function replaceRoots(context: ConsoleContext): Promise<void> {
     ],
   });
   const chosen = preset ?? (await composeRoots(context, await rootsOf(context)));
-  const outcome = await withRootKeys(context, chosen, (rootKeys) =>
-    perform(context, (session) => prepareRootRotation(session, { ...chosen, rootKeys })),
-  );
+  const outcome = await withRootKeys(context, chosen, async (rootKeys) => {
+    await addLockKeysFor(context, rootKeys);
+    return perform(context, (session) => prepareRootRotation(session, { ...chosen, rootKeys }));
+  });
   await finish(context, outcome, [AFTER_NEW_KEYS]);
 }
 

@@ -17,6 +17,7 @@ const HINTS: Partial<Record<ErrorCode, string>> = {
   "roots.already-pending": `${ROOTS}, replace the roots with "As many people as now", or drop what waits`,
   "passphrase.wrong-root": "start again when enough custodians are here, with their tokens plugged in",
   "issuer.behind": 'under "CAs and signers", "More", choose "Reconcile a ledger"',
+  "issuer.roots-not-here": `${ROOTS}, choose "Add lock keys"`,
   "x509.outlives-issuer": "choose a shorter time, or renew the CA first",
   "token.absent": "plug it in, and start again",
   "token.key-type": "choose another type of key, or generate one with the maker's tools and adopt it",

@@ -30,7 +30,9 @@ function paperOf(vault: VaultName): Paper {
     ? { heading: "VAULT passphrase", purpose: "Opens the keys at each ceremony, and opens their backups." }
     : {
         heading: `ROOT passphrase, for ${describeVault(vault)}`,
-        purpose: "Opens one root key, to admit a domain or to replace a key.",
+        purpose: vault.lockKey
+          ? "Opens one root's part of the keys of CAs and signers."
+          : "Opens one root key, to admit a domain or to replace a key.",
       };
 }
 

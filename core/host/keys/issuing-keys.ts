@@ -3,8 +3,10 @@ import type { PublicKey } from "../../../verify/crypto/ed25519.ts";
 import { invalid, refused, wrongSecret } from "../../../verify/errors.ts";
 import type { RootSet } from "../../../verify/objects/root-set.ts";
 import { lockTo, unlockWith } from "../../crypto/threshold-lock.ts";
+import { readableOr } from "../../store/format/findings.ts";
 import type { Home } from "../home/home.ts";
 import { ISSUER_PREFIX, issuerRecord, issuersOf, type Issuer } from "../records/issuers.ts";
+import type { LockKey } from "../records/lock-keys.ts";
 import type { Authority } from "../records/registry.ts";
 import type { DomainWriter } from "./domain-writer.ts";
 import type { Keyring } from "./keyring.ts";
@@ -26,25 +28,55 @@ export async function markBehind(
     if (names.includes(issuer.name) && !issuer.retired) await putIssuer(writer, { ...issuer, behind: cause });
 }
 
-/** The roots that can open a share: a token only signs, and so does a root on another machine. `fresh` have no file yet. */
-export const rootsInFiles = (home: Home, { keys }: RootSet, fresh: PublicKey[] = []): PublicKey[] =>
-  keys.filter((key) => fresh.includes(key) || custodyOf(home, key).kind === "vault");
+/** A root set, and for each of its roots in turn the key that holds its share of a lock. */
+export interface LockSet extends RootSet {
+  holders: PublicKey[];
+}
 
-export function requireRootsInFiles(
+export const holderOf = (lockKeys: LockKey[], root: PublicKey): PublicKey =>
+  lockKeys.findLast((one) => one.root === root)?.key ?? root;
+
+/** The key whose passphrase a root's custodian gives here: the root itself, or else its lock key. */
+export const keyInFile = (home: Home, lockKeys: LockKey[], root: PublicKey): PublicKey =>
+  custodyOf(home, root).kind === "vault" ? root : holderOf(lockKeys, root);
+
+export const lockSetOf = (set: RootSet, lockKeys: LockKey[]): LockSet => ({
+  ...set,
+  holders: set.keys.map((root) => holderOf(lockKeys, root)),
+});
+
+/** The holders that can open their share. `fresh` have no file yet. */
+export const holdersHere = (home: Home, { holders }: LockSet, fresh: PublicKey[] = []): PublicKey[] =>
+  holders.filter((key) => fresh.includes(key) || custodyOf(home, key).kind === "vault");
+
+/** Why each of the others cannot. */
+function absences(home: Home, set: LockSet, fresh: PublicKey[]): string[] {
+  const here = holdersHere(home, set, fresh);
+  return set.holders.flatMap((key, at) => {
+    if (here.includes(key)) return [];
+    if (key !== set.keys[at]) return `the lock key of root ${at + 1} is MISSING from this home`;
+    return `root ${at + 1} is ${describeCustody(custodyOf(home, key))} and has no lock key`;
+  });
+}
+
+export function fewerRoots(home: Home, set: LockSet, subject: string, fresh: PublicKey[] = []): string[] {
+  const absent = absences(home, set, fresh);
+  const all = set.keys.length;
+  return absent.length > 0
+    ? [`Only ${all - absent.length} of the ${all} roots can open ${subject}: ${absent.join("; ")}.`]
+    : [];
+}
+
+export function requireHolders(
   home: Home,
-  set: RootSet,
+  set: LockSet,
   subject: string,
   hint: string,
   fresh: PublicKey[] = [],
 ): void {
-  const here = rootsInFiles(home, set, fresh);
-  if (here.length >= set.threshold) return;
-  const others = set.keys.flatMap((key, at) =>
-    here.includes(key) ? [] : [{ number: at + 1, custody: custodyOf(home, key) }],
-  );
-  const where = others.map(({ number, custody }) => `root ${number} is ${describeCustody(custody)}`);
-  const problem = `${subject} needs ${set.threshold} of the roots of set ${set.serial} in files on this host, and ${where.join(", and ")}`;
-  if (others.some(({ custody }) => custody.kind === "lost"))
+  if (holdersHere(home, set, fresh).length >= set.threshold) return;
+  const problem = `${subject} needs ${set.threshold} of the roots of set ${set.serial} to open it on this host: ${absences(home, set, fresh).join("; ")}`;
+  if (set.holders.some((key) => custodyOf(home, key).kind === "lost"))
     throw invalid(
       "vault.missing",
       problem,
@@ -53,37 +85,46 @@ export function requireRootsInFiles(
   throw refused("issuer.roots-not-here", problem, hint);
 }
 
-/** Wipes `secret`. A root on another machine gets a share too, which counts once its file is brought here. */
-export async function lockSecret(home: Home, set: RootSet, secret: Buffer): Promise<Locked> {
-  const holders = set.keys.filter((root) => custodyOf(home, root).kind !== "token");
-  const lock = await lockTo(holders, set.threshold, secret).finally(() => secret.fill(0));
-  return { rootSet: set.serial, lock };
+export const ADD_LOCK_KEYS =
+  "have each such custodian run `asl root new-lock-key`, and give their files to `asl root add-lock-key`";
+
+/** Wipes `secret`. A root on another machine with no lock key gets a share too, which counts once its file is brought here. */
+export async function lockSecret(home: Home, set: LockSet, secret: Buffer): Promise<Locked> {
+  const keys = set.holders.filter((key) => custodyOf(home, key).kind !== "token");
+  const lock = await lockTo(keys, set.threshold, secret).finally(() => secret.fill(0));
+  return {
+    rootSet: set.serial,
+    holders: set.holders.join() === set.keys.join() ? undefined : set.holders,
+    lock,
+  };
 }
 
 /** It is an earlier one than that in force if a fork has taken over the other branch's roots. */
-export function rootSetOf({ chain }: Authority, { rootSet }: Locked): RootSet {
+export function rootSetOf({ chain }: Authority, { rootSet, holders }: Locked): LockSet {
   const set = chain.rootSets.find(({ body }) => body.serial === rootSet);
   if (!set) throw invalid("issuer.bad-lock", `a key is locked to root set ${rootSet}, which is unknown here`);
-  return set.body;
+  return { ...set.body, holders: holders ?? set.body.keys };
 }
 
-export function requireUnlockable(home: Home, set: RootSet, name: string): void {
-  const hint = "copy the file of a root that is elsewhere or retired into host/custody/ of this home";
-  requireRootsInFiles(home, set, `the key of ${name}`, hint);
+export function requireUnlockable(home: Home, set: LockSet, name: string, fresh: PublicKey[] = []): void {
+  const hint =
+    "copy the file of a root or lock key that is elsewhere or retired into host/custody/ of this home";
+  requireHolders(home, set, `the key of ${name}`, hint, fresh);
 }
 
-/** Asks one custodian after another, until there are enough. The caller wipes the result. `fresh` has the seeds of roots that have no file yet. */
+/** Asks one custodian after another, until there are enough. The caller wipes the result. `fresh` has the seeds of keys that have no file yet. */
 export async function unlockSecret(
   { home, keyring }: { home: Home; keyring: Keyring },
-  set: RootSet,
+  set: LockSet,
   name: string,
   { lock }: Locked,
   fresh = new Map<PublicKey, Buffer>(),
 ): Promise<Buffer> {
-  const seeds = new Map(fresh);
-  for (const root of rootsInFiles(home, set)) {
-    const seed = seeds.size < lock.threshold && (await keyring.rootSeed(root, set));
-    if (seed) seeds.set(root, seed);
+  const seeds = new Map([...fresh].filter(([key]) => set.holders.includes(key)));
+  for (const key of holdersHere(home, set)) {
+    const root = set.keys[set.holders.indexOf(key)] ?? key;
+    const seed = seeds.size < lock.threshold && (await keyring.seedOf(key, set, root));
+    if (seed) seeds.set(key, seed);
   }
   if (seeds.size < lock.threshold)
     throw wrongSecret(
@@ -93,3 +134,18 @@ export async function unlockSecret(
     );
   return unlockWith(lock, seeds, `the key of ${name}`);
 }
+
+/** For reviews and listings. It names the roots whose token or machine plays no part in opening the lock. */
+export function lockedTo({ keys, holders, threshold, serial }: LockSet): string {
+  const roots = keys.length === 1 ? "the offline root" : `${threshold} of the ${keys.length} offline roots`;
+  const numbers = keys.flatMap((root, at) => (root === holders[at] ? [] : [at + 1]));
+  const by = `, with a lock key under a passphrase in place of root ${numbers.join(" and of root ")}`;
+  return `locked to ${roots} of set ${serial}${numbers.length > 0 ? by : ""}`;
+}
+
+export const lockNotices = (home: Home, authority: Authority): string[] =>
+  issuersOf(authority).flatMap(({ name, locked, retired }) =>
+    locked && !retired
+      ? (readableOr(() => fewerRoots(home, rootSetOf(authority, locked), `the key of ${name}`)) ?? [])
+      : [],
+  );

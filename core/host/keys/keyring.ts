@@ -10,8 +10,8 @@ import { keptFileExists } from "../../store/disk/kept-file.ts";
 import type { Home } from "../home/home.ts";
 import { readHomeFile } from "../home/kept-files.ts";
 import { homeChanged } from "./domain-writer.ts";
-import { OPERATOR, type Passphrases, type VaultName } from "./passphrases.ts";
-import { custodyOf, nextFile, openRootFile, type OpenRoot } from "./root-files.ts";
+import { OPERATOR, rootName, type Passphrases, type VaultName } from "./passphrases.ts";
+import { nextFile, openRootFile, readTokenKey, rootFileOf, type OpenRoot } from "./root-files.ts";
 import { secretBytes, type DomainSecrets } from "./secrets.ts";
 import { openTokenRoot } from "./token.ts";
 import { moveVault, openVault, operatorVault, sealVault, writeVault, type OperatorVault } from "./vault.ts";
@@ -88,27 +88,26 @@ export class Keyring {
   }
 
   /** Returns undefined for a root that is elsewhere, or whose custodian or token is not at hand. Asks once. */
-  async openRoot(key: PublicKey, { keys }: RootSet): Promise<Signer | undefined> {
+  async openRoot(key: PublicKey, set: RootSet, name = rootName(set, key)): Promise<Signer | undefined> {
     if (this.#roots.has(key)) return this.#roots.get(key);
-    const custody = custodyOf(this.#home, key);
-    let signer: Signer | undefined;
-    if (custody.kind === "vault") {
-      const opened = await this.unlockRoot(custody.path, {
-        kind: "root",
-        number: keys.indexOf(key) + 1,
-        of: keys.length,
-      });
-      signer = opened && offlineSigner(offlineKeyType(opened.publicKey), opened.seed);
-    } else if (custody.kind === "token") signer = await openTokenRoot(custody.token, this.#passphrases);
+    const path = rootFileOf(this.#home, key);
+    const signer = path === undefined ? undefined : await this.openKept(path, name);
     if (signer && signer.publicKey !== key)
       throw invalid("vault.wrong-key", `the file of root ${shortId(key)} holds another key`);
     this.#roots.set(key, signer);
     return signer;
   }
 
-  /** As `openRoot`, for a root in a file. */
-  async rootSeed(key: PublicKey, set: RootSet): Promise<Buffer | undefined> {
-    await this.openRoot(key, set);
+  /** `path` is a root's vault, or the file that names its token. */
+  async openKept(path: string, name: VaultName): Promise<Signer | undefined> {
+    if (path.endsWith(".token")) return openTokenRoot(readTokenKey(path), this.#passphrases);
+    const opened = await this.unlockRoot(path, name);
+    return opened && offlineSigner(offlineKeyType(opened.publicKey), opened.seed);
+  }
+
+  /** As `openRoot`, for a key in a file: `root` itself, or its lock key. */
+  async seedOf(key: PublicKey, set: RootSet, root: PublicKey): Promise<Buffer | undefined> {
+    await this.openRoot(key, set, rootName(set, root, key));
     return this.#rootSeeds.get(key);
   }
 

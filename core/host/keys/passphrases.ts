@@ -1,14 +1,23 @@
 /** How the ceremonies get passphrases, whether from files, a prompt or the console. */
+import type { PublicKey } from "../../../verify/crypto/ed25519.ts";
+import type { RootSet } from "../../../verify/objects/root-set.ts";
 import type { Pins } from "../../token/tokens.ts";
 
 /** A new root that is `own` has a custodian, so the operator's passphrase is not its default. */
-export type VaultName = { kind: "operator" } | { kind: "root"; number: number; of: number; own?: boolean };
+export type RootName = { kind: "root"; number: number; of: number; own?: boolean; lockKey?: boolean };
+export type VaultName = { kind: "operator" } | RootName;
+
+/** `key` is the root itself, or its lock key. */
+export function rootName({ keys }: RootSet, root: PublicKey, key = root): RootName {
+  return { kind: "root", number: keys.indexOf(root) + 1, of: keys.length, lockKey: key !== root };
+}
 
 export const OPERATOR: VaultName = { kind: "operator" };
 
 export function describeVault(vault: VaultName): string {
   if (vault.kind === "operator") return "the operator vault";
-  return vault.of === 1 ? "the offline root" : `offline root ${vault.number} of ${vault.of}`;
+  const root = vault.of === 1 ? "the offline root" : `offline root ${vault.number} of ${vault.of}`;
+  return vault.lockKey ? `the lock key of ${root}` : root;
 }
 
 export interface Passphrases extends Pins {

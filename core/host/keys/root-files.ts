@@ -32,10 +32,12 @@ export const rootFileOf = (home: Home, key: PublicKey): string | undefined =>
     .flatMap((path) => [path, path.replace(/age$/, "token")])
     .find(keptFileExists);
 
+export const readTokenKey = (path: string): TokenKey => fromYaml(tokenKey, readHomeFile(path), path);
+
 export function custodyOf(home: Home, key: PublicKey): Custody {
   const path = rootFileOf(home, key);
   if (path?.endsWith(".age")) return { kind: "vault", path };
-  if (path) return { kind: "token", path, token: fromYaml(tokenKey, readHomeFile(path), path) };
+  if (path) return { kind: "token", path, token: readTokenKey(path) };
   return {
     kind: readInventory(home).keyFiles.some((one) => isFileOfRoot(one.path, key)) ? "lost" : "elsewhere",
   };
@@ -55,6 +57,10 @@ const rootFilesIn = (home: Home, folder: string): string[] =>
 
 /** The vault files of the roots that this home keeps for an authority on another machine. */
 export const filesInCustody = (home: Home): string[] => rootFilesIn(home, CUSTODY_FOLDER);
+
+/** The vaults and token files of the roots that are not in force here. */
+export const rootsInCustody = (home: Home): string[] =>
+  home.keptFiles(CUSTODY_FOLDER, /^root-[0-9a-f]{16}\.(age|token)$/);
 
 /** Those in force, and those that a proposal or a later ceremony can put in force without opening them. */
 export const allRootFiles = (home: Home): string[] => [

@@ -1,8 +1,9 @@
 /** The authority's issuing keys: X.509 CAs, SSH authorities and file signers. See docs/formats/issuance.md. */
-import { document, optional, struct } from "../../../verify/codec/schema-containers.ts";
+import { document, list, optional, struct } from "../../../verify/codec/schema-containers.ts";
 import { integer, line, matching, oneOf, time } from "../../../verify/codec/schema-scalars.ts";
 import type { Infer } from "../../../verify/codec/schema.ts";
 import { artifactKey } from "../../../verify/crypto/hash.ts";
+import { offlineKey } from "../../../verify/crypto/p256.ts";
 import { usage } from "../../../verify/errors.ts";
 import { bytes } from "../../codec/buffers.ts";
 import { thresholdLock } from "../../crypto/threshold-lock.ts";
@@ -31,8 +32,8 @@ export const issuerRecord = document("asl.issuer", 1, {
   namespace: optional(line()),
   created: time,
   expires: optional(time),
-  /** The private key as PKCS #8, or the PIN of its token, locked to the root set of this serial. */
-  locked: optional(struct({ rootSet: integer(1), lock: thresholdLock })),
+  /** The private key as PKCS #8, or the PIN of its token, locked to the root set of this serial. `holders` is as in `LockSet`. */
+  locked: optional(struct({ rootSet: integer(1), holders: optional(list(offlineKey)), lock: thresholdLock })),
   /** Where the key is, if it is not in `locked`. */
   token: optional(tokenPlace),
   /** Why the ledger may lack things that this key signed. */

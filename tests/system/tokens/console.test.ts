@@ -5,6 +5,8 @@ import { KEYS, openConsole } from "../../support/console.ts";
 import { PIN, softHsm } from "../../support/tokens.ts";
 import { Terminal } from "../terminal.ts";
 
+const LOCK_PASSPHRASE = "heron Gravel 81 cello marble thistle";
+
 let hsm;
 beforeAll(() => {
   hsm = softHsm("first", "second", "third");
@@ -47,9 +49,10 @@ it("names the key that a declined genesis leaves, and adopts it the next time", 
   expect(scene.ok("--home host root list").roots).toMatchObject([{ kept: "token" }]);
 });
 
-it("rotates onto a token's P-256 key, after a wrong PIN that changes nothing", async () => {
+it("rotates onto a token's P-256 key with its lock key, after a wrong PIN that changes nothing", async () => {
   hsm.tool("second", "--keypairgen --key-type EC:prime256v1 --id 0c");
   const scene = hostScene();
+  scene.ok("--home host ca create fleet --ssh --yes");
   const operator = openConsole(scene);
   const toPin = async (pin) => {
     await through(
@@ -70,11 +73,18 @@ it("rotates onto a token's P-256 key, after a wrong PIN that changes nothing", a
   expect(scene.state()).toEqual(before);
 
   await toPin(PIN);
+  await operator.choose("Make one now");
+  await operator.answer("PIN of the token second", PIN);
+  await operator.newPassphrase(LOCK_PASSPHRASE);
+  expect(await operator.approve()).toContain("not a root yet");
+  await operator.unlock();
   expect(await operator.approve()).toContain("0.1.0 cannot verify");
   await operator.unlock();
   await operator.answer("PIN of the token second", PIN);
+  await operator.answer("Passphrase for the lock key of the offline root", LOCK_PASSPHRASE);
   await operator.done();
   expect(scene.ok("--home host root list")).toMatchObject({ version: 2, roots: [{ kept: "token" }] });
+  expect(scene.ok("--home host ca show fleet").custody).toContain("lock key");
 });
 
 it("asks a terminal for the PIN, and does not show it", async () => {

@@ -46,6 +46,41 @@ describe.each([
   });
 });
 
+it("puts keys under custodians whose roots are on tokens, through rotations to, between and from tokens", async () => {
+  const { tokens, scene, given } = await setUp(() => softHsm("one", "two", "three", "vault"), hostScene());
+  scene.write({ one: "first custodian\n", two: "second custodian\n", three: "third custodian\n" });
+  const ok = (command, ...names) => scene.ok(`${H} ${command} --yes ${custodians(...names)}`.trim(), given);
+  const newRoot = (name) => {
+    const { key } = ok(`root new ${name}.yaml --token ${name}`);
+    ok(`root new-lock-key ${name}.lock --root ${key} --new-passphrase-file ${name}`);
+    return key;
+  };
+  let signed = 0;
+  const crl = () => `ca crl root --out ${++signed}.crl`;
+  const sign = () => `signer sign releases papers/deed.txt --format sshsig --out ${++signed}.sig`;
+  ok("ca create root --subject CN=Root");
+  const [first] = ["one", "two"].map(newRoot);
+  const toTokens = "rotate root --roots 2 --threshold 2 --root-key one.yaml --root-key two.yaml";
+  scene.refuses(`${H} ${toTokens} --yes`, 5, "issuer.roots-not-here", given);
+  ok("root add-lock-key one.lock two.lock");
+  ok(toTokens, "passphrase", "one", "two");
+  ok("signer create releases --token vault --lock-pin", "one", "two");
+  expect(() => tokens.tool("vault", "--list-objects")).toThrow("CKR_PIN_INCORRECT");
+  // Every token is plugged in, and its PIN is known.
+  scene.refuses(`${H} ${sign()} ${custodians("one")} --yes`, 6, "passphrase.wrong-root", given);
+
+  newRoot("three");
+  ok("root add-lock-key three.lock");
+  ok(`rotate root --keep ${first} --root-key three.yaml`, "one", "two", "three");
+  scene.remove("host/host/retired-roots");
+  ok(crl(), "one", "three");
+  ok("rotate root --roots 1 --threshold 1 --new-root-passphrase-file two", "one", "three");
+  scene.remove("host/host/retired-roots");
+  ok(crl(), "two");
+  ok(sign(), "two");
+  expect(scene.ok(`${H} audit`).warnings).toEqual([]);
+});
+
 it("does not lock the PIN of a token that holds another key", async () => {
   const { tokens, scene, given } = await setUp(() => softHsm("vault"), hostScene());
   tokens.tool("vault", "--keypairgen --key-type EC:prime256v1 --id 01");

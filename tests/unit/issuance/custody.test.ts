@@ -54,7 +54,7 @@ describe("custody", () => {
     expect(error.message).toMatch(/custody of fleet .* is on another machine/);
 
     const { review } = await run(`${H} root moved 1`);
-    expect(review.warnings.join()).toMatch(/fleet .* cannot sign/);
+    expect(review.warnings.join()).toMatch(/fleet cannot sign/);
     await refuses(issue("one"), "refused", "issuer.roots-not-here");
     await refuses(`${H} ca create other --ssh`, "refused", "issuer.roots-not-here");
     scene.copy("host/host/retired-roots", "host/host/custody");

@@ -81,7 +81,7 @@ export async function makeOwnLockKey(context: ConsoleContext): Promise<void> {
   const empty = "This machine keeps no root for an authority on another.";
   const file = await make(
     context,
-    await ui.choose({ about: [ABOUT], prompt: "For which root?", options, empty }),
+    await ui.chooseIfSeveral({ about: [ABOUT], prompt: "For which root?", options, empty }),
   );
   const { key } = file.signed.body;
   const name = `lock-key-${context.rehearsal ? "REHEARSAL-" : ""}${shortId(key)}.yaml`;

@@ -228,7 +228,7 @@ export async function exportIssued(context: ConsoleContext): Promise<void> {
   ui.begin("Export", ["File", "Write"]);
   const issuer = await pickIssuer(context, "From which key?", undefined, { retired: true });
   const lists = await newestLists(context, issuer);
-  const chosen = await ui.choose<Files | Issued>({
+  const chosen = await ui.chooseIfSeveral<Files | Issued>({
     prompt: "What is to be written?",
     options: [
       {

@@ -121,7 +121,7 @@ export async function signFile(context: ConsoleContext): Promise<void> {
   ui.begin("Sign a file", ["File", ...DELIVERING_STEPS]);
   const issuer = await pickIssuer(context, "Which signer signs it?", ["signer"]);
   const checkers = { sshsig: "for ssh-keygen -Y verify and git", minisign: "for minisign -V" };
-  const format = await ui.choose({
+  const format = await ui.chooseIfSeveral({
     prompt: "Which format?",
     options: formatsOf(issuer).map((value) => ({ label: value, note: checkers[value], value })),
   });
@@ -141,7 +141,7 @@ export async function renewCertificate(context: ConsoleContext): Promise<void> {
     note: `until ${issuer.expires?.slice(0, 10)}`,
     value: undefined,
   };
-  const earlier = await ui.choose({
+  const earlier = await ui.chooseIfSeveral({
     about: ["The new certificate has the same name, key and terms."],
     prompt: "Which certificate?",
     options: [...(await fromLedger(context, issuer, issuedOptions)), own],
@@ -186,12 +186,12 @@ export async function revokeCertificate(context: ConsoleContext): Promise<void> 
     note: "from its file on a USB stick",
     value: undefined,
   };
-  const listed = await ui.choose({
+  const listed = await ui.chooseIfSeveral({
     prompt: "Which certificate?",
     options: [...(await fromLedger(context, issuer, issuedOptions)), other],
   });
   const { reasons } = await caKindOf(issuer);
-  const reason = await ui.choose({
+  const reason = await ui.chooseIfSeveral({
     prompt: "Why?",
     options: reasons.flatMap((value) =>
       REASONS[value] ? [{ label: value, note: REASONS[value], value }] : [],

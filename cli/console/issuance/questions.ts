@@ -35,7 +35,7 @@ export async function pickIssuer(
       note: ISSUER_KINDS[value.kind] + (value.retired ? ", retired" : ""),
       value,
     }));
-  return context.ui.choose({
+  return context.ui.chooseIfSeveral({
     prompt,
     options,
     empty: 'There is none yet. Press Escape, and choose "Create a CA or signer".',

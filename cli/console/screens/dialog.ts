@@ -42,6 +42,12 @@ export class Dialog {
     return chosen.value;
   }
 
+  /** As `choose`, but takes an only option without asking. */
+  chooseIfSeveral<T>(choice: Choice<T> & { options: Option<T>[] }): Promise<T> {
+    const [only, another] = choice.options;
+    return only && !another ? Promise.resolve(only.value) : this.choose(choice);
+  }
+
   async text<T>(field: Omit<Field<T>, "hidden">): Promise<T> {
     const typed = await this.#trail.remember<{ text: string; value: T }>(field.prompt, (undone) =>
       this.stage.ask(fieldScreen({ ...field, initial: undone?.text ?? field.initial })),

@@ -180,8 +180,7 @@ export async function pickDomain(
   fits: (domain: KnownDomain) => boolean,
 ): Promise<KnownDomain> {
   const domains = (await fromHome(context, knownDomains)).filter(fits);
-  if (domains[0] && domains.length === 1) return domains[0];
-  return context.ui.choose({
+  return context.ui.chooseIfSeveral({
     prompt,
     options: domains.map((domain) => ({
       label: domain.name,

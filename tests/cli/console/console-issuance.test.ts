@@ -58,9 +58,9 @@ test("a root issues for a CSR as Windows saves it, revokes it, and signs CRLs ah
   await through("p256", "On this machine");
   await signAndWrite();
 
-  await start("Issue a certificate", "root", "red", "notes.txt");
+  await start("Issue a certificate", "red", "notes.txt");
   await operator.answer(/notes.txt: this is not a CSR.*x509.wrong-kind/);
-  await start("Issue a certificate", "root", "red", "sub.req", "An intermediate");
+  await start("Issue a certificate", "red", "sub.req", "An intermediate");
   await operator.answer("How long", "3y");
   await operator.answer("Domains", "example.com");
   await operator.answer("URL of the CRL", "http://pki.example.com/root.crl");
@@ -72,17 +72,17 @@ test("a root issues for a CSR as Windows saves it, revokes it, and signs CRLs ah
   expect(scene.read("media/red/sub.crt")).toBe("somebody's file");
   verifyIssued(scene, "2-sub.crt");
 
-  await start("Revoke a certificate", "root", "\\S+ \\w+ CN=Issuing CA", "cACompromise");
+  await start("Revoke a certificate", "\\S+ \\w+ CN=Issuing CA", "cACompromise");
   await sign("revoke");
   await operator.answer('"Write a CRL or KRL"');
-  await start("Write a CRL", "root", "One for each month");
+  await start("Write a CRL", "One for each month");
   await operator.answer("How far ahead", "60d");
   await operator.choose("DER");
   await signAndWrite();
   const crls = scene.files("media").filter((path) => path.endsWith(".crl"));
   const entries = [{ serial: sub.serialNumber.toLowerCase(), reason: "cACompromise" }];
   expect(crls.map((path) => readCrl(scene.bytes(path), path))).toMatchObject([{ entries }, { entries }]);
-  await start("Show a ledger", "root");
+  await start("Show a ledger");
   await operator.sees(/Issued.*CN=Issuing CA.*Revoked.*cACompromise.*Revocation lists/);
 });
 
@@ -95,7 +95,7 @@ test("an SSH authority certifies a bare key, a signer signs a file, and an expor
   await operator.answer("Name", "fleet");
   await through("ed25519", "On this machine");
   await signAndWrite();
-  await start("Issue a certificate", "fleet", "red", "ada.pub", "A user's");
+  await start("Issue a certificate", "red", "ada.pub", "A user's");
   await operator.answer("The accounts", "ada, deploy");
   await operator.answer("How long", "8h");
   await operator.answer("Option 1", "no-pty");
@@ -114,12 +114,12 @@ test("an SSH authority certifies a bare key, a signer signs a file, and an expor
   await operator.sees("Which USB stick gets");
   await operator.press(KEYS.escape);
   await operator.answer("Nothing was written");
-  await start("Export", "releases", "Its public key", "red");
+  await start("Export", "releases", "red");
   await operator.sees("safe to pull");
   expect(scene.read("media/red/releases.allowed_signers")).toMatch(
     /^releases namespaces="file" ssh-ed25519 /,
   );
-  await start("Sign a file", "releases", "minisign", "red", "app.tar.gz");
+  await start("Sign a file", "minisign", "red", "app.tar.gz");
   await signAndWrite();
   verifyIssued(scene, "app.tar.gz.minisig");
 });
@@ -141,9 +141,9 @@ test("a CA moves in with an encrypted key, is reconciled and renews itself", asy
   await operator.answer("Passphrase for ca.key", "sesame");
   await operator.choose("No");
   await operator.signWith(PASSPHRASE);
-  await start("More", "Reconcile", "old", "None was published");
+  await start("More", "Reconcile", "None was published");
   await operator.signWith(PASSPHRASE);
-  await start("Renew", "old", "The root itself");
+  await start("Renew");
   await operator.answer("How long", "10y");
   await signAndWrite();
   const renewed = new X509Certificate(scene.bytes("media/red/old.pem"));

@@ -70,6 +70,16 @@ test("a root moves to a custodian's machine, with media alone", async () => {
   await roots("Replace the roots", "As many people");
   await host.signWith(PASSPHRASE);
   expect(scene.ok("--home host root list")).toMatchObject({ version: 2, roots: [{ kept: "elsewhere" }] });
+
+  await through(custodian, "Keys and backups", "Offline roots", "Make a lock key");
+  await custodian.answer("Passphrase for the offline root", PHRASE);
+  await custodian.newPassphrase(`${PHRASE} again`);
+  await custodian.choose("courier");
+  await custodian.answer('choose "Add lock keys"');
+  await roots("Add lock keys", "Read one", "courier", "lock-key-");
+  await host.signWith(PASSPHRASE);
+  scene.write({ lock: `${PHRASE} again\n` });
+  scene.ok("--home host ca create fleet --ssh --root-passphrase-file lock --yes");
 });
 
 test("a rescue is traced, published and exported, and another host pins and imports it", async () => {

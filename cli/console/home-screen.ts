@@ -39,18 +39,18 @@ const MOST_CROWDING_NOTES = 7;
 function statusRows({ clock, machine, rehearsal }: ConsoleContext, status: Status, width: number): Row[] {
   const { state, fingerprint, persistent, interfaces, domains, receipts } = status;
   const holds = `${state === "node" ? "a node" : "an authority"}: ${count(domains.length, "domain")}, ${count(receipts, "receipt")}`;
-  const place = clip(machine.describeStore?.() ?? status.home, width - 42, "end");
+  const place = clip(machine.describeStore?.() ?? status.home, width - 47, "end");
   const store = `${place}, ${persistent ? "survives power-off" : "in RAM: LOST at power-off"}`;
   const audited = `last audit ${status.audit.last?.time.slice(0, 10) ?? "never"}`;
   return [
     row("State", state === "virgin" ? "no keys yet" : `${holds}; ${audited}`),
-    ...(fingerprint ? [row("Public words", wordsOf(fingerprint))] : []),
+    ...(fingerprint ? [row("Fingerprint words", wordsOf(fingerprint))] : []),
     row("Store", rehearsal ? "thrown away when the rehearsal ends" : store),
     row("Clock", `${shortTime(clock.now())} UTC${clock.uncorrected() ? " (corrected)" : ""}`),
     row(
       "Network",
       interfaces.length > 0
-        ? clip(`FOUND: ${interfaces.join(", ")}. Receipts will say so.`, width - 15)
+        ? clip(`FOUND: ${interfaces.join(", ")}. Receipts will say so.`, width - 20)
         : "none found",
     ),
   ];

@@ -118,7 +118,7 @@ export function receiptPage(sound: CheckedReceipt): string {
   );
   const signer = [
     row("Signed by", dam.name),
-    ...(fingerprint ? [row("Authority", fingerprint), row("Authority words", wordsOf(fingerprint))] : []),
+    ...(fingerprint ? [row("Authority", fingerprint), row("Fingerprint words", wordsOf(fingerprint))] : []),
     row("Approved", APPROVALS[approved.approval]),
   ];
   const receipt = sheet.table(

@@ -71,7 +71,7 @@ export async function genesis(context: ConsoleContext, diskPassphrase?: string):
   }
   await finish(context, { ...outcome, delivered: delivered ?? [] }, [
     delivered
-      ? 'Write the authority words on a paper headed "PUBLIC", with no secret on it. People check the trust file against them.'
+      ? 'Write the fingerprint words on a paper headed "PUBLIC", with no secret on it. People check the trust file against them.'
       : untold,
   ]);
   await offerBackup(context);

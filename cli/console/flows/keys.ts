@@ -106,7 +106,7 @@ export async function replaceDomainKeys(context: ConsoleContext): Promise<void> 
 export async function replaceRoots(context: ConsoleContext): Promise<void> {
   context.ui.begin("Replace the offline roots", ["Roots", ...SIGNING_STEPS]);
   const preset = await context.ui.choose<RootChoices | undefined>({
-    about: ["The old roots and the new both sign the hand-over. The authority's words stay the same."],
+    about: ["The old roots and the new both sign the hand-over. The fingerprint words stay the same."],
     prompt: "Who holds the new roots?",
     options: [
       {

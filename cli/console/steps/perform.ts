@@ -174,7 +174,7 @@ export async function finish(context: ConsoleContext, outcome: Outcome, advice: 
       : []),
     ...(delivered.length > 0 ? ["", good("It is safe to pull the USB stick.")] : []),
     ...(receipt ? ["", ...publicWords("Receipt words", receipt.key)] : []),
-    ...(fingerprint ? ["", ...publicWords("Authority words and QR code", fingerprint)] : []),
+    ...(fingerprint ? ["", ...publicWords("Fingerprint words and QR code", fingerprint)] : []),
     ...(unread === 0 && problems.length > 0
       ? ["", { warning: `${count(problems.length, "problem")}: see below.` }]
       : []),

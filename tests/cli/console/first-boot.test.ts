@@ -92,7 +92,7 @@ test("from the boot menu to a trust file takes at most 12 screens, and one passp
   await operator.answer("Name of the authority", "Example");
   const laterPages = (await operator.approve()).split("asl │").length - 2;
   await operator.choose("blue");
-  await operator.sees(/Receipt words: PUBLIC.*Authority words and QR code: PUBLIC.*paper headed "PUBLIC"/);
+  await operator.sees(/Receipt words: PUBLIC.*Fingerprint words and QR code: PUBLIC.*paper headed "PUBLIC"/);
   const bootMenu = 1;
   expect(bootMenu + questions.mock.calls.length + laterPages).toBeLessThanOrEqual(12);
 

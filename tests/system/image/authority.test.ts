@@ -46,7 +46,7 @@ function fatMedium(label, withTable) {
 
 const contentsOf = (folder) =>
   scene.files(folder).map((path) => [path.slice(folder.length), fileHash(scene.path(path))]);
-const wordsOn = (screen) => /Public words +([a-z\s]+?)\s+Store/.exec(screen)[1].replace(/\s+/g, " ");
+const wordsOn = (screen) => /Fingerprint words +([a-z\s]+?)\s+Store/.exec(screen)[1].replace(/\s+/g, " ");
 
 const scanned = async (guest) => run("zbarimg", "--quiet", "--raw", "--nodbus", await guest.photograph());
 

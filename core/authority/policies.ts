@@ -17,53 +17,33 @@ export const writtenPolicy = alsoSpelled(
   Object.fromEntries(PARTS.map((part) => [`${part}_policy`, part])),
 );
 
-class BigEndianReader {
-  readonly #bytes: Buffer;
-  #position = 0;
-
-  constructor(bytes: Buffer) {
-    this.#bytes = bytes;
-  }
-
-  take(length: number): Buffer {
-    if (this.#position + length > this.#bytes.length) throw invalid("format.cut-short", "it is cut short");
-    return this.#bytes.subarray(this.#position, (this.#position += length));
-  }
-
-  u8(): number {
-    return this.take(1).readUInt8();
-  }
-
-  u32(): number {
-    return this.take(4).readUInt32BE();
-  }
-
-  list<T>(item: () => T): T[] {
-    const items: T[] = [];
-    for (let left = this.u32(); left > 0; left--) items.push(item());
-    return items;
-  }
-}
-
 export function decodePolicy(bytes: Uint8Array): Policy {
-  const reader = new BigEndianReader(asBuffer(bytes));
-  if (!reader.take(POLICY_MAGIC.length).equals(POLICY_MAGIC))
+  let position = 0;
+  const take = (length: number): Buffer => {
+    if (position + length > bytes.length) throw invalid("format.cut-short", "it is cut short");
+    return asBuffer(bytes).subarray(position, (position += length));
+  };
+  const [u8, u32] = [(): number => take(1).readUInt8(), (): number => take(4).readUInt32BE()];
+  const someOf = <T extends string>(item: () => T | undefined): T[] => {
+    const items = new Set<T | undefined>();
+    for (let left = u32(); left > 0; left--) items.add(item());
+    return [...items].filter((one) => one !== undefined).sort();
+  };
+  const flag = (): boolean => u8() === 1;
+  const someRoles = (): Role[] => someOf(() => ROLES[u8() - 1]);
+  const someDomains = (): DomainId[] => someOf(() => take(32).toString("hex") as DomainId);
+
+  if (!take(POLICY_MAGIC.length).equals(POLICY_MAGIC))
     throw invalid("format.wrong-type", "this is not a policy");
-  const version = reader.u32();
+  const version = u32();
   if (version !== 1)
     throw invalid("format.unknown-version", `this program cannot read policy version ${version}`);
-  const flag = (): boolean => reader.u8() === 1;
-  const unique = <T>(items: T[]): T[] => [...new Set(items)].sort((a, b) => (a < b ? -1 : 1));
-  const someRoles = (): Role[] =>
-    unique(reader.list(() => ROLES[reader.u8() - 1]).filter((role) => role !== undefined));
-  const someDomains = (): DomainId[] =>
-    unique(reader.list(() => reader.take(32).toString("hex") as DomainId));
   const decoded: Policy = {
     version,
     publication: { requireSignature: flag(), allowedRoles: someRoles(), snapshotRequired: flag() },
     execution: { perSignatureRequired: flag(), allowedRoles: someRoles(), deterministicOnly: flag() },
     federation: { exportPublishedOnly: flag(), requireSnapshot: flag(), trustedDomains: someDomains() },
-    retention: { gcUnpublishedAllowed: flag(), minSnapshotRetention: reader.u32() },
+    retention: { gcUnpublishedAllowed: flag(), minSnapshotRetention: u32() },
     visibility: { internalHidden: flag(), publishedReadOnly: flag() },
   };
   if (sameBytes(encodePolicy(decoded), bytes)) return decoded;

@@ -1,5 +1,5 @@
 /** What a domain promises about publishing, signing, federation and retention. */
-import { concat, fromHex, sortedList, u32, u8, utf8 } from "../codec/bytes.ts";
+import { concat, sortedList, u32, u8, utf8 } from "../codec/bytes.ts";
 import { section, set, struct, withDefault } from "../codec/schema-containers.ts";
 import { boolean, integer } from "../codec/schema-scalars.ts";
 import type { Infer } from "../codec/schema.ts";
@@ -8,6 +8,7 @@ import { domainId, ROLES, roles, type Role } from "./names.ts";
 
 const yes = withDefault(boolean, true);
 
+/** The order of these settings is that of the fixed layout, so no release may change it. */
 export const policy = struct({
   version: withDefault(integer(1, 1), 1),
   publication: section({
@@ -35,28 +36,17 @@ export type Policy = Infer<typeof policy>;
 
 export const POLICY_MAGIC = utf8("ASLPOLCY");
 
-const roleList = (names: Role[]): Uint8Array => sortedList(names.map((name) => u8(ROLES.indexOf(name) + 1)));
+/** A set holds roles, which are text, or domain ids, which are bytes. */
+function layoutOf(part: unknown): Uint8Array[] {
+  if (part instanceof Map) return [...part.values()].flatMap(layoutOf);
+  if (!Array.isArray(part)) return [typeof part === "number" ? u32(part) : u8(part === true)];
+  const itemOf = (one: Role | Uint8Array): Uint8Array =>
+    typeof one === "string" ? u8(ROLES.indexOf(one) + 1) : one;
+  return [sortedList(part.map(itemOf))];
+}
 
 /** The fixed layout. It is the policy's artifact, so its key is the policy hash. */
-export function encodePolicy(value: Policy): Uint8Array {
-  const { version, publication, execution, federation, retention, visibility } = value;
-  return concat([
-    POLICY_MAGIC,
-    u32(version),
-    u8(publication.requireSignature),
-    roleList(publication.allowedRoles),
-    u8(publication.snapshotRequired),
-    u8(execution.perSignatureRequired),
-    roleList(execution.allowedRoles),
-    u8(execution.deterministicOnly),
-    u8(federation.exportPublishedOnly),
-    u8(federation.requireSnapshot),
-    sortedList(federation.trustedDomains.map(fromHex)),
-    u8(retention.gcUnpublishedAllowed),
-    u32(retention.minSnapshotRetention),
-    u8(visibility.internalHidden),
-    u8(visibility.publishedReadOnly),
-  ]);
-}
+export const encodePolicy = (value: Policy): Uint8Array =>
+  concat([POLICY_MAGIC, ...layoutOf(policy.write(value, "cbor"))]);
 
 export const policyHash = (value: Policy): ArtifactKey => keyOf(encodePolicy(value));

@@ -5,9 +5,9 @@ import { LIMITS } from "../core/limits.ts";
 import { audience, nonce } from "../verify/objects/approval.ts";
 import { document } from "../verify/codec/schema-containers.ts";
 import { integer } from "../verify/codec/schema-scalars.ts";
-import { fromCbor, type Infer } from "../verify/codec/schema.ts";
+import type { Infer } from "../verify/codec/schema.ts";
 import type { ArtifactKey } from "../verify/crypto/hash.ts";
-import { inFile, invalid, type AslError } from "../verify/errors.ts";
+import { invalid, type AslError } from "../verify/errors.ts";
 import type { Bundle } from "./media/bundle.ts";
 import { INPUTS } from "./request/manifest.ts";
 import type { Request } from "./request/read.ts";
@@ -77,9 +77,8 @@ export function readAskedApproval(bundle: Bundle, { inputs, program }: Request):
       "request.wrong-program",
       `a request for an approval brings ${APPROVAL_ORDER} and ${INTENT_FILE}, and has no steps or outputs of its own`,
     );
-  const encoded = bundle.listedDocument(order.path, order.hash);
   return {
-    ...inFile(bundle.shown(order.path), () => fromCbor(approvalOrder, encoded)),
+    ...bundle.decode(order.path, approvalOrder, order.hash),
     intent: parseIntent(bundle.listedDocument(intent.path, intent.hash), bundle.shown(intent.path)),
     hash: intent.hash,
   };

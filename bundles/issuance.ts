@@ -4,10 +4,10 @@ import { issuerName } from "../core/host/records/issuers.ts";
 import { SSH_PROFILES } from "../core/issuance/ssh/grant.ts";
 import { document, list, optional, struct } from "../verify/codec/schema-containers.ts";
 import { integer, line, oneOf } from "../verify/codec/schema-scalars.ts";
-import { fromCbor, refine, type Infer, type Schema } from "../verify/codec/schema.ts";
-import { inFile, invalid } from "../verify/errors.ts";
+import { refine, type Infer, type Schema } from "../verify/codec/schema.ts";
+import { invalid } from "../verify/errors.ts";
+import type { ListedFile } from "../verify/folder.ts";
 import type { Bundle } from "./media/bundle.ts";
-import type { InputFile } from "./request/layout.ts";
 import { INPUTS } from "./request/manifest.ts";
 import type { Request } from "./request/read.ts";
 
@@ -70,7 +70,7 @@ export const subjectPath = (name: string): string => `subject/${plainName(name)}
 export const isIssuanceRequest = ({ manifest, program }: Request): boolean =>
   manifest.requestType === "authority-op" && program.inputs.some(({ path }) => path === ISSUANCE_ORDER);
 
-export function issuanceFiles({ inputs, program }: Request): Record<"order" | "subject", InputFile> {
+export function issuanceFiles({ inputs, program }: Request): Record<"order" | "subject", ListedFile> {
   const order = inputs.find(({ path }) => path === `${INPUTS}/${ISSUANCE_ORDER}`);
   const subject = inputs.find(({ path }) => path === `${INPUTS}/${subjectPath(basename(path))}`);
   if (order && subject && inputs.length === 2 && program.operators.length + program.outputs.length === 0)
@@ -83,8 +83,7 @@ export function issuanceFiles({ inputs, program }: Request): Record<"order" | "s
 
 export function readIssuanceOrder(bundle: Bundle, request: Request): IssuanceOrder {
   const { path, hash } = issuanceFiles(request).order;
-  const bytes = bundle.listedDocument(path, hash);
-  return inFile(bundle.shown(path), () => fromCbor(issuanceOrder, bytes));
+  return bundle.decode(path, issuanceOrder, hash);
 }
 
 export const describeOrder = ({ certificate, signature }: IssuanceOrder): string =>

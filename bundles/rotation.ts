@@ -4,8 +4,8 @@ import { endorsement, rotation, type Endorsement } from "../core/authority/witne
 import { toCbor } from "../core/codec/buffers.ts";
 import { LIMITS } from "../core/limits.ts";
 import { document, list, optional } from "../verify/codec/schema-containers.ts";
-import { fromCbor, type Infer, type Schema } from "../verify/codec/schema.ts";
-import { failed, inFile, invalid } from "../verify/errors.ts";
+import type { Infer, Schema } from "../verify/codec/schema.ts";
+import { failed, invalid } from "../verify/errors.ts";
 import { folded } from "../verify/folder.ts";
 import { chain, currentDam } from "../verify/objects/chain.ts";
 import { shortId, type DomainId } from "../verify/objects/names.ts";
@@ -29,10 +29,8 @@ export const endorsementFolder = (domain: DomainId): string => `ENDORSEMENT-${sh
 
 function readOne<T>(contents: Contents, folder: string, file: string, schema: Schema<T>): T | undefined {
   const bundle = Bundle.find(contents, folder, "rotation");
-  if (!bundle) return undefined;
-  bundle.requireOnly([file]);
-  const bytes = bundle.document(file);
-  return inFile(bundle.shown(file), () => fromCbor(schema, bytes));
+  bundle?.requireOnly([file]);
+  return bundle?.decode(file, schema);
 }
 
 /** The rotation comes with every endorsement on the medium, none of them checked yet. */

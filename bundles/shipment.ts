@@ -7,13 +7,13 @@ import { LIMITS } from "../core/limits.ts";
 import type { Progress } from "../core/progress.ts";
 import { PackReader, PackWriter, type PackOptions } from "../core/store/blocks/pack.ts";
 import type { ArtifactSink, ArtifactSource, ReadableFile } from "../core/store/format/artifacts.ts";
-import { document, list, sortedBy, struct } from "../verify/codec/schema-containers.ts";
-import { integer, text } from "../verify/codec/schema-scalars.ts";
+import { document, list } from "../verify/codec/schema-containers.ts";
+import { integer } from "../verify/codec/schema-scalars.ts";
 import { fromCbor, type Infer, type Schema } from "../verify/codec/schema.ts";
 import type { PublicKey, Signer } from "../verify/crypto/ed25519.ts";
 import { artifactKey, NO_KEY, type ArtifactKey } from "../verify/crypto/hash.ts";
 import { inFile, invalid, type ErrorCode } from "../verify/errors.ts";
-import type { ListedFile } from "../verify/folder.ts";
+import { listedFiles, type ListedFile } from "../verify/folder.ts";
 import { signedKind, type SignedKind } from "../verify/objects/signed.ts";
 import { Bundle, stageFile } from "./media/bundle.ts";
 import { requireAbsent } from "./media/folder-medium.ts";
@@ -34,7 +34,6 @@ const PACK = "published";
 export const FORKS_FILE = "forks.cbor";
 
 export const packFields = { packKey: bytes(32), segments: list(artifactKey, { max: LIMITS.packSegments }) };
-export const listedFile = struct({ path: text(), size: integer(), hash: artifactKey });
 
 /** Packs what `fill` stores, under a new key. */
 export async function writePack(
@@ -69,7 +68,7 @@ const listing = document("asl.shipment", 1, {
   since: integer(),
   /** All in the pack is public, so its key is too. */
   ...packFields,
-  files: sortedBy(listedFile, ({ path }) => path, { max: LIMITS.bundleFiles }),
+  files: listedFiles,
 });
 const SHIPMENT = signedKind("shipment", listing);
 
@@ -108,13 +107,12 @@ export function readShipment<T>(
       openSigned(SHIPMENT, encoded, `${kind}.unsigned`),
     );
     const { files } = body;
-    for (const one of files) if (bundle.file(one.path).size !== one.size) throw bundle.changed(one.path);
+    bundle.requireSizes(files);
     bundle.requireOnly([signature, ...files.map((one) => one.path)]);
     if (progress) await bundle.requireHashes(files, progress);
-    const listed = bundle.listedDocument(path, files.find((one) => one.path === path)?.hash ?? NO_KEY);
-    const file = bundle.shown(path);
+    const document = bundle.decode(path, schema, files.find((one) => one.path === path)?.hash ?? NO_KEY);
     const bytes = files.reduce((sum, { size }) => sum + size, 0);
-    return { ...body, kind, document: inFile(file, () => fromCbor(schema, listed)), file, signer, bytes };
+    return { ...body, kind, document, file: bundle.shown(path), signer, bytes };
   });
 }
 

@@ -14,6 +14,7 @@ import { fromCbor, type Infer } from "../verify/codec/schema.ts";
 import type { PublicKey, Signer } from "../verify/crypto/ed25519.ts";
 import { artifactKey, keyOf, type ArtifactKey } from "../verify/crypto/hash.ts";
 import { AslError, inFile, invalid, refused } from "../verify/errors.ts";
+import { listedFile } from "../verify/folder.ts";
 import { checkChain, currentDam } from "../verify/objects/chain.ts";
 import { requireRole } from "../verify/objects/dam.ts";
 import { domainId, type DomainId } from "../verify/objects/names.ts";
@@ -22,7 +23,7 @@ import { Bundle, stageFile, stageParity } from "./media/bundle.ts";
 import type { Contents, Medium } from "./media/medium.ts";
 import { namesOn } from "./media/open-medium.ts";
 import { boundedHeader, parcelFileHash } from "./media/parcel.ts";
-import { listedFile, openSigned, packFields, writePack } from "./shipment.ts";
+import { openSigned, packFields, writePack } from "./shipment.ts";
 
 /** It is even, so that no count is too high to be withdrawn. */
 export const HIGHEST_COUNT = 2 ** 52;

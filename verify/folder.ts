@@ -1,12 +1,14 @@
 /** One folder of a medium, such as RESPONSE: its files by name, in whatever letter case they came back. */
-import { keyOf, type ArtifactKey } from "./crypto/hash.ts";
-import { invalid, type AreaWith } from "./errors.ts";
+import { sortedBy, struct } from "./codec/schema-containers.ts";
+import { integer, text } from "./codec/schema-scalars.ts";
+import { fromCbor, type Infer, type Schema } from "./codec/schema.ts";
+import { artifactKey, keyOf, type ArtifactKey } from "./crypto/hash.ts";
+import { inFile, invalid, type AreaWith } from "./errors.ts";
+import { DOCUMENT_LIMITS } from "./limits.ts";
 
-export interface ListedFile {
-  path: string;
-  size: number;
-  hash: ArtifactKey;
-}
+export const listedFile = struct({ path: text(), size: integer(), hash: artifactKey });
+export type ListedFile = Infer<typeof listedFile>;
+export const listedFiles = sortedBy(listedFile, ({ path }) => path, { max: DOCUMENT_LIMITS.bundleFiles });
 
 /** A request signs no sizes. */
 export type SignedFile = Omit<ListedFile, "size"> & { size?: number };
@@ -91,6 +93,12 @@ export abstract class Folder<File extends Omit<ListedFile, "hash"> = Omit<Listed
     const bytes = this.document(path);
     if (keyOf(bytes) !== hash) throw this.changed(path);
     return bytes;
+  }
+
+  /** A CBOR file, which must have this hash if one is given. */
+  decode<T>(path: string, schema: Schema<T>, hash?: ArtifactKey): T {
+    const bytes = hash ? this.listedDocument(path, hash) : this.document(path);
+    return inFile(this.shown(path), () => fromCbor(schema, bytes));
   }
 
   requireSizes(listed: ListedFile[]): void {

@@ -1,13 +1,11 @@
 /** A RESPONSE: the receipt, what was published, and a signature over the list of them. */
-import { document, optional, sortedBy, struct } from "./codec/schema-containers.ts";
-import { integer, text } from "./codec/schema-scalars.ts";
-import { fromCbor, type Infer } from "./codec/schema.ts";
+import { document, optional } from "./codec/schema-containers.ts";
+import type { Infer } from "./codec/schema.ts";
 import { continuity } from "./continuity.ts";
 import type { PublicKey } from "./crypto/ed25519.ts";
 import { artifactKey } from "./crypto/hash.ts";
 import { inFile, invalid } from "./errors.ts";
-import type { Folder } from "./folder.ts";
-import { DOCUMENT_LIMITS } from "./limits.ts";
+import { listedFiles, type Folder } from "./folder.ts";
 import { chain, checkChain, longerHistory, type Chain } from "./objects/chain.ts";
 import { DAM, requireRole } from "./objects/dam.ts";
 import { receiptFile, receiptKey, type ReceiptFile } from "./objects/receipt.ts";
@@ -22,9 +20,7 @@ const listing = document("asl.response", 1, {
   /** Absent when the host acted on no request, as in `asl rescue --to`. */
   manifestHash: optional(artifactKey),
   receipt: artifactKey,
-  files: sortedBy(struct({ path: text(), size: integer(), hash: artifactKey }), ({ path }) => path, {
-    max: DOCUMENT_LIMITS.bundleFiles,
-  }),
+  files: listedFiles,
   /** The signer's chain, when its keys have changed since the receipt. */
   chain: optional(chain),
   /** Present when the request named a checkpoint. */
@@ -42,9 +38,8 @@ export interface Response<F extends Folder = Folder> {
 
 /** Checks the signature, and that the files are the listed ones by name and size. Their hashes take a further pass. */
 export function readResponse<F extends Folder>(bundle: F): Response<F> {
-  const encoded = bundle.document(RESPONSE_SIGNATURE);
   const where = bundle.shown(RESPONSE_SIGNATURE);
-  const signed = inFile(where, () => fromCbor(RESPONSE.schema, encoded));
+  const signed = bundle.decode(RESPONSE_SIGNATURE, RESPONSE.schema);
   const [signer] = inFile(where, () => RESPONSE.signers(signed));
   if (!signer) throw invalid("response.unsigned", `${where} holds no signature`);
   const { files, receipt, manifestHash } = signed.body;
@@ -53,8 +48,7 @@ export function readResponse<F extends Folder>(bundle: F): Response<F> {
   bundle.requireOnly([RESPONSE_SIGNATURE, ...files.map(({ path }) => path)]);
   const listed = files.find(({ path }) => path === RECEIPT_FILE);
   if (!listed) throw invalid("response.missing-file", `${where} does not list ${RECEIPT_FILE}`);
-  const bytes = bundle.listedDocument(RECEIPT_FILE, listed.hash);
-  const file = inFile(bundle.shown(RECEIPT_FILE), () => fromCbor(receiptFile, bytes));
+  const file = bundle.decode(RECEIPT_FILE, receiptFile, listed.hash);
 
   inFile(where, () => {
     if (receiptKey(file.receipt) !== receipt || file.receipt.request?.manifestHash !== manifestHash) {

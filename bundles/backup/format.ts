@@ -4,10 +4,10 @@ import { leftOut } from "../../core/host/records/absent-data.ts";
 import { shareSet } from "../../core/host/upkeep/backup-state.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { document, list, optional, sortedBy, struct } from "../../verify/codec/schema-containers.ts";
-import { boolean, integer, matching, text, time } from "../../verify/codec/schema-scalars.ts";
+import { boolean, integer, matching, time } from "../../verify/codec/schema-scalars.ts";
 import type { Infer } from "../../verify/codec/schema.ts";
 import { artifactKey, type ArtifactKey } from "../../verify/crypto/hash.ts";
-import { folded } from "../../verify/folder.ts";
+import { folded, listedFiles } from "../../verify/folder.ts";
 import { signedKind } from "../../verify/objects/signed.ts";
 
 export const SIGNATURE_FILE = "backup.sig";
@@ -28,9 +28,7 @@ const listing = document("asl.backup", 1, {
   shares: optional(shareSet),
   /** The size of the home's files in it, together. */
   homeBytes: integer(),
-  files: sortedBy(struct({ path: text(), size: integer(), hash: artifactKey }), ({ path }) => path, {
-    max: LIMITS.bundleFiles,
-  }),
+  files: listedFiles,
 });
 export type Listing = Infer<typeof listing>;
 export const BACKUP = signedKind("backup", listing);

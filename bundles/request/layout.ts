@@ -3,16 +3,10 @@ import { LIMITS } from "../../core/limits.ts";
 import type { Program, ProgramInput } from "../../core/pel/program.ts";
 import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 import { invalid } from "../../verify/errors.ts";
+import type { ListedFile } from "../../verify/folder.ts";
 import type { Bundle } from "../media/bundle.ts";
 import { parcelFileHash } from "../media/parcel.ts";
 import { INPUTS, MANIFEST_FILE, PROGRAM_FILE, type Manifest } from "./manifest.ts";
-
-export interface InputFile {
-  /** From the top of the request. */
-  path: string;
-  hash: ArtifactKey;
-  size: number;
-}
 
 const SIGN_HINT = "run `asl request sign`, which fills in the hashes";
 
@@ -64,7 +58,7 @@ export function filesOfInputs({ inputs }: Program, manifest: Manifest): Map<Prog
   return files;
 }
 
-export function inputFiles(bundle: Bundle, manifest: Manifest, program: Program): InputFile[] {
+export function inputFiles(bundle: Bundle, manifest: Manifest, program: Program): ListedFile[] {
   const unbound = program.inputs.find(({ sha256, tree }) => !sha256 && !tree);
   if (unbound)
     throw invalid(
@@ -81,7 +75,7 @@ export function inputFiles(bundle: Bundle, manifest: Manifest, program: Program)
       })
     : [...filesOfInputs(program, manifest).values()].flat();
 
-  const files = new Map<string, InputFile>();
+  const files = new Map<string, ListedFile>();
   for (const { path, hash } of named) {
     if (!listed.has(hash) || hash !== (files.get(path)?.hash ?? hash)) {
       throw invalid(

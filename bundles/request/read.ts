@@ -9,9 +9,10 @@ import { decodeText } from "../../verify/codec/text.ts";
 import { fromYaml } from "../../verify/codec/yaml.ts";
 import { hashOf, type ArtifactKey } from "../../verify/crypto/hash.ts";
 import { AslError, inFile, invalid } from "../../verify/errors.ts";
+import type { ListedFile } from "../../verify/folder.ts";
 import { Bundle } from "../media/bundle.ts";
 import type { Contents } from "../media/medium.ts";
-import { bringsParcel, inputFiles, type InputFile } from "./layout.ts";
+import { bringsParcel, inputFiles } from "./layout.ts";
 import {
   manifest as manifestSchema,
   MANIFEST_FILE,
@@ -30,7 +31,7 @@ export interface Request {
   program: Program;
   signatures: RequestSignature[];
   /** Named and counted, but not yet hashed: that happens as they are consumed. */
-  inputs: InputFile[];
+  inputs: ListedFile[];
   inputBytes: number;
   parcel: boolean;
   /** Unsigned text from meta/. */
@@ -104,7 +105,7 @@ function requirePolicyHash(bundle: Bundle, manifest: Manifest): void {
   }
 }
 
-const bytesIn = (inputs: InputFile[]): number => inputs.reduce((sum, { size }) => sum + size, 0);
+const bytesIn = (inputs: ListedFile[]): number => inputs.reduce((sum, { size }) => sum + size, 0);
 
 /** A damaged file is healed. One that is missing is not, since a person may have taken it out. */
 export async function readRequest(bundle: Bundle): Promise<Request> {

@@ -21,10 +21,9 @@ import { MiB } from "../../../core/limits.ts";
 import { exists, removeTree } from "../../../core/store/disk/disk.ts";
 import { parityPath } from "../../../core/store/disk/parity-file.ts";
 import { blockList } from "../../../core/store/domain/absent-blocks.ts";
-import { fromCbor } from "../../../verify/codec/schema.ts";
 import { count } from "../../../verify/codec/text.ts";
 import { NO_KEY, type ArtifactKey } from "../../../verify/crypto/hash.ts";
-import { inFile, invalid, refused } from "../../../verify/errors.ts";
+import { invalid, refused } from "../../../verify/errors.ts";
 import type { ListedFile } from "../../../verify/folder.ts";
 import type { DomainId } from "../../../verify/objects/names.ts";
 import { attachment, readAttachment } from "../../../verify/objects/receipt.ts";
@@ -46,8 +45,7 @@ const ENCRYPTED_BLOCK = Buffer.from("ASLBLOCK\x01\x00\x01\x00", "latin1");
 function readOrder(bundle: Bundle, { request }: Examined): CourtesyOrder {
   const path = PREFIX + ORDER_FILE;
   const signed = new Map(request.inputs.map((file) => [file.path, file.hash]));
-  const bytes = bundle.listedDocument(path, signed.get(path) ?? NO_KEY);
-  const order = inFile(bundle.shown(path), () => fromCbor(courtesyOrder, bytes));
+  const order = bundle.decode(path, courtesyOrder, signed.get(path) ?? NO_KEY);
   const brought = order.action === "store" ? order.blocks : [];
   if (signed.size !== brought.length + 1 || brought.some((id) => signed.get(PREFIX + blockFile(id)) !== id))
     throw invalid(

@@ -27,8 +27,7 @@ import { requireAllowed } from "../../../core/host/requests/gate.ts";
 import { MiB } from "../../../core/limits.ts";
 import type { ArtifactSink } from "../../../core/store/format/artifacts.ts";
 import { hashOnlySink } from "../../../core/tree/format/hash-sink.ts";
-import { fromCbor } from "../../../verify/codec/schema.ts";
-import { inFile, invalid, refused } from "../../../verify/errors.ts";
+import { invalid, refused } from "../../../verify/errors.ts";
 import { currentDam } from "../../../verify/objects/chain.ts";
 import type { DomainId } from "../../../verify/objects/names.ts";
 import { row, type Committed, type Prepared, type Row } from "../../frame/ceremony.ts";
@@ -132,8 +131,7 @@ async function forksOn({ medium, shipment }: Offer): Promise<RecordedFork[]> {
   const listed = shipment.files.find(({ path }) => path === FORKS_FILE);
   if (!listed) return [];
   return withBundle(medium, shipment, (bundle) => {
-    const bytes = bundle.listedDocument(FORKS_FILE, listed.hash);
-    return inFile(bundle.shown(FORKS_FILE), () => fromCbor(recordedForks, bytes)).forks;
+    return bundle.decode(FORKS_FILE, recordedForks, listed.hash).forks;
   });
 }
 

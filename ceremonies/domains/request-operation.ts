@@ -13,11 +13,9 @@ import { noteRequested, requireNoOtherSuccessor } from "../../core/host/records/
 import type { PublicKey } from "../../verify/crypto/ed25519.ts";
 import { refused } from "../../verify/errors.ts";
 import { DAM } from "../../verify/objects/dam.ts";
-import { SCOPES } from "../../verify/objects/members.ts";
 import { shortId, type Role } from "../../verify/objects/names.ts";
 import type { Session } from "../frame/session.ts";
 import { updateHome } from "../frame/update-home.ts";
-import { applicationOf } from "./request-admission.ts";
 import { requestWithDocument } from "./request-document.ts";
 import { successorOf } from "./sign-dam.ts";
 
@@ -82,15 +80,4 @@ export function certificateOperation(
       "add it with `asl dam new` and `asl request dam`",
     );
   return { certificate: { key, roles: roles ?? principal.roles } };
-}
-
-export async function delegationOperation(
-  session: Session,
-  terms: RequestTerms,
-  requestId: string,
-  working: LocalDomain,
-): Promise<Operation> {
-  return {
-    delegation: await applicationOf(session, terms, requestId, { applicant: working, scope: [...SCOPES] }),
-  };
 }

@@ -2,20 +2,20 @@
 import type { Medium } from "../../bundles/media/medium.ts";
 import { openMedium } from "../../bundles/media/open-medium.ts";
 import type { Request } from "../../bundles/request/read.ts";
-import type { RequestSigner } from "../../bundles/request/signatures.ts";
 import { requireFreeForRequest, requireOpenWindow, type RequestTerms } from "../../bundles/request/write.ts";
 import {
+  domainSigner,
   requestSigner,
   sealCredential,
   type SignerChoice,
 } from "../../ceremonies/exchange/request-signer.ts";
 import { row, type Row } from "../../ceremonies/frame/ceremony.ts";
 import type { Session } from "../../ceremonies/frame/session.ts";
+import type { LocalDomain } from "../../core/host/records/registry.ts";
 import { time } from "../../verify/codec/schema-scalars.ts";
 import { wordsOf } from "../../verify/crypto/words.ts";
 import { requestId } from "../../verify/objects/names.ts";
 import type { Trust } from "../../verify/trust.ts";
-import { rowLines } from "../output/layout.ts";
 import { safeText } from "../output/safe-text.ts";
 import type { Given } from "../run/arguments.ts";
 import type { Cli } from "../run/context.ts";
@@ -42,21 +42,21 @@ export type RequestOptions = Given<typeof REQUEST_FLAGS>;
 /** Prints the request once it is written. */
 type Report = (request: Request, rows?: Row[], fields?: object) => void;
 
-/** Checks the trust file and the medium before `signer` asks for a passphrase. */
+/** Checks the trust file and the medium before the signer's passphrase is asked for. */
 export async function beginRequest(
   cli: Cli,
   session: Session,
   options: RequestOptions & SignerChoice,
-  signer: () => RequestSigner | Promise<RequestSigner> = () => requestSigner(session, options),
+  domain?: LocalDomain,
 ): Promise<[Medium, RequestTerms, Report]> {
   requireOpenWindow({ ...options, createdAt: session.clock.now() });
   const trust = await loadTrust(options.trust);
   const medium = await openMedium(options.to, { create: true });
   await requireFreeForRequest(medium);
-  const by = await signer();
+  const signer = await (domain ? domainSigner(session, domain) : requestSigner(session, options));
   const credential =
-    options.credential === undefined ? undefined : await sealCredential(options.credential, by, trust);
-  const terms = { ...options, trust, by, credential, createdAt: session.clock.now() };
+    options.credential === undefined ? undefined : await sealCredential(options.credential, signer, trust);
+  const terms = { ...options, trust, by: signer, credential, createdAt: session.clock.now() };
   return [medium, terms, (...made) => reportRequest(cli, medium, trust, ...made)];
 }
 
@@ -83,13 +83,11 @@ export function reportRequest(
     },
     [
       safeText(`The ${requestType} request is on ${medium.label}. Take it to the host.`),
-      ...rowLines([
-        row("Id", id),
-        row("For", trust.name),
-        row("Fingerprint words", wordsOf(trust.fingerprint)),
-        ...signers,
-        ...rows,
-      ]),
+      row("Id", id),
+      row("For", trust.name),
+      row("Fingerprint words", wordsOf(trust.fingerprint)),
+      ...signers,
+      ...rows,
     ],
   );
 }

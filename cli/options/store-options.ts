@@ -1,10 +1,7 @@
 /** Opens one domain's store for the commands that only read. */
-import { dataKeysOf } from "../../ceremonies/frame/open-domain.ts";
 import type { Session } from "../../ceremonies/frame/session.ts";
 import type { LocalDomain } from "../../core/host/records/registry.ts";
-import type { Compartment } from "../../core/store/blocks/compartment.ts";
-import { DomainStore, type DataKeys } from "../../core/store/domain/domain-store.ts";
-import type { Marks } from "../../core/store/format/marks.ts";
+import { DomainStore } from "../../core/store/domain/domain-store.ts";
 import { integer } from "../../verify/codec/schema-scalars.ts";
 import { DOMAIN_FLAG, type Given } from "../run/arguments.ts";
 import type { Cli } from "../run/context.ts";
@@ -13,10 +10,6 @@ export interface StoreView {
   session: Session;
   domain: LocalDomain;
   store: DomainStore;
-  /** Opens the vault only if the domain is encrypted. */
-  data: () => Promise<Compartment>;
-  marks: () => Promise<Marks>;
-  keys: () => Promise<DataKeys>;
 }
 
 export const STORE_FLAGS = {
@@ -33,9 +26,6 @@ export function withStore<T>(
   return cli.withSession(async (session) => {
     const domain = session.read().domain(options.domain);
     using store = DomainStore.open(domain.store().folder, domain.id, options.snapshot);
-    const keys = (): Promise<DataKeys> => dataKeysOf(session, domain);
-    const data = async (): Promise<Compartment> => store.data(await keys());
-    const marks = async (): Promise<Marks> => store.marks(await keys());
-    return await use({ session, domain, store, data, marks, keys });
+    return await use({ session, domain, store });
   });
 }

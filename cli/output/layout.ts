@@ -25,15 +25,17 @@ function wrapped(text: string, width: number): string[] {
   return lines;
 }
 
-export function rowLines(rows: Row[], columns = process.stdout.columns || Infinity): string[] {
-  const indent = Math.max(0, ...rows.map(({ label }) => label.length)) + 4;
-  return rows.flatMap(({ label, value }) =>
+/** The rows share one column of labels. A line among them passes as it is. */
+export function rowLines(parts: (Row | string)[], columns = process.stdout.columns || Infinity): string[] {
+  const indent =
+    parts.reduce((most, one) => Math.max(most, typeof one === "string" ? 0 : one.label.length), 0) + 4;
+  const linesOf = ({ label, value }: Row): string[] =>
     wrapped(safeText(value), Math.max(20, columns - indent)).map(
       // A hash that is too long for its column starts earlier, so that it stays on one line.
       (line, index) =>
         (index === 0 ? `  ${safeText(label)}  ` : "").padEnd(Math.min(indent, columns - line.length)) + line,
-    ),
-  );
+    );
+  return parts.flatMap((one) => (typeof one === "string" ? one : linesOf(one)));
 }
 
 export const sectionLines = (sections: Section[]): string[] =>

@@ -1,9 +1,10 @@
 /** The only module that writes to the user. With `--json`, stdout gets one document and nothing else. */
 import { once } from "node:events";
+import type { Row } from "../../ceremonies/frame/ceremony.ts";
 import type { Config } from "../../core/host/home/config.ts";
 import type { AslError } from "../../verify/errors.ts";
 import { EXIT_CODES } from "./exit-codes.ts";
-import { warningLines } from "./layout.ts";
+import { rowLines, warningLines } from "./layout.ts";
 import { ProgressLine } from "./progress-line.ts";
 import { safeJson, safeText } from "./safe-text.ts";
 
@@ -37,9 +38,9 @@ export class Output {
   }
 
   /** The command's result, once. */
-  result(fields: Record<string, unknown>, lines: string[]): void {
+  result(fields: Record<string, unknown>, shown: (Row | string)[]): void {
     this.#document({ ok: true, ...fields });
-    this.say(lines);
+    this.say(rowLines(shown));
   }
 
   /** Gives the document of a result or an error that is only a part of the command's, and keeps it off stdout. */

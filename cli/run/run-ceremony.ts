@@ -15,7 +15,7 @@ import { parseTime } from "../../verify/codec/time.ts";
 import { wordsOf } from "../../verify/crypto/words.ts";
 import { refused } from "../../verify/errors.ts";
 import { EXIT_INCOMPLETE } from "../output/exit-codes.ts";
-import { reviewLines, rowLines } from "../output/layout.ts";
+import { reviewLines } from "../output/layout.ts";
 import { safeText } from "../output/safe-text.ts";
 import type { Cli } from "./context.ts";
 import { ask, hasTerminal } from "./prompt.ts";
@@ -111,7 +111,7 @@ function report(
     problems,
     review: plainReview(review),
   };
-  cli.output.result(fields, [safeText(summary), ...rowLines([...rows, ...signed, ...delivered])]);
+  cli.output.result(fields, [safeText(summary), ...rows, ...signed, ...delivered]);
   const unread = receipt?.file.receipt.inputs.reduce((sum, { tree }) => sum + (tree?.problems ?? 0), 0) ?? 0;
   reportProblems(cli, problems, unread, "could not be read whole. The receipt says INCOMPLETE");
   if (outcome !== "INCOMPLETE" || unread > 0) return;

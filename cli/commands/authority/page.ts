@@ -5,7 +5,6 @@ import { readDocument } from "../../../core/host/home/documents.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { parseTrustFile, type Trust } from "../../../verify/trust.ts";
-import { rowLines } from "../../output/layout.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
@@ -31,7 +30,7 @@ export function define(command: CliCommand, cli: Cli): void {
           : []),
       ];
       cli.output.result({ file, sha256, fingerprint: trust?.fingerprint }, [
-        ...rowLines(rows),
+        ...rows,
         "Hand it out beforehand. A page that came with the thing it checks proves nothing.",
       ]);
     });

@@ -7,7 +7,6 @@ import { evaluateRules } from "../../../core/host/requests/evaluate.ts";
 import { parseExactJson } from "../../../core/rego/values.ts";
 import { decodeText } from "../../../verify/codec/text.ts";
 import { invalid } from "../../../verify/errors.ts";
-import { rowLines } from "../../output/layout.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
@@ -34,12 +33,11 @@ export function defineEval(command: CliCommand, cli: Cli): void {
       const { verdict, deny, defer, policy, asked } = await evaluateRules(rules, input);
       cli.output.result({ verdict, deny, defer, allow: policy?.allow, asked, bundle: rules.bundle }, [
         `Verdict: ${verdict}`,
-        ...rowLines([
-          ...deny.map((message) => row("deny", message)),
-          ...defer.map((message) => row("defer", message)),
-          ...(policy?.allow === undefined ? [] : [row("allow", `${policy.allow}`)]),
-          ...asked.map((question) => row("Taken as no", question)),
-        ]),
+
+        ...deny.map((message) => row("deny", message)),
+        ...defer.map((message) => row("defer", message)),
+        ...(policy?.allow === undefined ? [] : [row("allow", `${policy.allow}`)]),
+        ...asked.map((question) => row("Taken as no", question)),
       ]);
     });
 }

@@ -4,7 +4,6 @@ import { trustOf } from "../../../core/host/records/trust-export.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { usage } from "../../../verify/errors.ts";
 import { describeFork } from "../../../verify/objects/forks.ts";
-import { rowLines } from "../../output/layout.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
@@ -26,7 +25,7 @@ export function define(command: CliCommand, cli: Cli): void {
         row("Fingerprint", fingerprint),
         row("Fingerprint words", words),
       ];
-      cli.output.result({ file, name, fingerprint, words, receipts: trust.leaves.length }, rowLines(rows));
+      cli.output.result({ file, name, fingerprint, words, receipts: trust.leaves.length }, rows);
     });
   example(
     command.command("update"),
@@ -60,7 +59,7 @@ export function define(command: CliCommand, cli: Cli): void {
       ];
       cli.output.result(
         { file, fingerprint: offered.fingerprint, receipts: offered.leaves.length, warnings },
-        rowLines(rows),
+        rows,
       );
     });
 }

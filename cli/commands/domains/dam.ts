@@ -9,7 +9,6 @@ import { toPlain } from "../../../core/codec/plain.ts";
 import { forgetRequested, requestedAfter } from "../../../core/host/records/requested-dam.ts";
 import { refused } from "../../../verify/errors.ts";
 import { DAM } from "../../../verify/objects/dam.ts";
-import { rowLines } from "../../output/layout.ts";
 import { safeText } from "../../output/safe-text.ts";
 import { DOMAIN_FLAG, example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
@@ -46,10 +45,12 @@ export function define(command: CliCommand, cli: Cli): void {
         row("Witness mode", dam.witnessMode),
         row("Invariants", dam.invariants.join(", ")),
       ];
-      cli.output.result(
-        { hash, version: dam.serial, dam: toPlain(DAM.body, dam) },
-        rowLines([row("Version", dam.serial), row("Hash", hash), ...domainRows(dam), ...more]),
-      );
+      cli.output.result({ hash, version: dam.serial, dam: toPlain(DAM.body, dam) }, [
+        row("Version", dam.serial),
+        row("Hash", hash),
+        ...domainRows(dam),
+        ...more,
+      ]);
     });
   example(command.command("sign"), "asl --home host dam sign next.yaml")
     .description("Sign a draft with its domain's root key, and put it in force.")

@@ -17,7 +17,7 @@ import { usage } from "../../../verify/errors.ts";
 import { DAM } from "../../../verify/objects/dam.ts";
 import { lease as leaseSchema } from "../../../verify/objects/members.ts";
 import { shortId } from "../../../verify/objects/names.ts";
-import { rowLines, tableLines } from "../../output/layout.ts";
+import { tableLines } from "../../output/layout.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
@@ -119,6 +119,6 @@ function show({ output }: Cli, registry: Registry, wanted: string | undefined): 
       lease_used: used,
       dam: toPlain(DAM.body, domain.dam),
     },
-    rowLines(rows),
+    rows,
   );
 }

@@ -15,7 +15,6 @@ import { usage } from "../../../verify/errors.ts";
 import { loadTrust } from "../../options/anchor-options.ts";
 import { namePattern, PRINCIPAL_FLAG, RECEIPT_FLAG, SSH_FLAG } from "../../options/issuance-options.ts";
 import { ISSUER_TOKEN_FLAGS, tokenChoice } from "../../options/token-options.ts";
-import { rowLines } from "../../output/layout.ts";
 import { example } from "../../run/arguments.ts";
 import { DRY_RUN_FLAG, type Cli, type CliCommand } from "../../run/context.ts";
 import { runCeremony } from "../../run/run-ceremony.ts";
@@ -172,6 +171,6 @@ function defineQueries(command: CliCommand, cli: Cli): void {
     .inSession(async (session, name, file, wanted) => {
       const authority = session.read().requireAuthority();
       writeNewFile(file, await storedFile(authority, findIssuer(authority, name), wanted));
-      cli.output.result({ name, file }, rowLines([row("File", file)]));
+      cli.output.result({ name, file }, [row("File", file)]);
     });
 }

@@ -14,7 +14,7 @@ import { Ledger } from "../../../core/host/records/ledger.ts";
 import type { Authority } from "../../../core/host/records/registry.ts";
 import { leavesOf } from "../../../core/host/records/trust-export.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
-import { rowLines, tableLines, warningLines } from "../../output/layout.ts";
+import { tableLines, warningLines } from "../../output/layout.ts";
 import type { Cli } from "../../run/context.ts";
 import { reportProblems } from "../../run/run-ceremony.ts";
 
@@ -89,15 +89,13 @@ export function showIssuer(cli: Cli, name: string): Promise<void> {
     const warnings = noticesOf(authority, issuer, now);
     const short = ({ receipt }: { receipt: string }): string => receipt.slice(0, 12);
     cli.output.result({ ...fieldsOf(authority, issuer), issued, revoked, lists, warnings }, [
-      ...rowLines([
-        row("Name", `${name}, ${ISSUER_KINDS[issuer.kind]}`),
-        row("Public key", `SHA-256 ${keyOf(issuer.publicKey)}`),
-        row("Custody", describeKeeping(authority, issuer)),
-        row("Created", issuer.created),
-        ...(issuer.expires ? [row("Expires", issuer.expires)] : []),
-        ...(issuer.retired ? [row("Retired", issuer.retired)] : []),
-        row("Ledger", `${issued.length} issued, ${revoked.length} revoked`),
-      ]),
+      row("Name", `${name}, ${ISSUER_KINDS[issuer.kind]}`),
+      row("Public key", `SHA-256 ${keyOf(issuer.publicKey)}`),
+      row("Custody", describeKeeping(authority, issuer)),
+      row("Created", issuer.created),
+      ...(issuer.expires ? [row("Expires", issuer.expires)] : []),
+      ...(issuer.retired ? [row("Retired", issuer.retired)] : []),
+      row("Ledger", `${issued.length} issued, ${revoked.length} revoked`),
       ...titled(
         "Issued",
         ["SERIAL", "STATE", "PROFILE", "ISSUED", "EXPIRES", "RECEIPT", "SUBJECT"],

@@ -6,7 +6,6 @@ import { findIssuer, issuerName } from "../../../core/host/records/issuers.ts";
 import { line, matching } from "../../../verify/codec/schema-scalars.ts";
 import { FORMAT_FLAG, namePattern, RECEIPT_FLAG } from "../../options/issuance-options.ts";
 import { ISSUER_TOKEN_FLAGS, tokenChoice } from "../../options/token-options.ts";
-import { rowLines } from "../../output/layout.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { listIssuers } from "./show.ts";
@@ -75,6 +74,6 @@ export function define(command: CliCommand, cli: Cli): void {
         file,
         verifierFile(findIssuer(session.read().requireAuthority(), name), format, principal),
       );
-      cli.output.result({ name, format, file }, rowLines([row("File", file)]));
+      cli.output.result({ name, format, file }, [row("File", file)]);
     });
 }

@@ -8,7 +8,6 @@ import { normalisePassphrase } from "../../../core/host/keys/passphrases.ts";
 import { describeFinding } from "../../../core/store/format/findings.ts";
 import { count } from "../../../verify/codec/text.ts";
 import { invalid, usage } from "../../../verify/errors.ts";
-import { rowLines } from "../../output/layout.ts";
 import { safeText } from "../../output/safe-text.ts";
 import { example, repeated, type Given } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
@@ -79,11 +78,7 @@ function report({ output }: Cli, audit: Audit & Partial<Repair>): void {
       amount > 0 ? [row(name, amount)] : [],
     );
     const verdict = `The audit ${mended.length > 0 ? "now finds" : "found"} nothing wrong. It checked:`;
-    return output.result({ ...audit }, [
-      ...mended,
-      verdict,
-      ...rowLines([...checked, ...absenceRows(lacks)]),
-    ]);
+    return output.result({ ...audit }, [...mended, verdict, ...checked, ...absenceRows(lacks)]);
   }
   output.say([
     ...mended,

@@ -8,7 +8,7 @@ import { checkReceiptFile } from "../../../verify/check-receipt.ts";
 import { integer } from "../../../verify/codec/schema-scalars.ts";
 import { transcript } from "../../../verify/objects/claims.ts";
 import { readAttachment, TRANSCRIPT_INPUT } from "../../../verify/objects/receipt.ts";
-import { rowLines, sectionLines, tableLines, warningLines } from "../../output/layout.ts";
+import { sectionLines, tableLines, warningLines } from "../../output/layout.ts";
 import {
   descriptionFields,
   descriptionLine,
@@ -49,11 +49,9 @@ export function define(command: CliCommand, cli: Cli): void {
       }
       const approved = readAttachment(sound.file, TRANSCRIPT_INPUT, transcript);
       const lines = [
-        ...rowLines([
-          row("Signed by", sound.dam.name),
-          ...receiptRows(sound, { described: false }),
-          ...(forgotten ? [row("Data", `forgotten on ${forgotten}`)] : []),
-        ]),
+        row("Signed by", sound.dam.name),
+        ...receiptRows(sound, { described: false }),
+        ...(forgotten ? [row("Data", `forgotten on ${forgotten}`)] : []),
         ...sectionLines(approved.sections),
         ...warningLines(receiptWarnings(sound)),
       ];
@@ -79,14 +77,11 @@ export function define(command: CliCommand, cli: Cli): void {
       const proven = format === "tlog-proof" ? checkReceiptFile(stored.file) : undefined;
       const logKey = proven && verifierKey(proven);
       writeNewFile(file, proven ? Buffer.from(tlogProof(proven)) : stored.bytes);
-      cli.output.result(
-        { receipt: stored.key, file, format, verifier_key: logKey },
-        rowLines([
-          row("Receipt", stored.key),
-          row("File", file),
-          ...(logKey ? [row("Verifier key", logKey)] : []),
-        ]),
-      );
+      cli.output.result({ receipt: stored.key, file, format, verifier_key: logKey }, [
+        row("Receipt", stored.key),
+        row("File", file),
+        ...(logKey ? [row("Verifier key", logKey)] : []),
+      ]);
     });
 }
 

@@ -5,7 +5,6 @@ import { preparePassphraseReset } from "../../../ceremonies/backup/reset-passphr
 import type { UnlockOptions } from "../../../ceremonies/backup/unlock.ts";
 import { wrongSecret } from "../../../verify/errors.ts";
 import { anchorFrom } from "../../options/anchor-options.ts";
-import { rowLines } from "../../output/layout.ts";
 import { safeText } from "../../output/safe-text.ts";
 import { example, type Given } from "../../run/arguments.ts";
 import { DRY_RUN_FLAG, type Cli, type CliCommand } from "../../run/context.ts";
@@ -68,7 +67,7 @@ async function unlockOptions(cli: Cli, path: string, flags: Options): Promise<Un
 function drill(cli: Cli, options: UnlockOptions): Promise<void> {
   return cli.withSession(async (session) => {
     const { summary, rows, warnings, problems, facts } = await drillBackup(session, options);
-    cli.output.result({ ...facts, warnings, problems }, [safeText(summary), ...rowLines(rows)]);
+    cli.output.result({ ...facts, warnings, problems }, [safeText(summary), ...rows]);
     cli.output.warn(warnings);
     reportProblems(cli, problems, problems.length, "of the backup, or of the home in it, showed damage");
   });

@@ -9,7 +9,7 @@ import type { Cli, CliCommand } from "../../run/context.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
-    command.flags(DESCRIPTION_FLAGS),
+    command,
     "asl --home host rescue /mnt/old-disk --receipt old-disk.per",
     'asl --home host rescue /dev/sdb --intent "Before it is sold" --origin me.example/legacy/laptop-2014',
     "asl --home node rescue /mnt/old-disk --working-domain me.example/rescue/laptop",
@@ -17,6 +17,7 @@ export function define(command: CliCommand, cli: Cli): void {
   )
     .takes(...SOURCE_ARGUMENT)
     .flags({
+      ...DESCRIPTION_FLAGS,
       ...SOURCE_FLAGS,
       "--skip-unchanged": "do not read files whose size, times and inode are as at the last rescue of <path>",
       ...DOMAIN_FLAG,

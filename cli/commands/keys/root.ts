@@ -21,7 +21,6 @@ import { findTokens } from "../../../core/token/tokens.ts";
 import { offlineKeyType } from "../../../verify/crypto/p256.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { TOKEN_FLAGS, MODULE_FLAG, rootTypeFlag, tokenChoice } from "../../options/token-options.ts";
-import { rowLines } from "../../output/layout.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { newPassphraseFrom } from "../../run/passphrases.ts";
@@ -42,13 +41,13 @@ function listTokens({ output }: Cli, named?: string): void {
     row("  Module", module),
     ...keys.map((key) => row("  Key", summaryOf(key))),
   ]);
-  output.result({ tokens: listed }, rows.length > 0 ? rowLines(rows) : ["No token is plugged in."]);
+  output.result({ tokens: listed }, rows.length > 0 ? rows : ["No token is plugged in."]);
 }
 
 export function define(command: CliCommand, cli: Cli): void {
   const report = (session: Session, fields: object, rows: Row[]): void => {
     const proposals = proposalStates(session);
-    cli.output.result({ ...fields, proposals }, rowLines([...rows, ...proposalRows(proposals)]));
+    cli.output.result({ ...fields, proposals }, [...rows, ...proposalRows(proposals)]);
   };
   example(command, "asl --home host root list");
   example(command.command("list"), "asl --home host root list")
@@ -87,7 +86,7 @@ export function define(command: CliCommand, cli: Cli): void {
       cli.output.warn(warnings);
       cli.output.result(
         { file, key, words, key_type: type, key_id: place?.objectId },
-        rowLines(place ? [...rows, row("Kept", `${describeKey(place)} on token "${place.label}"`)] : rows),
+        place ? [...rows, row("Kept", `${describeKey(place)} on token "${place.label}"`)] : rows,
       );
     });
   example(
@@ -118,7 +117,7 @@ export function define(command: CliCommand, cli: Cli): void {
         row("Key words", words),
         row("Next", `\`asl root add-lock-key ${file}\` on the host`),
       ];
-      cli.output.result({ file, root, key, words }, rowLines(rows));
+      cli.output.result({ file, root, key, words }, rows);
     });
   example(command.command("add-lock-key"), "asl --home host root add-lock-key carol.lock second.lock")
     .description("Add or replace roots' lock keys, and lock the CAs' and signers' keys to them.")

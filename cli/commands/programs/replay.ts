@@ -5,7 +5,6 @@ import { count } from "../../../verify/codec/text.ts";
 import { anchorFrom, ANCHOR_FLAGS } from "../../options/anchor-options.ts";
 import { identitiesFrom, IDENTITY_FLAG } from "../../options/identities.ts";
 import { MAX_BYTES_FLAG, named } from "../../options/program-options.ts";
-import { rowLines } from "../../output/layout.ts";
 import { receiptWarnings } from "../../output/receipt.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
@@ -50,14 +49,12 @@ export function define(command: CliCommand, cli: Cli): void {
         ...(recordsOnly
           ? ["Its program only signs and records documents. What they describe is only the signer's claim."]
           : []),
-        ...rowLines([
-          row("Receipt", sound.key),
-          row("Outcome", outcome),
-          ...steps.map(({ id, op, checked }) =>
-            row(checked ? "Checked, not run" : "Ran again", `${id} (${op})${checked ? `: ${checked}` : ""}`),
-          ),
-          ...outputs.map((output) => row("Output", `${output.name}: ${describeValue(output)}`)),
-        ]),
+        row("Receipt", sound.key),
+        row("Outcome", outcome),
+        ...steps.map(({ id, op, checked }) =>
+          row(checked ? "Checked, not run" : "Ran again", `${id} (${op})${checked ? `: ${checked}` : ""}`),
+        ),
+        ...outputs.map((output) => row("Output", `${output.name}: ${describeValue(output)}`)),
       ]);
       cli.output.warn(warnings);
     });

@@ -1,17 +1,13 @@
 import { existsSync } from "node:fs";
 import { writeNewFile } from "../../../bundles/media/room.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
-import { isLoneReceipt, verifyPath } from "../../../ceremonies/frame/verify.ts";
-import { readDocument } from "../../../core/host/home/documents.ts";
+import { isLoneReceipt, readReceiptAt, verifyPath } from "../../../ceremonies/frame/verify.ts";
 import { findReceipt } from "../../../core/host/records/receipt-log.ts";
 import { trustOf } from "../../../core/host/records/trust-export.ts";
 import { checkReceiptFile, type CheckedReceipt } from "../../../verify/check-receipt.ts";
-import { fromCbor } from "../../../verify/codec/schema.ts";
-import { inFile, usage } from "../../../verify/errors.ts";
-import { receiptFile } from "../../../verify/objects/receipt.ts";
+import { usage } from "../../../verify/errors.ts";
 import { verifyReceipt } from "../../../verify/verify-receipt.ts";
 import { anchorFrom, ANCHOR_FLAGS, type AnchorOptions } from "../../options/anchor-options.ts";
-import { rowLines } from "../../output/layout.ts";
 import { custodyPage, isVerdict } from "../../output/receipt-page.ts";
 import { receiptWarnings } from "../../output/receipt.ts";
 import { example } from "../../run/arguments.ts";
@@ -41,10 +37,10 @@ export function define(command: CliCommand, cli: Cli): void {
           ? []
           : ["Who signed it was not checked, and the record says so. Give --trust or --fingerprint."]),
       ];
-      cli.output.result(
-        { receipt: found.key, file, signer_checked: isVerdict(found), warnings },
-        rowLines([row("Receipt", found.key), row("Record", file)]),
-      );
+      cli.output.result({ receipt: found.key, file, signer_checked: isVerdict(found), warnings }, [
+        row("Receipt", found.key),
+        row("Record", file),
+      ]);
       cli.output.warn(warnings);
     });
 }
@@ -52,9 +48,8 @@ export function define(command: CliCommand, cli: Cli): void {
 /** A `Verdict` wherever there is something to trust: what was given, or the authority whose own home holds the receipt. */
 async function checkedFrom(cli: Cli, from: string, options: AnchorOptions): Promise<CheckedReceipt> {
   const isKey = !existsSync(from) && /^[0-9a-f]{8,64}$/i.test(from);
-  const isAnchored = [options.trust, options.fingerprint, options.signer, options.admission].some(
-    (one) => one !== undefined,
-  );
+  const isAnchored =
+    (options.trust ?? options.fingerprint ?? options.signer ?? options.admission) !== undefined;
   const anchor =
     isAnchored || !(isKey || isLoneReceipt(from)) ? await anchorFrom(options, cli.progress) : undefined;
   if (isKey)
@@ -66,7 +61,5 @@ async function checkedFrom(cli: Cli, from: string, options: AnchorOptions): Prom
         anchor ?? (authority?.id === file.receipt.domain ? { trust: trustOf(authority) } : undefined);
       return trusted ? verifyReceipt(file, trusted) : checkReceiptFile(file);
     });
-  if (anchor) return verifyPath(from, anchor, cli.progress);
-  const bytes = readDocument(from);
-  return inFile(from, () => checkReceiptFile(fromCbor(receiptFile, bytes)));
+  return anchor ? verifyPath(from, anchor, cli.progress) : readReceiptAt(from);
 }

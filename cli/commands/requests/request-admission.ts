@@ -1,6 +1,5 @@
 import { DEFAULT_WISH, mintWords } from "../../../bundles/application.ts";
 import { requestAdmission } from "../../../ceremonies/domains/request-admission.ts";
-import { domainSigner, throwawaySigner } from "../../../ceremonies/exchange/request-signer.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
 import { byteCount, seconds } from "../../../core/codec/quantities.ts";
 import { oneOf } from "../../../verify/codec/schema-scalars.ts";
@@ -34,9 +33,8 @@ export function define(command: CliCommand, cli: Cli): void {
         throw usage("usage.wrong", "--mint and --recipient go together");
       const applicant =
         mint !== undefined && recipients ? { name: mint, recipients } : session.read().domain(options.domain);
-      const [medium, terms, report] = await beginRequest(cli, session, options, () =>
-        "recipients" in applicant ? throwawaySigner(session) : domainSigner(session, applicant),
-      );
+      const own = "recipients" in applicant ? undefined : applicant;
+      const [medium, terms, report] = await beginRequest(cli, session, { ...options, anonymous: !own }, own);
       const lease =
         (courtesy ?? storage) === undefined
           ? undefined

@@ -1,18 +1,18 @@
 import { readDraft } from "../../../bundles/dam-draft.ts";
+import { applicationOf } from "../../../ceremonies/domains/request-admission.ts";
 import {
   certificateOperation,
   damOperation,
-  delegationOperation,
   lostKeyOperation,
   requestOperation,
 } from "../../../ceremonies/domains/request-operation.ts";
 import { requestPromotion, rescuesToPromote } from "../../../ceremonies/domains/request-promotion.ts";
-import { domainSigner } from "../../../ceremonies/exchange/request-signer.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
 import { oneOf } from "../../../verify/codec/schema-scalars.ts";
 import { publicKey } from "../../../verify/crypto/ed25519.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { usage } from "../../../verify/errors.ts";
+import { SCOPES } from "../../../verify/objects/members.ts";
 import { ROLES } from "../../../verify/objects/names.ts";
 import { beginRequest, REQUEST_FLAGS } from "../../options/request-options.ts";
 import { commaList, example } from "../../run/arguments.ts";
@@ -31,9 +31,7 @@ export function defineDam(command: CliCommand, cli: Cli): void {
         throw usage("dam.lost-with-draft", "--lost changes the root key alone, and takes no draft");
       const draft = file === undefined ? undefined : readDraft(file);
       const domain = session.read().domain(options.domain ?? draft?.domain);
-      const [medium, terms, report] = await beginRequest(cli, session, options, () =>
-        domainSigner(session, domain),
-      );
+      const [medium, terms, report] = await beginRequest(cli, session, options, domain);
       const lost = options.lost ? await lostKeyOperation(session, domain) : undefined;
       const asked = lost?.asked ?? (await damOperation(session, domain, draft));
       const request = await requestOperation(session, medium, terms, () => asked);
@@ -58,12 +56,12 @@ export function defineCertificate(command: CliCommand, cli: Cli): void {
       const registry = session.read();
       const domain = registry.domain(options.domain);
       const working = options.delegate === undefined ? undefined : registry.domain(options.delegate);
-      const [medium, terms, report] = await beginRequest(cli, session, options, () =>
-        domainSigner(session, domain),
-      );
-      const request = await requestOperation(session, medium, terms, (id) =>
+      const [medium, terms, report] = await beginRequest(cli, session, options, domain);
+      const request = await requestOperation(session, medium, terms, async (id) =>
         working
-          ? delegationOperation(session, terms, id, working)
+          ? {
+              delegation: await applicationOf(session, terms, id, { applicant: working, scope: [...SCOPES] }),
+            }
           : certificateOperation(domain, options.key ?? terms.by.signer.publicKey, options.roles),
       );
       report(request);
@@ -77,9 +75,7 @@ export function definePromotion(command: CliCommand, cli: Cli): void {
     .inSession(async (session, wanted, options) => {
       const domain = session.read().domain(options.domain);
       const rescues = rescuesToPromote(domain, wanted);
-      const [medium, terms, report] = await beginRequest(cli, session, options, () =>
-        domainSigner(session, domain),
-      );
+      const [medium, terms, report] = await beginRequest(cli, session, options, domain);
       const request = await requestPromotion(session, medium, terms, domain, rescues);
       const keys = rescues.map(({ key }) => key);
       report(

@@ -12,12 +12,10 @@ import type { Cli, CliCommand } from "../../run/context.ts";
 import { reportProblems } from "../../run/run-ceremony.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
-  example(
-    command.flags(DESCRIPTION_FLAGS),
-    "asl request rescue photos --trust trust.yaml --to usb --recipient age1...",
-  )
+  example(command, "asl request rescue photos --trust trust.yaml --to usb --recipient age1...")
     .takes(...SOURCE_ARGUMENT)
     .flags({
+      ...DESCRIPTION_FLAGS,
       ...REQUEST_FLAGS,
       ...SOURCE_FLAGS,
       ...recipientFlag("have a copy sent back, encrypted to this key"),

@@ -1,7 +1,6 @@
 import type { CourtesyOrder } from "../../../bundles/courtesy.ts";
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { findShipment } from "../../../bundles/shipment.ts";
-import { domainSigner } from "../../../ceremonies/exchange/request-signer.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
 import type { Session } from "../../../ceremonies/frame/session.ts";
 import { prepareCourtesyAccept } from "../../../ceremonies/sharing/courtesy/accept.ts";
@@ -19,7 +18,7 @@ import { artifactKey } from "../../../verify/crypto/hash.ts";
 import { usage } from "../../../verify/errors.ts";
 import { loadTrust, TRUST_FLAG } from "../../options/anchor-options.ts";
 import { beginRequest, REQUEST_FLAGS } from "../../options/request-options.ts";
-import { rowLines, tableLines } from "../../output/layout.ts";
+import { tableLines } from "../../output/layout.ts";
 import { DOMAIN_FLAG, example, parsed, repeated, type Given } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 import { runCeremony } from "../../run/run-ceremony.ts";
@@ -117,9 +116,7 @@ async function request(
     );
   return cli.withSession(async (session) => {
     const domain = session.read().domain(options.domain);
-    const [medium, terms, report] = await beginRequest(cli, session, { ...options, trust }, () =>
-      domainSigner(session, domain),
-    );
+    const [medium, terms, report] = await beginRequest(cli, session, { ...options, trust }, domain);
     const made = await requestCourtesy(session, medium, terms, { domain, action, blocks });
     const fields = { blocks: made.order.blocks, bytes: bytesIn(made.blocks), left: made.left };
     report(made.request, [orderRow(made)], fields);
@@ -141,7 +138,8 @@ async function showBlocks({ output }: Cli, session: Session, domain: LocalDomain
   const end = holding.witness ? holding.until : domain.member?.lease?.end;
   output.result({ domain: domain.name, blocks, missing, lease_end: end }, [
     `${domain.name} has ${describeBlocks(blocks)} of data.`,
-    ...rowLines([...rows, ...(end ? [row("Lease ends", end)] : [])]),
+    ...rows,
+    ...(end ? [row("Lease ends", end)] : []),
   ]);
 }
 

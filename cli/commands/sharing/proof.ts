@@ -13,7 +13,6 @@ import { fromYaml } from "../../../verify/codec/yaml.ts";
 import { artifactKey, type ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { failed, inFile, invalid } from "../../../verify/errors.ts";
 import { withStore, STORE_FLAGS, type StoreOptions } from "../../options/store-options.ts";
-import { rowLines } from "../../output/layout.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
@@ -37,7 +36,10 @@ function report(
   const hash = PUBLIC_SNAPSHOT.hash(snapshot);
   output.result({ ...fields, id: domain, snapshot: number, public_hash: hash }, [
     ...first,
-    ...rowLines([...more, row("Domain", domain), row("Snapshot", number), row("Public hash", hash)]),
+    ...more,
+    row("Domain", domain),
+    row("Snapshot", number),
+    row("Public hash", hash),
   ]);
 }
 

@@ -1,3 +1,4 @@
+import { openDomain } from "../../../ceremonies/frame/open-domain.ts";
 import { completenessOf } from "../../../ceremonies/programs/incomplete-inputs.ts";
 import { restoreBlob } from "../../../ceremonies/rescue/restore.ts";
 import { LIMITS, MiB } from "../../../core/limits.ts";
@@ -15,9 +16,12 @@ export function define(command: CliCommand, cli: Cli): void {
       "-o, --output <file>": "write a new file, which appears only if the hash is right (default: stdout)",
     })
     .action((key, options) =>
-      withStore(cli, options, async ({ session, domain, store, data, marks }) => {
-        const source = store.records.sizeOf(key) === undefined ? await data() : store.records;
-        if (source !== store.records) (await marks()).requireVisible(key);
+      withStore(cli, options, async ({ session, domain, store }) => {
+        // A record is public, so only other artifacts need the vault.
+        const open =
+          store.records.sizeOf(key) === undefined ? await openDomain(session, domain, store) : undefined;
+        open?.marks.requireVisible(key);
+        const source = open?.data ?? store.records;
         const size = source.sizeOf(key);
         if (size === undefined)
           throw failed(
@@ -26,7 +30,7 @@ export function define(command: CliCommand, cli: Cli): void {
           );
         // Records and a tree's listings are whole, whatever they say of a rescue.
         const tag = source.find(key)?.tag;
-        const isData = source !== store.records && tag !== "tree" && tag !== "listing";
+        const isData = open && tag !== "tree" && tag !== "listing";
         const state = isData
           ? completenessOf({ key, size }, { signer: session.read().signerFor(domain), domain, data: source })
           : { complete: true, warnings: [] };

@@ -1,3 +1,4 @@
+import { dataKeysOf } from "../../../ceremonies/frame/open-domain.ts";
 import { isMark } from "../../../core/store/format/log.ts";
 import { openSubject } from "../../../core/store/format/marks.ts";
 import { withStore, STORE_FLAGS } from "../../options/store-options.ts";
@@ -9,9 +10,9 @@ export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host log --domain authority")
     .flags(STORE_FLAGS)
     .action((options) =>
-      withStore(cli, options, async ({ domain, store, keys }) => {
+      withStore(cli, options, async ({ session, domain, store }) => {
         const log = store.log();
-        const dataKeys = log.some(isMark) ? await keys() : [];
+        const dataKeys = log.some(isMark) ? await dataKeysOf(session, domain) : [];
         const opened = log.map((record) => {
           if (!isMark(record)) return record;
           const { subject, ...rest } = record;

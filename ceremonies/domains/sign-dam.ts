@@ -16,7 +16,7 @@ import { modeWarnings, requireEnforceableMode, requireLastingTraits } from "../f
 import { commitRecords } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 import { requireCompatible } from "./application.ts";
-import { Succession } from "./succession.ts";
+import { planSuccession } from "./succession.ts";
 
 /** The authority's own receipts need no list: its trust file holds its whole log. */
 function receiptsToRetire(domain: LocalDomain, next: Dam): ArtifactKey[] | undefined {
@@ -84,7 +84,7 @@ export async function prepareDam(session: Session, draft: DamDraft, ceremony = "
   const newPolicy = next.policyHash !== domain.dam.policyHash;
   if (authority && newPolicy && domain !== authority) requireCompatible(policy, authority);
   const closes = isClosed(next);
-  const succession = new Succession(session, authority, domain, { next, policy, secrets });
+  const succession = planSuccession(session, authority, domain, { next, policy, secrets });
 
   const review = session.review(signer, {
     ceremony: closes ? "close" : ceremony,

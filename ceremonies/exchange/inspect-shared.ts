@@ -13,12 +13,13 @@ import {
   identify,
   type Classification,
   type Known,
+  type Requester,
 } from "../../core/host/requests/requester.ts";
 import type { Progress } from "../../core/progress.ts";
 import { wordsOfChain } from "../../core/authority/later-chain.ts";
 import { wordsOf } from "../../verify/crypto/words.ts";
 import { inFile } from "../../verify/errors.ts";
-import { row, type Section } from "../frame/ceremony.ts";
+import { row, type Row, type Section } from "../frame/ceremony.ts";
 import { requireOneSigner } from "../sharing/federation/check-import.ts";
 import { describeEntries } from "../sharing/federation/copy-entries.ts";
 import { describeWitness, policyRows } from "../sharing/witness/common.ts";
@@ -30,6 +31,14 @@ export interface SharedInspection {
   classification: Classification;
   sections: Section[];
 }
+
+type Kind = SharedInspection["kind"];
+
+const selfAsserted = (kind: Kind, heading: string, rows: Row[]): SharedInspection => ({
+  kind,
+  classification: "self-asserting",
+  sections: [{ heading, rows }],
+});
 
 /** Only a person's own machines can open a SYNC folder, and `asl mirror` checks a MIRROR. */
 async function inspectCopies(medium: Medium): Promise<SharedInspection | undefined> {
@@ -47,7 +56,7 @@ async function inspectCopies(medium: Medium): Promise<SharedInspection | undefin
   ];
   if (rows.length === 0) return undefined;
   const kind = rows.length > mirrored.length ? "sync" : "mirror";
-  return { kind, classification: "self-asserting", sections: [{ heading: "Between machines", rows }] };
+  return selfAsserted(kind, "Between machines", rows);
 }
 
 export async function inspectShared(
@@ -62,42 +71,28 @@ export async function inspectShared(
     decision: findShipment(contents, "decision") !== undefined,
     proposed: findRotation(contents),
   }));
+  const signed = (kind: Kind, heading: string, sender: Requester, rows: Row[]): SharedInspection => ({
+    ...selfAsserted(kind, heading, [row("From", describeRequester(sender)), ...rows]),
+    classification: sender.classification,
+  });
   if (found.decision) {
     const { document, signer } = await readShipment(medium, "decision", witnessDecision, progress);
-    const sender = identify(signer, document.chain, known);
-    const rows = [row("From", describeRequester(sender)), ...decisionRows(document)];
-    return {
-      kind: "decision",
-      classification: sender.classification,
-      sections: [{ heading: "Decision", rows }],
-    };
+    return signed("decision", "Decision", identify(signer, document.chain, known), decisionRows(document));
   }
   if (found.courtesy) {
     const { document, signer } = await readShipment(medium, "courtesy", newcomerOrder, progress);
-    const sender = identify(signer, document.chain, known);
-    const rows = [
-      row("From", describeRequester(sender)),
-      row("Common", document.common),
-      askedRow(document.order),
-    ];
-    return {
-      kind: "courtesy",
-      classification: sender.classification,
-      sections: [{ heading: "Order", rows }],
-    };
+    const rows = [row("Common", document.common), askedRow(document.order)];
+    return signed("courtesy", "Order", identify(signer, document.chain, known), rows);
   }
   if (found.export) {
     const shipment = await readShipment(medium, "export", publication, progress);
     requireOneSigner(shipment);
-    const { document, since } = shipment;
-    const sender = identify(shipment.signer, document.chain, known);
-    const rows = [
-      row("From", describeRequester(sender)),
+    const { document, since, signer } = shipment;
+    return signed("export", "Export", identify(signer, document.chain, known), [
       row("Snapshot", `${document.snapshot.body.number}${since ? `, since ${since}` : ""}`),
       row("Public hash", publicHash(document)),
       row("Lists", describeEntries(document.entries)),
-    ];
-    return { kind: "export", classification: sender.classification, sections: [{ heading: "Export", rows }] };
+    ]);
   }
   if (found.common) {
     const { document, file } = await readShipment(medium, "common", commonHistory, progress);
@@ -109,21 +104,16 @@ export async function inspectShared(
       row("Witness", describeWitness(policy, witness)),
     ];
     if (number > (found.proposed?.rotation.previousSnapshot.number ?? 0))
-      return { kind: "common", classification: "self-asserting", sections: [{ heading: "Common", rows }] };
+      return selfAsserted("common", "Common", rows);
   }
   if (!found.proposed) return inspectCopies(medium);
   const { rotation } = found.proposed;
-  const rows = [
+  return selfAsserted("rotation", "Witness rotation", [
     row("Common", rotation.common),
     row("After snapshot", rotation.previousSnapshot.number),
     row("Proposes", subjectOf(rotation)),
     row("New witness", rotation.newWitness.domain),
     row("Rotation words", wordsOf(termsHash(rotation))),
     row("Endorsements", `${rotation.endorsements.length}, not checked yet`),
-  ];
-  return {
-    kind: "rotation",
-    classification: "self-asserting",
-    sections: [{ heading: "Witness rotation", rows }],
-  };
+  ]);
 }

@@ -20,7 +20,7 @@ import { keysWithRole } from "../../verify/objects/dam.ts";
 import { fork as forkSchema, forksDocument, logHolds, type Fork } from "../../verify/objects/forks.ts";
 import { members } from "../../verify/objects/members.ts";
 import type { Trust } from "../../verify/trust.ts";
-import { Succession } from "../domains/succession.ts";
+import { planSuccession, type Succession } from "../domains/succession.ts";
 import { row, type Committed, type Prepared, type Row } from "../frame/ceremony.ts";
 import { examine } from "../frame/examine.ts";
 import { commitRecords, runRecordProgram, toRecord } from "../frame/record-program.ts";
@@ -104,7 +104,7 @@ async function renewal(session: Session, ahead: Authority): Promise<Succession |
     return undefined;
   const lost = !heldSigner(rootKeys, [ahead.dam.rootKey]);
   const successor = await rotated(session, ahead, ahead, { key: lost ? "domain" : "principal", lost });
-  return new Succession(session, ahead, ahead, successor);
+  return planSuccession(session, ahead, ahead, successor);
 }
 
 /** A trust file's snapshot names each issuing key's ledger by hash. Without one, any of them may have moved on. */

@@ -12,7 +12,7 @@ import { requireAllowed } from "../../core/host/requests/gate.ts";
 import { usage } from "../../verify/errors.ts";
 import { DAM, type Dam } from "../../verify/objects/dam.ts";
 import { successorOf } from "../domains/sign-dam.ts";
-import { Succession, type Successor } from "../domains/succession.ts";
+import { planSuccession, type Successor } from "../domains/succession.ts";
 import { row, type Committed, type Prepared, type Section } from "../frame/ceremony.ts";
 import { commitRecords } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
@@ -104,7 +104,7 @@ export async function prepareRotation(
     );
   }
   const successor = await rotated(session, authority, domain, options);
-  const succession = new Succession(session, authority, domain, successor);
+  const succession = planSuccession(session, authority, domain, successor);
   const { next } = successor;
   const untold = succession.uncertified ? "Its new receipts do not verify" : "The old key is still accepted";
   const review = session.review(signer, {

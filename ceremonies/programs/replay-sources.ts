@@ -52,11 +52,12 @@ export interface Replay extends Replayed {
 /** `wanted` is a medium, a receipt file, or the key of a receipt that this home holds. */
 export async function replay(session: Session, wanted: string, options: ReplayOptions): Promise<Replay> {
   using scratch = new ScratchStore(tmpdir());
-  const search = new Search(session, scratch, options);
-  if (!existsSync(wanted) && /^[0-9a-f]{8,64}$/i.test(wanted)) return await search.fromKey(wanted);
-  if (isLoneReceipt(wanted)) return await search.fromFile(wanted);
+  const search = { ...options, session, scratch };
+  if (!existsSync(wanted) && /^[0-9a-f]{8,64}$/i.test(wanted))
+    return await inHome(search, await begin(search, await receiptInHome(session, wanted), wanted));
+  if (isLoneReceipt(wanted)) return await fromFile(search, wanted);
   const medium = await openMedium(wanted);
-  return await medium.read((contents) => search.fromMedium(contents, medium.label));
+  return await medium.read((contents) => fromMedium(search, contents, medium.label));
 }
 
 /** One of the home's own receipts, or else one that it imported, by the key of the receipt or of its file. */
@@ -82,132 +83,117 @@ async function receiptInHome(session: Session, wanted: string): Promise<ReceiptF
   }
 }
 
-class Search {
-  readonly #session: Session;
-  readonly #scratch: ScratchStore;
-  readonly #options: ReplayOptions;
+type Search = ReplayOptions & { session: Session; scratch: ScratchStore };
 
-  constructor(session: Session, scratch: ScratchStore, options: ReplayOptions) {
-    this.#session = session;
-    this.#scratch = scratch;
-    this.#options = options;
-  }
+async function fromFile(search: Search, path: string): Promise<Replay> {
+  const bytes = readDocument(path);
+  const file = inFile(path, () => fromCbor(receiptFile, bytes));
+  const sound = await begin(search, file, path);
+  const signs = programOf(sound).operators.some(({ op }) => op === "sign");
+  const lacksSigned = signs && sound.receipt.outputs.some(({ key }) => !search.scratch.has(key));
+  return lacks(search, sound) || lacksSigned ? inHome(search, sound) : finish(search, sound);
+}
 
-  async fromKey(wanted: string): Promise<Replay> {
-    return this.#inHome(await this.#begin(await receiptInHome(this.#session, wanted), wanted));
-  }
+async function fromMedium(search: Search, contents: Contents, label: string): Promise<Replay> {
+  const { progress } = search.session;
+  const response = readResponse(responseOn(contents, label));
+  const sound = await begin(search, response.receiptFile, response.bundle.shown(RECEIPT_FILE));
+  const bundle = findRequest(contents);
+  const request = bundle && (await readRequest(bundle));
+  if (request && request.manifestHash !== sound.receipt.request?.manifestHash)
+    throw invalid("response.other-request", `${response.bundle.name} does not answer the request beside it`);
+  if (bundle && request && !request.parcel && lacks(search, sound))
+    await loadInputs(bundle, request, [], search.scratch, progress);
+  if (!lacks(search, sound)) return finish(search, sound);
+  const sealed = request?.parcel || sound.receipt.outputs.some(({ published }) => published);
+  if (!sealed || ownLog(search, sound)) return inHome(search, sound);
 
-  async fromFile(path: string): Promise<Replay> {
-    const bytes = readDocument(path);
-    const sound = await this.#begin(
-      inFile(path, () => fromCbor(receiptFile, bytes)),
-      path,
-    );
-    const signs = programOf(sound).operators.some(({ op }) => op === "sign");
-    const lacksSigned = signs && sound.receipt.outputs.some(({ key }) => !this.#scratch.has(key));
-    return this.#lacks(sound) || lacksSigned ? this.#inHome(sound) : this.#finish(sound);
-  }
-
-  async fromMedium(contents: Contents, label: string): Promise<Replay> {
-    const { progress } = this.#session;
-    const response = readResponse(responseOn(contents, label));
-    const sound = await this.#begin(response.receiptFile, response.bundle.shown(RECEIPT_FILE));
-    const bundle = findRequest(contents);
-    const request = bundle && (await readRequest(bundle));
-    if (request && request.manifestHash !== sound.receipt.request?.manifestHash)
-      throw invalid(
-        "response.other-request",
-        `${response.bundle.name} does not answer the request beside it`,
+  const identities = await search.identities().catch((error: unknown) => {
+    throw error instanceof AslError && error.code === "identity.missing"
+      ? Object.assign(error, { hint: OPENING_HINT })
+      : error;
+  });
+  return withParcels(response.bundle, PUBLISHED, identities, (published) =>
+    withParcels(bundle ?? response.bundle, INPUTS, identities, (brought) => {
+      search.scratch.sources.push(...[...brought, ...published].map(({ reader }) => reader));
+      if (search.scratch.sources.length > 0) return finish(search, sound);
+      throw wrongSecret(
+        "identity.not-a-recipient",
+        `nothing on ${label} is encrypted to that identity`,
+        OPENING_HINT,
       );
-    if (bundle && request && !request.parcel && this.#lacks(sound))
-      await loadInputs(bundle, request, [], this.#scratch, progress);
-    if (!this.#lacks(sound)) return this.#finish(sound);
-    const sealed = request?.parcel || sound.receipt.outputs.some(({ published }) => published);
-    if (!sealed || this.#ownLog(sound)) return this.#inHome(sound);
+    }),
+  );
+}
 
-    const identities = await this.#options.identities().catch((error: unknown) => {
-      throw error instanceof AslError && error.code === "identity.missing"
-        ? Object.assign(error, { hint: OPENING_HINT })
-        : error;
-    });
-    return withParcels(response.bundle, PUBLISHED, identities, (published) =>
-      withParcels(bundle ?? response.bundle, INPUTS, identities, (brought) => {
-        this.#scratch.sources.push(...[...brought, ...published].map(({ reader }) => reader));
-        if (this.#scratch.sources.length > 0) return this.#finish(sound);
-        throw wrongSecret(
-          "identity.not-a-recipient",
-          `nothing on ${label} is encrypted to that identity`,
-          OPENING_HINT,
-        );
-      }),
-    );
+/** Checks the receipt before anything that it names is read. */
+async function begin(search: Search, file: ReceiptFile, label: string): Promise<CheckedReceipt> {
+  const { anchor, inputs = [] } = search;
+  const verified = anchor && inFile(label, () => verifyReceipt(file, anchor));
+  const sound = verified ?? inFile(label, () => checkReceiptFile(file));
+  programOf(sound);
+  for (const bytes of file.attachments) await search.scratch.put(bytes);
+  for (const [name, path] of inputs) {
+    const input = givenInputs(sound.receipt).find((one) => one.name === name);
+    if (!input) throw usage("program.unknown-input", `the receipt has no input "${name}"`);
+    const { key } = await storePath(path, search.scratch, search.session.progress);
+    if (key === input.key) continue;
+    const hint = input.tree && "a tree's key covers modes, owners and times as well as names and bytes";
+    throw invalid("program.wrong-input", `${path} is not the input "${name}" that the receipt names`, hint);
   }
+  return sound;
+}
 
-  /** Checks the receipt before anything that it names is read. */
-  async #begin(file: ReceiptFile, label: string): Promise<CheckedReceipt> {
-    const { anchor, inputs = [] } = this.#options;
-    const verified = anchor && inFile(label, () => verifyReceipt(file, anchor));
-    const sound = verified ?? inFile(label, () => checkReceiptFile(file));
-    programOf(sound);
-    for (const bytes of file.attachments) await this.#scratch.put(bytes);
-    for (const [name, path] of inputs) {
-      const input = givenInputs(sound.receipt).find((one) => one.name === name);
-      if (!input) throw usage("program.unknown-input", `the receipt has no input "${name}"`);
-      const { key } = await storePath(path, this.#scratch, this.#session.progress);
-      if (key === input.key) continue;
-      const hint = input.tree && "a tree's key covers modes, owners and times as well as names and bytes";
-      throw invalid("program.wrong-input", `${path} is not the input "${name}" that the receipt names`, hint);
-    }
-    return sound;
-  }
+function lacks(search: Search, sound: CheckedReceipt): boolean {
+  return givenInputs(sound.receipt).some(({ key }) => !search.scratch.has(key));
+}
 
-  #lacks(sound: CheckedReceipt): boolean {
-    return givenInputs(sound.receipt).some(({ key }) => !this.#scratch.has(key));
-  }
+/** The home, if it is the one that signed the receipt. */
+function ownLog(search: Search, { receipt, key }: CheckedReceipt): Registry | undefined {
+  const registry = search.session.read();
+  const signer = registry.domains.find(({ id }) => id === receipt.domain);
+  return signer && loggedBy(signer).some((entry) => entry.receipt === key) ? registry : undefined;
+}
 
-  /** The home, if it is the one that signed the receipt. */
-  #ownLog({ receipt, key }: CheckedReceipt): Registry | undefined {
-    const registry = this.#session.read();
-    const signer = registry.domains.find(({ id }) => id === receipt.domain);
-    return signer && loggedBy(signer).some((entry) => entry.receipt === key) ? registry : undefined;
+/** The inputs are read as of the snapshots that the receipt made, whatever came after. */
+async function inHome(search: Search, sound: CheckedReceipt): Promise<Replay> {
+  const { domain, target, snapshotNumber, targetSnapshot } = sound.receipt;
+  const registry = ownLog(search, sound);
+  if (!registry) {
+    // Another signer's snapshots are not here. Its inputs may be, if they were imported.
+    for (const one of lacks(search, sound) ? search.session.read().domains : [])
+      search.scratch.sources.push(one.store().data(await dataKeysOf(search.session, one)));
+    return finish(search, sound);
   }
+  if (lacks(search, sound)) requireNotForgotten(registry.domain(domain).store(), sound.key);
+  using stores = new DisposableStack();
+  const open = (id: typeof domain, number: number): DomainStore => {
+    const store = stores.use(DomainStore.open(registry.domain(id).store().folder, id, number));
+    search.scratch.sources.push(store.records);
+    return store;
+  };
+  const signing = open(domain, snapshotNumber + 1);
+  if (lacks(search, sound) && (targetSnapshot || target === domain)) {
+    const store = targetSnapshot ? open(target, targetSnapshot.number) : signing;
+    if (targetSnapshot && store.snapshotHash !== targetSnapshot.hash)
+      throw invalid(
+        "replay.other-snapshot",
+        `snapshot ${targetSnapshot.number} is not the one that the receipt names`,
+      );
+    search.scratch.sources.push(store.data(await dataKeysOf(search.session, registry.domain(target))));
+  }
+  return await finish(search, sound, "home");
+}
 
-  /** The inputs are read as of the snapshots that the receipt made, whatever came after. */
-  async #inHome(sound: CheckedReceipt): Promise<Replay> {
-    const { domain, target, snapshotNumber, targetSnapshot } = sound.receipt;
-    const registry = this.#ownLog(sound);
-    if (!registry) {
-      // Another signer's snapshots are not here. Its inputs may be, if they were imported.
-      for (const one of this.#lacks(sound) ? this.#session.read().domains : [])
-        this.#scratch.sources.push(one.store().data(await dataKeysOf(this.#session, one)));
-      return this.#finish(sound);
-    }
-    if (this.#lacks(sound)) requireNotForgotten(registry.domain(domain).store(), sound.key);
-    using stores = new DisposableStack();
-    const open = (id: typeof domain, number: number): DomainStore => {
-      const store = stores.use(DomainStore.open(registry.domain(id).store().folder, id, number));
-      this.#scratch.sources.push(store.records);
-      return store;
-    };
-    const signing = open(domain, snapshotNumber + 1);
-    if (this.#lacks(sound) && (targetSnapshot || target === domain)) {
-      const store = targetSnapshot ? open(target, targetSnapshot.number) : signing;
-      if (targetSnapshot && store.snapshotHash !== targetSnapshot.hash)
-        throw invalid(
-          "replay.other-snapshot",
-          `snapshot ${targetSnapshot.number} is not the one that the receipt names`,
-        );
-      this.#scratch.sources.push(store.data(await dataKeysOf(this.#session, registry.domain(target))));
-    }
-    return await this.#finish(sound, "home");
-  }
-
-  async #finish(sound: CheckedReceipt, signer: Replay["signer"] = "unchecked"): Promise<Replay> {
-    const { anchor, maxBytes } = this.#options;
-    const replayed = await replayReceipt(sound, this.#scratch, {
-      progress: this.#session.progress,
-      maxBytes,
-    });
-    return { ...replayed, sound, signer: anchor ? "anchor" : signer };
-  }
+async function finish(
+  search: Search,
+  sound: CheckedReceipt,
+  signer: Replay["signer"] = "unchecked",
+): Promise<Replay> {
+  const { anchor, maxBytes } = search;
+  const replayed = await replayReceipt(sound, search.scratch, {
+    progress: search.session.progress,
+    maxBytes,
+  });
+  return { ...replayed, sound, signer: anchor ? "anchor" : signer };
 }

@@ -10,7 +10,7 @@ export function checkStructure(program: Program): Step[] {
   const names = [...inputsOf(program).map(({ name }) => name), ...program.operators.map(({ id }) => id)];
   requireDistinct(names);
   requireDistinct(program.outputs.map(({ name }) => name));
-  const order = inOrder(program);
+  const order = inOrder(program, names);
   const known = new Set(names);
   for (const { name, from } of program.outputs) {
     if (!known.has(from)) throw unknownName(`output "${name}"`, from);
@@ -60,11 +60,9 @@ function requireDistinct(names: string[]): void {
   }
 }
 
-function inOrder(program: Program): Step[] {
-  const [inputs, operators] = [inputsOf(program), program.operators];
-  const readers = new Map<string, Step[]>(
-    [...inputs.map(({ name }) => name), ...operators.map(({ id }) => id)].map((name) => [name, []]),
-  );
+function inOrder(program: Program, names: string[]): Step[] {
+  const { operators } = program;
+  const readers = new Map<string, Step[]>(names.map((name) => [name, []]));
   const waiting = new Map(operators.map((step) => [step, step.from.length]));
   for (const step of operators) {
     for (const name of step.from) {
@@ -74,7 +72,7 @@ function inOrder(program: Program): Step[] {
     }
   }
   const order: Step[] = [];
-  const ready = inputs.map(({ name }) => name);
+  const ready = inputsOf(program).map(({ name }) => name);
   for (const name of ready) {
     for (const step of readers.get(name) ?? []) {
       const left = (waiting.get(step) ?? 0) - 1;

@@ -7,20 +7,13 @@ import { join } from "node:path";
 import { isSea } from "node:sea";
 import { Worker } from "node:worker_threads";
 import { keyOf, type ArtifactKey } from "../../../verify/crypto/hash.ts";
+import type { EnvironmentClaim } from "../../../verify/objects/claims.ts";
 import { IS_CAPPED } from "../../address-space.ts";
 import { ifThere } from "../../errors.ts";
 import { IS_LINUX } from "../../platform.ts";
 
-export interface Measurements {
-  /** The SHA-256 of the running root file system. Only the bootable image has one. */
-  imageHash?: ArtifactKey;
-  bootId?: string;
-  kernel: string;
-  secureBoot: "on" | "off" | "unknown";
-  tools: Map<string, ArtifactKey>;
-  /** Every network interface but loopback, whether up or down. */
-  interfaces: string[];
-}
+/** Only the bootable image has an `imageHash`, which is that of the running root file system. */
+export type Measurements = Omit<EnvironmentClaim, "time" | "machineTime" | "programVersion">;
 
 /** The initrd writes this after it has copied the root image into RAM and hashed that copy. */
 const ROOT_IMAGE_HASH = "run/asl/root-image.sha256";

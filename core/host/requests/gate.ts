@@ -4,50 +4,35 @@ import type { DomainState, Member, Scope } from "../../../verify/objects/members
 
 const ALLOWED = {
   /** Store artifacts and sign snapshots in its own store. */
-  write: ["unrecognized", "courtesy", "full"],
+  write: ["store anything", ["unrecognized", "courtesy", "full"]],
   /** Destroy data that it holds. */
-  free: ["unrecognized", "courtesy", "full", "closed"],
+  free: ["free anything", ["unrecognized", "courtesy", "full", "closed"]],
   /** Have a host store or derive something. */
-  request: ["unrecognized", "courtesy", "full"],
-  apply: ["unrecognized", "courtesy"],
+  request: ["make requests", ["unrecognized", "courtesy", "full"]],
+  apply: ["apply for admission", ["unrecognized", "courtesy"]],
   /** Have a DAM recorded or a principal certified. */
-  amend: ["courtesy", "full"],
-  publish: ["unrecognized", "full"],
-  federate: ["unrecognized", "full"],
+  amend: ["change its DAM or have keys certified", ["courtesy", "full"]],
+  publish: ["publish", ["unrecognized", "full"]],
+  federate: ["federate", ["unrecognized", "full"]],
   /** Give out a snapshot's public hash, or become the witness of a Common. */
-  attest: ["unrecognized", "full"],
+  attest: ["publish snapshots", ["unrecognized", "full"]],
   /** Have its artifacts copied to another domain of the same home. */
-  migrate: ["unrecognized", "courtesy", "full", "closed"],
-  suspend: ["courtesy", "full"],
-  resume: ["suspended"],
-  revoke: ["courtesy", "full", "suspended"],
-} satisfies Record<string, DomainState[]>;
+  migrate: ["hand over its artifacts", ["unrecognized", "courtesy", "full", "closed"]],
+  suspend: ["be suspended", ["courtesy", "full"]],
+  resume: ["be resumed", ["suspended"]],
+  revoke: ["be revoked", ["courtesy", "full", "suspended"]],
+} satisfies Record<string, [inWords: string, states: DomainState[]]>;
 
 export type Action = keyof typeof ALLOWED;
 
-const WORDING: Record<Action, string> = {
-  write: "store anything",
-  free: "free anything",
-  request: "make requests",
-  apply: "apply for admission",
-  amend: "change its DAM or have keys certified",
-  publish: "publish",
-  federate: "federate",
-  attest: "publish snapshots",
-  migrate: "hand over its artifacts",
-  suspend: "be suspended",
-  resume: "be resumed",
-  revoke: "be revoked",
-};
-
 export const may = (state: DomainState, action: Action): boolean =>
-  (ALLOWED[action] as DomainState[]).includes(state);
+  (ALLOWED[action][1] as DomainState[]).includes(state);
 
 export const isBarred = (state: DomainState): boolean => state === "suspended" || state === "revoked";
 
 export function requireAllowed({ name, state }: { name: string; state: DomainState }, action: Action): void {
   if (!may(state, action))
-    throw refused(`domain.${state}`, `the domain ${name} is ${state}, so it cannot ${WORDING[action]}`);
+    throw refused(`domain.${state}`, `the domain ${name} is ${state}, so it cannot ${ALLOWED[action][0]}`);
 }
 
 const SCOPE_FOR = {

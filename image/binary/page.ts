@@ -52,6 +52,7 @@ async function bundled(entry: string, options: BuildOptions = {}): Promise<strin
     alias: { "cbor-x/decode": "cbor-x/index-no-eval", "cbor-x/encode": "cbor-x/index-no-eval" },
     plugins: [adapting],
     ...options,
+    define: { "process.platform": '"browser"', ...options.define },
     write: false,
   });
   return outputFiles[0]?.text ?? "";
@@ -62,7 +63,6 @@ const allowed = (code: string): string => `'sha256-${createHash("sha256").update
 export const buildWorker = (): Promise<string> =>
   bundled("web/worker/main.ts", {
     inject: [resolve("web/adapters/node-buffer.ts")],
-    define: { "process.platform": '"browser"' },
   });
 
 /** A gateway serves the page with another script, which may connect to it. */

@@ -54,7 +54,7 @@ async function unwrap(key: AgeKey, identity: AgeIdentity, length: number, file: 
   if (key.enc.length > LONGEST_WRAPPED_KEY) throw damaged;
   let part: Buffer | undefined;
   try {
-    part = await decryptWith([identity], armor.decode(key.enc), file);
+    part = await decryptWith([identity], armor.decode(key.enc.replace(/[ \t]{1,80}$/gm, "")), file);
   } catch (error) {
     damaged.cause = error;
   }

@@ -38,8 +38,25 @@ const TOKENS_PER_NODE = 8;
 /** sops closes a container that holds only comments in the first column, which YAML allows only at the top. */
 const UNINDENTED_END = /^( +)(#.*\n)([}\]])$/gm;
 
+/** To sops, U+2028 and U+2029 end a line, as they do in a regular expression. */
+const LINE_END = /[\n\u2028\u2029]/g;
+
+/** Makes them line feeds within literal blocks, where sops indents what follows them. No offset changes. */
+function withPlainLineEnds(text: string): string {
+  if (!/[\u2028\u2029]/.test(text)) return text;
+  let blockIndent = Infinity;
+  return text.replace(/(.*)([\n\u2028\u2029]|$)/g, (whole, line: string, end: string) => {
+    if (blockIndent < Infinity && !/\S/.test(line.slice(0, blockIndent))) return end ? `${line}\n` : line;
+    const lead = /^[ -]*/.exec(line)?.[0] ?? "";
+    const opens = / \|[\d+-]{0,2}( #|$)/.test(line) && line[lead.length] !== "#";
+    blockIndent = !opens ? Infinity : line[lead.length] === "|" ? lead.length - 1 : lead.length + 1;
+    return whole;
+  });
+}
+
 export function readYaml(given: string): Mapping[] {
-  const text = given.replace(UNINDENTED_END, "$1$2$1$3");
+  const source = given.replace(UNINDENTED_END, "$1$2$1$3");
+  const text = withPlainLineEnds(source);
   // The parser keeps every token, so they are counted before it runs.
   let tokens = 0;
   for (const _token of new Lexer().lex(text)) {
@@ -48,7 +65,7 @@ export function readYaml(given: string): Mapping[] {
   const lineCounter = new LineCounter();
   // The library's own check for repeated keys takes quadratic time.
   const options = { resolveKnownTags: false, uniqueKeys: false };
-  const reader = new YamlReader(text, lineCounter);
+  const reader = new YamlReader(text, source, lineCounter);
   const documents = new Composer({ ...options, schema: "failsafe" }).compose(
     boundedSyntax(text, lineCounter),
   );
@@ -63,12 +80,14 @@ interface Outer {
 }
 
 class YamlReader {
+  readonly #source: string;
   readonly #lines: LineCounter;
   readonly #budget = new Budget();
   readonly #anchors = new Map<string, Value>();
   readonly #comments: YamlComments;
 
-  constructor(text: string, lines: LineCounter) {
+  constructor(text: string, source: string, lines: LineCounter) {
+    this.#source = source;
     this.#lines = lines;
     this.#comments = new YamlComments(text, lines, this.#budget);
   }
@@ -154,10 +173,18 @@ class YamlReader {
     return { kind: "list", items: [...items, ...this.#last(node, column, outer)] };
   }
 
+  #textOf({ type, value, range }: Scalar): string {
+    const given = typeof value === "string" ? value : "";
+    if (type === "QUOTE_SINGLE") return given.replace(/([\u2028\u2029]) +/g, "$1");
+    if (type !== "BLOCK_LITERAL") return given;
+    // The first ends the block's header.
+    const ends = this.#source.slice(range?.[0], range?.[1]).match(LINE_END) ?? [];
+    let line = 0;
+    return given.replaceAll("\n", () => ends[++line] ?? "\n");
+  }
+
   #scalar(node: Scalar): Value {
-    const given = typeof node.value === "string" ? node.value : "";
-    // To sops these two characters end a line, so it indents what follows them.
-    const text = node.type === "QUOTE_SINGLE" ? given.replace(/([\u2028\u2029]) +/g, "$1") : given;
+    const text = this.#textOf(node);
     const tag = tagOf(node);
     if (tag === "binary") return { kind: "leaf", type: "str", bytes: Buffer.from(text, "base64") };
     if (["str", "merge", "!"].includes(tag) || (tag === "" && node.type !== "PLAIN"))

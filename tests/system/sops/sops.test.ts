@@ -39,6 +39,28 @@ const valuesIn = (name, encrypted) =>
   JSON.parse(sops(name, encrypted, "--decrypt", "--output-type", "json") ?? "null");
 const firstOf = (value) => (Array.isArray(value) ? value[0] : value);
 
+it("reads U+2028 and U+2029 in a block as sops does", async () => {
+  const pieces = ["x", " y", "\n", "\u2028", "\u2029"];
+  const texts = [1, 2, 3].reduce((all) => all.flatMap((one) => pieces.map((next) => one + next)), pieces);
+  const blocks = texts.filter((text) => text.includes("\n"));
+  const plain = { top_unencrypted: Object.fromEntries(blocks.map((text, at) => [`k${at}`, text])) };
+  plain.listed_unencrypted = blocks
+    .filter((text) => text[0] === "x")
+    .flatMap((text) => [text, { a: text, b: "c\u2028d" }]);
+  const encrypted = sops(
+    "a.json",
+    JSON.stringify(plain),
+    "--encrypt",
+    "--age",
+    recipient,
+    "--output-type",
+    "yaml",
+  );
+  expect(encrypted).toMatch(/: \|\n +x\u2028 +x\n/);
+  expect(valuesIn("a.yaml", encrypted)).toEqual(plain);
+  expect((await decrypt("a.yaml", encrypted)).value).toEqual(plain);
+});
+
 describe.each(["yaml", "json", "env", "ini"])("%s", (ending) => {
   const name = `secrets.${ending}`;
   const rules = ending === "yaml" ? [...RULES, ...COMMENT_RULES] : RULES;

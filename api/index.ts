@@ -13,6 +13,7 @@ import { pathSource } from "../ceremonies/rescue/source.ts";
 import { unlessBlank } from "../core/authority/descriptions.ts";
 import { fromPlain } from "../core/codec/plain.ts";
 import { parseIdentities } from "../core/crypto/age.ts";
+import { givenRecipient } from "../core/crypto/given-recipient.ts";
 import { asAslError } from "../core/errors.ts";
 import { Clock } from "../core/host/home/clock.ts";
 import { DEFAULT_CONFIG } from "../core/host/home/config.ts";
@@ -21,7 +22,6 @@ import { normalisePassphrase } from "../core/host/keys/passphrases.ts";
 import { Progress } from "../core/progress.ts";
 import type { Anchor } from "../verify/anchor.ts";
 import { timeOf } from "../verify/codec/time.ts";
-import { ageRecipient } from "../verify/crypto/age-recipient.ts";
 import { usage } from "../verify/errors.ts";
 import { textsOf } from "../verify/findings.ts";
 import { description } from "../verify/objects/description.ts";
@@ -116,7 +116,7 @@ export async function requestRescue(options: RescueRequestOptions): Promise<Writ
   const { signAs, id, validFrom, validUntil, notes, exclude } = options;
   const session = sessionFor(options);
   try {
-    const recipients = [...new Set(options.recipients?.map((text) => fromPlain(ageRecipient, text)))];
+    const recipients = [...new Set(options.recipients?.map((text) => fromPlain(givenRecipient, text)))];
     const told = options.description && unlessBlank(fromPlain(description, options.description));
     const asked = {
       source: pathSource(options.source),

@@ -2,6 +2,7 @@
 import { isObject } from "../core/codec/plain.ts";
 import { formatSize } from "../core/codec/quantities.ts";
 import { LIMITS } from "../core/limits.ts";
+import { decodeText } from "../verify/codec/text.ts";
 import { audience, nonce } from "../verify/objects/approval.ts";
 import { document } from "../verify/codec/schema-containers.ts";
 import { integer } from "../verify/codec/schema-scalars.ts";
@@ -35,10 +36,10 @@ export function parseIntent(bytes: Uint8Array, file: string): Record<string, unk
   if (bytes.length > LIMITS.intentBytes) throw bad(`is larger than ${formatSize(LIMITS.intentBytes)}`);
   let text: string, intent: unknown;
   try {
-    text = new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+    text = decodeText(bytes, "it");
     intent = JSON.parse(text);
   } catch (error) {
-    throw bad(`is not JSON in UTF-8: ${(error as Error).message}`);
+    throw bad(`is not JSON: ${(error as Error).message}`);
   }
   if (!isObject(intent)) throw bad("is not a JSON object");
   const open: Set<string>[] = [];

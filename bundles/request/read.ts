@@ -1,4 +1,5 @@
 /** Reads a REQUEST and checks all that needs no key and no pass over its inputs. */
+import { decodeAsciiText } from "../../core/codec/ascii-text.ts";
 import { KiB } from "../../core/limits.ts";
 import { checkProgram } from "../../core/pel/check.ts";
 import { writtenProgram } from "../../core/pel/pipeline.ts";
@@ -152,7 +153,7 @@ export async function readRequest(bundle: Bundle): Promise<Request> {
 
 /** The first word, so that a line of `sha256sum` output serves too. */
 function policyHashIn(bundle: Bundle): string | undefined {
-  const text = decodeText(bundle.document(POLICY_HASH_FILE), bundle.shown(POLICY_HASH_FILE));
+  const text = decodeAsciiText(bundle.document(POLICY_HASH_FILE), bundle.shown(POLICY_HASH_FILE));
   return /^\s*(?:sha256:)?([0-9a-f]{64})(?:\s*|[ \t]+\S+\s*)$/.exec(text.toLowerCase())?.[1];
 }
 

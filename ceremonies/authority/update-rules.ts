@@ -53,12 +53,18 @@ export function completeRules(given: LoadedRules, authority?: Authority): Loaded
 
 export const bundleRows = ({ bundle }: Rules): Row[] => (bundle ? [row("Policy bundle", bundle)] : []);
 
+/** What a word processor or a web page adds to text. */
+const PASTED = /^[\u2018-\u201e]|[\u00a0\p{Cf}]/u;
+
 export const rulesWarnings = ({
   bundle,
   lists,
   credentialIssuers,
   conditions,
+  requesters: { allowed = [], blocked },
 }: Rules): (string | false)[] => [
+  [...allowed, ...blocked, ...[...(lists?.values() ?? [])].flat()].some((entry) => PASTED.test(entry)) &&
+    "An entry of a list has curly quotes, a no-break space or an unseen character, so it may match nothing. Type it again.",
   bundle !== undefined && UNCHECKED_MODULE,
   !bundle &&
     (lists ?? credentialIssuers) !== undefined &&

@@ -1,11 +1,11 @@
 /** The key that signs a request, and the credential that is bound to it. */
 import type { RequestSigner } from "../../bundles/request/signatures.ts";
+import { decodeWord } from "../../core/codec/ascii-text.ts";
 import { encryptTo } from "../../core/crypto/age.ts";
 import { newSeed, signerFromSeed } from "../../core/crypto/seed-signer.ts";
 import { readDocument } from "../../core/host/home/documents.ts";
 import { heldSigner, rootSigner } from "../../core/host/keys/secrets.ts";
 import type { LocalDomain } from "../../core/host/records/registry.ts";
-import { decodeText } from "../../verify/codec/text.ts";
 import { inFile, usage } from "../../verify/errors.ts";
 import { keysWithRole } from "../../verify/objects/dam.ts";
 import type { Trust } from "../../verify/trust.ts";
@@ -58,7 +58,7 @@ export async function sealCredential(
       "a credential is bound to a key, and this request would be signed with a throwaway one",
       "sign as a domain: `asl domain create` makes one",
     );
-  const jwt = decodeText(readDocument(path), path).trim();
+  const jwt = decodeWord(readDocument(path), path);
   const { readCredential } = await import("../../core/host/requests/credential.ts");
   inFile(path, () => readCredential(jwt, signer.publicKey));
   return encryptTo([dam.ageRecipient], Buffer.from(jwt));

@@ -2,6 +2,7 @@
 import { statSync } from "node:fs";
 import type { Bundle } from "../../bundles/media/bundle.ts";
 import type { Contents, Medium } from "../../bundles/media/medium.ts";
+import { asAslError } from "../../core/errors.ts";
 import { readDocument } from "../../core/host/home/documents.ts";
 import { requireNoForeignDevice } from "../../core/platform.ts";
 import type { Progress } from "../../core/progress.ts";
@@ -22,16 +23,25 @@ export function isLoneReceipt(path: string): boolean {
   return !stats.isDirectory() && !stats.isBlockDevice() && !/\.tar$/i.test(path);
 }
 
-export function verifyReceiptAt(path: string, anchor: Anchor): Verdict {
+function withReceiptAt<T>(path: string, read: (bytes: Buffer) => T): T {
   const bytes = readDocument(path);
-  return inFile(path, () => verifyReceipt(bytes, anchor));
+  try {
+    return inFile(path, () => read(bytes));
+  } catch (error) {
+    const typed = asAslError(error);
+    if (typed.code.startsWith("cbor."))
+      typed.hint ??=
+        "a receipt is binary, so an editor, a mail's text or PowerShell's > spoils it: copy the file itself";
+    throw typed;
+  }
 }
 
+export const verifyReceiptAt = (path: string, anchor: Anchor): Verdict =>
+  withReceiptAt(path, (bytes) => verifyReceipt(bytes, anchor));
+
 /** Checks the file by itself, which does not show whose keys signed it. */
-export function readReceiptAt(path: string): CheckedReceipt {
-  const bytes = readDocument(path);
-  return inFile(path, () => checkReceiptFile(fromCbor(receiptFile, bytes)));
-}
+export const readReceiptAt = (path: string): CheckedReceipt =>
+  withReceiptAt(path, (bytes) => checkReceiptFile(fromCbor(receiptFile, bytes)));
 
 export async function verifyResponse(
   contents: Contents,

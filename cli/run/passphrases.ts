@@ -1,6 +1,7 @@
 /** Passphrases for the flag commands: from files, or else from a prompt. */
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { decodeAsciiText } from "../../core/codec/ascii-text.ts";
 import { asAslError } from "../../core/errors.ts";
 import { readDocument } from "../../core/host/home/documents.ts";
 import {
@@ -21,7 +22,7 @@ const TRIES = 3;
 
 export function readSecretFile(path: string, kind: "passphrase" | "share"): string {
   try {
-    return decodeText(readDocument(path), path);
+    return (kind === "share" ? decodeAsciiText : decodeText)(readDocument(path), path);
   } catch (error) {
     throw wrongSecret(`${kind}.unreadable`, asAslError(error).message);
   }

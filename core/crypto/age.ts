@@ -6,10 +6,11 @@ import {
   generateX25519Identity,
   identityToRecipient,
 } from "age-encryption";
-import { decodeText } from "../../verify/codec/text.ts";
 import type { AgeRecipient } from "../../verify/crypto/age-recipient.ts";
 import { AslError, invalid, wrongSecret } from "../../verify/errors.ts";
+import { decodeAsciiText } from "../codec/ascii-text.ts";
 import { derivePassphrase, scryptIdentity, scryptRecipient, type DerivedPassphrase } from "./age-scrypt.ts";
+import { SSH_PUBLIC_KEY } from "./given-recipient.ts";
 
 export type AgeIdentity = string & { readonly kind: "age-identity" };
 
@@ -25,10 +26,16 @@ export async function recipientOf(identity: AgeIdentity): Promise<AgeRecipient> 
 export const identityFileText = (identity: AgeIdentity, recipient: AgeRecipient): string =>
   `# public key: ${recipient}\n${identity}\n`;
 
-const UNUSABLE: [RegExp, string][] = [
-  [/^\s*(age-encryption\.org\/|-----BEGIN\sAGE)/, "is itself encrypted"],
-  [/^-----BEGIN [A-Z ]*PRIVATE KEY/m, "holds an SSH key"],
-  [/^[ \t]*AGE-PLUGIN-/im, "holds age plugin keys"],
+const AGE_HEADER = new TextEncoder().encode("age-encryption.org/");
+const OWN_FILE = "give the file that `asl keygen` or `age-keygen` wrote";
+const NO_SSH = "only age keys decrypt here: make one with `asl keygen`, and have the data encrypted to that";
+
+/** What a file with no native key may be instead, and the way out. */
+const UNUSABLE: [RegExp, string, string][] = [
+  [/^\s*(age-encryption\.org\/|-----BEGIN\sAGE)/, "is itself encrypted", "decrypt it with `age -d` first"],
+  [/^-----BEGIN [A-Z ]*PRIVATE KEY|^PuTTY-User-Key-File-/m, "holds an SSH or PEM key", NO_SSH],
+  [SSH_PUBLIC_KEY, "holds an SSH public key", NO_SSH],
+  [/^[ \t]*AGE-PLUGIN-/im, "holds age plugin keys", OWN_FILE],
 ];
 
 /**
@@ -36,18 +43,11 @@ const UNUSABLE: [RegExp, string][] = [
  * key is not. No message repeats a line, which may be a key.
  */
 export function parseIdentities(bytes: Uint8Array, file: string): AgeIdentity[] {
-  const hint = "give the file that `asl keygen` or `age-keygen` wrote";
-  const unusable = (text: string, kinds = UNUSABLE): AslError | undefined => {
-    const what = kinds.find(([pattern]) => pattern.test(text))?.[1];
-    return what
-      ? wrongSecret("identity.unsupported", `${file} ${what}, which is not supported`, hint)
-      : undefined;
-  };
-  const encrypted = unusable(new TextDecoder().decode(bytes.subarray(0, 100)), UNUSABLE.slice(0, 1));
-  if (encrypted) throw encrypted;
-  const text = decodeText(bytes, file);
+  // What follows the header of an age file is not text.
+  const isAgeFile = AGE_HEADER.every((byte, at) => bytes[at] === byte);
+  const text = decodeAsciiText(isAgeFile ? AGE_HEADER : bytes, file);
   const malformed = (index: number): AslError =>
-    wrongSecret("identity.malformed", `${file}, line ${index + 1}: not an age identity`, hint);
+    wrongSecret("identity.malformed", `${file}, line ${index + 1}: not an age identity`, OWN_FILE);
   const identities: AgeIdentity[] = [];
   let firstOther: number | undefined;
   for (const [index, line] of text.split("\n").entries()) {
@@ -62,8 +62,12 @@ export function parseIdentities(bytes: Uint8Array, file: string): AgeIdentity[] 
     }
   }
   if (identities.length > 0) return identities;
-  if (firstOther !== undefined) throw unusable(text) ?? malformed(firstOther);
-  throw wrongSecret("identity.missing", `${file} holds no age identity`, hint);
+  if (firstOther === undefined)
+    throw wrongSecret("identity.missing", `${file} holds no age identity`, OWN_FILE);
+  const [, what, hint] = UNUSABLE.find(([pattern]) => pattern.test(text)) ?? [];
+  throw what
+    ? wrongSecret("identity.unsupported", `${file} ${what}, which is not supported`, hint)
+    : malformed(firstOther);
 }
 
 /** Given bytes in place of a stream, the library loads Node's HTTP client to gather its output, which is slow. */

@@ -9,9 +9,9 @@ import {
 } from "../../verify/codec/schema-containers.ts";
 import { boolean, integer, matching, oneOf, text } from "../../verify/codec/schema-scalars.ts";
 import { Misfit, misfitAt, refine, type Infer, type Schema } from "../../verify/codec/schema.ts";
-import { ageRecipient } from "../../verify/crypto/age-recipient.ts";
 import { artifactKey } from "../../verify/crypto/hash.ts";
 import type { Receipt, ReceiptInput } from "../../verify/objects/receipt.ts";
+import { givenRecipient } from "../crypto/given-recipient.ts";
 import { LIMITS } from "../limits.ts";
 import { OPERATOR_NAMES, OPERATORS, type OperatorName } from "./operator-table.ts";
 
@@ -90,7 +90,7 @@ const step: Schema<Step> = {
   },
 };
 
-export const recipients = withDefault(set(ageRecipient, { max: 64 }), []);
+export const recipients = withDefault(set(givenRecipient, { max: 64 }), []);
 
 const output = struct({
   name: localName,

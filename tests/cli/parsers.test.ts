@@ -1,6 +1,9 @@
 import * as fs from "node:fs";
 import { basename } from "node:path";
 import { afterAll, describe, expect, test } from "vitest";
+import { readRulesFile, rulesWarnings } from "../../ceremonies/authority/update-rules.ts";
+import { readReceiptAt } from "../../ceremonies/frame/verify.ts";
+import { errorOf } from "../../core/errors.ts";
 import { Corpus } from "../fuzz/corpus.ts";
 import { PAST_LIMITS, refusalOf } from "../fuzz/past-limits.ts";
 import { runTarget } from "../fuzz/run-target.ts";
@@ -32,26 +35,97 @@ const SPELLINGS = {
   "upper-case hex": (text) => text.replace(/(?<![/\w])[0-9a-f]{64,}\b/g, (hex) => hex.toUpperCase()),
 };
 
-describe.each(Object.entries(writtenFiles(corpus)))("%s as people save it", (sample, read) => {
-  const resaved = async (change) => {
-    const path = `saved/${basename(sample)}`;
-    corpus.write({ [path]: change(corpus.bytes(sample).toString()) });
-    return read(corpus.path(path));
+const inCodePage = (text) => Buffer.from(text, "latin1");
+const commented = (text) => Buffer.concat([inCodePage("# caf\xe9\n"), Buffer.from(text)]);
+const quoted = (text) => text.replace(/^/gm, "> ");
+const fenced = (text) => `\`\`\`text\n${text.trimEnd()}\n\`\`\`\n`;
+const asRtf = (text) => `{\\rtf1\\ansi\n\\f0 ${text.replaceAll("\n", "\\\n")}}`;
+const MORE_SPELLINGS = {
+  yaml: {
+    "a comment in a Windows code page": commented,
+    "two byte-order marks": (text) => `\ufeff\ufeff${text}`,
+    "a document marker": (text) => `---\n${text}`,
+    "a line of spaces": (text) => text.replace("\n", "\n   \n"),
+  },
+  ascii: {
+    "a mail's quoting": quoted,
+    "a code fence": fenced,
+    "no-break spaces": (text) => text.replaceAll(" ", "\u00a0"),
+    "zero-width spaces": (text) => text.replace(/\w{20}/g, "$&\u200b"),
+    "the end-of-file mark of DOS": (text) => `${text}\x1a`,
+    "an indent": (text) => text.replace(/^/gm, "    "),
+    "blank lines first": (text) => `\n\n${text}`,
+    "doubled line ends": (text) => text.replaceAll("\n", "\r\r\n"),
+  },
+};
+const WRAPPINGS = {
+  "lines cut at 76": (text) => text.replace(/.{76}/g, "$&\n"),
+  "lines broken at a space": (text) => text.replaceAll(" ", "\n"),
+};
+const WRAPPED = ["credential.jwt", "ed25519.pub", "rsa.pub"];
+const COMMENTED = ["me.key", "shares/share-1-of-3.txt", "disk.map", "www.csr", "rsa.pub"];
+/** Each with what its message must name. */
+const UNCLEAR = {
+  yaml: [
+    [(text) => inCodePage(`#\nname: caf\xe9\n${text}`), "not UTF-8 or UTF-16 text (see line 2)"],
+    [quoted, "a mail's reply"],
+    [fenced, "code fence"],
+    [asRtf, "RTF"],
+  ],
+  ascii: [[asRtf, "RTF"]],
+  text: [[(text) => inCodePage(`#\n# caf\xe9\n${text}`), "not UTF-8 or UTF-16 text (see line 2)"]],
+};
+
+const WRITTEN = await writtenFiles(corpus);
+const samples = Object.entries(WRITTEN).flatMap(([family, files]) =>
+  Object.entries(files).map(([sample, read]) => [sample, read, family]),
+);
+
+test.each(samples)(
+  "%s, as people save it, reads the same or names the cause",
+  async (sample, read, family) => {
+    const resaved = async (change) => {
+      const path = `saved/${basename(sample)}`;
+      corpus.write({ [path]: change(corpus.bytes(sample).toString()) });
+      return read(corpus.path(path));
+    };
+    const spellings = {
+      ...SPELLINGS,
+      ...MORE_SPELLINGS[family],
+      ...(WRAPPED.includes(sample) && WRAPPINGS),
+      ...(COMMENTED.includes(sample) && { "a code page": commented }),
+    };
+    const sound = await read(corpus.path(sample));
+    for (const [name, change] of Object.entries(spellings))
+      expect.soft(await resaved(change).catch(String), name).toEqual(sound);
+    for (const [change, cause] of UNCLEAR[family]) await expect.soft(resaved(change)).rejects.toThrow(cause);
+  },
+);
+
+test("a list with an entry as a word processor writes it gets a warning", async () => {
+  const warnings = async (entry) => {
+    corpus.write({ "saved/rules.yaml": `requesters:\n  blocked: [${entry}]\n` });
+    return rulesWarnings(await readRulesFile(corpus.path("saved/rules.yaml"))).filter(Boolean);
   };
+  expect(await warnings('"studio"')).toEqual([]);
+  expect(await warnings("\u201cstudio\u201d")).toEqual([expect.stringContaining("curly quotes")]);
+});
 
-  test.each(Object.entries(SPELLINGS))("with %s reads the same", async (_, change) => {
-    expect(await resaved(change)).toEqual(await read(corpus.path(sample)));
-  });
-
-  test("in a Windows code page is refused, with the line", async () => {
-    await expect(resaved((text) => Buffer.from(`#\n# caf\xe9\n${text}`, "latin1"))).rejects.toThrow(
-      "not UTF-8 or UTF-16 text (see line 2)",
-    );
-  });
+test("a receipt that was saved as text is refused, with the likely cause", () => {
+  const text = corpus.bytes("usb/RESPONSE/receipt.per").toString("latin1");
+  for (const saved of [
+    utf16(`\ufeff${text}`),
+    text,
+    inCodePage(text.replaceAll("\n", "\r\n") + "\r\n"),
+    btoa(text),
+  ]) {
+    corpus.write({ "saved/receipt.per": saved });
+    expect(errorOf(() => readReceiptAt(corpus.path("saved/receipt.per"))).hint).toContain("is binary");
+  }
 });
 
 describe("a manifest", () => {
-  const read = writtenFiles(corpus)["plain/REQUEST/manifest.yaml"];
+  const read = WRITTEN.yaml["plain/REQUEST/manifest.yaml"];
   const edited = (from, to) => {
     const text = corpus.bytes("plain/REQUEST/manifest.yaml").toString();
     expect(text).toContain(from);

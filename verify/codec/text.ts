@@ -14,10 +14,15 @@ function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
 }
 
 /** Takes UTF-8 or UTF-16, with or without a byte-order mark, and any line ends. Gives LF line ends. */
-export function decodeText(bytes: Uint8Array, file: string): string {
+export const decodeText = (bytes: Uint8Array, file: string): string => decode(bytes, file, true);
+
+/** As `decodeText`, with U+FFFD for the letters of an old code page. */
+export const decodeAnyText = (bytes: Uint8Array, file: string): string => decode(bytes, file, false);
+
+function decode(bytes: Uint8Array, file: string, fatal: boolean): string {
   let text: string | undefined;
   try {
-    text = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
+    text = new TextDecoder(encodingOf(bytes), { fatal }).decode(bytes);
   } catch {
     // Reported below, with UTF-32 and binary files.
   }

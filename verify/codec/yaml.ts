@@ -1,9 +1,9 @@
 /** YAML that people write, checked against a schema. Errors carry the file and the line. */
-import { Composer, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, type Document } from "yaml";
+import { Composer, isAlias, isMap, isNode, isScalar, isSeq, Lexer, LineCounter, type Document } from "yaml";
 import { inFile, invalid, type AslError, type ErrorCode } from "../errors.ts";
 import { DOCUMENT_LIMITS } from "../limits.ts";
 import { Misfit, type Schema } from "./schema.ts";
-import { decodeText } from "./text.ts";
+import { decodeAnyText, decodeText } from "./text.ts";
 import { boundedSyntax } from "./yaml-bounds.ts";
 
 type ErrorAt = (code: ErrorCode, offset: number, problem: string) => AslError;
@@ -15,11 +15,20 @@ export function parseYaml(
   const lines = new LineCounter();
   const errorAt: ErrorAt = (code, offset, problem) =>
     invalid(code, `${file}, line ${Math.max(1, lines.linePos(offset).line)}: ${problem}`);
-  const text = decodeText(bytes, file);
+  const text = yamlText(bytes, file);
   requireNoPasteMarks(text, file);
   const document = inFile(file, () => compose(text, lines, errorAt));
   const value = isBlank(document) ? new Map() : inFile(file, () => valueOf(document, errorAt));
   return { document, value, errorAt };
+}
+
+/** Only a comment may be in an old code page, since which one cannot be told. */
+function yamlText(bytes: Uint8Array, file: string): string {
+  const text = decodeAnyText(bytes, file);
+  if (!text.includes("\ufffd")) return text;
+  const isExact = (token: string): boolean => token.startsWith("#") || !token.includes("\ufffd");
+  const isClear = text.length <= DOCUMENT_LIMITS.yamlTokens && [...new Lexer().lex(text)].every(isExact);
+  return isClear ? text : decodeText(bytes, file);
 }
 
 const PASTE_MARKS: [RegExp, string][] = [
@@ -28,6 +37,8 @@ const PASTE_MARKS: [RegExp, string][] = [
     "a no-break space stands where a space should, as in text copied from a web page",
   ],
   [/^```/m, "a ``` code fence was copied with the text"],
+  [/^> +[\w#-]/, "the lines begin with the > of a mail's reply"],
+  [/^\{\\rtf/, "this is rich text (RTF), and not plain text"],
 ];
 
 /** The parser would blame another line for these, or read a key and its value as one word. */

@@ -8,8 +8,9 @@
  *     AAAAC3Nz…
  *     ---- END SSH2 PUBLIC KEY ----
  */
-import { decodeText } from "../../../verify/codec/text.ts";
 import { inFile, invalid } from "../../../verify/errors.ts";
+import { decodeAsciiText } from "../../codec/ascii-text.ts";
+import { errorOf } from "../../errors.ts";
 import { KiB } from "../../limits.ts";
 import { decodeSshKey, type SshKey } from "./public-key.ts";
 import { fromBase64, malformed, WireReader } from "./wire.ts";
@@ -23,14 +24,17 @@ const KEY_LINE = /^((?:ssh|ecdsa|sk)-\S+)[ \t]+(\S+)/;
 /** Gives the key's or certificate's bytes. A comment is not signed by anybody, and is dropped. */
 export function blobInFile(bytes: Uint8Array, file: string): Buffer {
   if (bytes.length > MOST_BYTES) throw malformed(`${file} is too large to be an SSH key`);
-  const text = decodeText(bytes, file);
+  const text = decodeAsciiText(bytes, file);
   if (PRIVATE_KEY.test(text))
     throw invalid(
       "ssh.private-key",
       `${file} is a PRIVATE key, which should not leave its owner's machine`,
       'give the public key: the file that ends in .pub, or what "Save public key" writes in PuTTYgen',
     );
-  const lines = text.split("\n").map((line) => line.trim());
+  const lines = text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
   const starts = lines.filter((line) => line === BEGIN || KEY_LINE.test(line));
   return inFile(file, () => {
     const [first] = starts;
@@ -57,7 +61,22 @@ function blobInLine(line: string): Buffer {
   return blob;
 }
 
+/** A mail program may break a key's line after the algorithm, and within the base64. */
+const unwrapped = (text: string): string =>
+  text.replace(/^((?:ssh|ecdsa|sk)-\S+) ?\n/m, "$1 ").replace(/(?<=[\w+/]{40})\n(?=[\w+/=]+( |$))/gm, "");
+
 export function readSshKey(bytes: Uint8Array, file: string): SshKey {
+  try {
+    return keyIn(bytes, file);
+  } catch (error) {
+    if (bytes.length > MOST_BYTES) throw error;
+    const joined = Buffer.from(unwrapped(decodeAsciiText(bytes, file)));
+    if (errorOf(() => keyIn(joined, file))) throw error;
+    return keyIn(joined, file);
+  }
+}
+
+function keyIn(bytes: Uint8Array, file: string): SshKey {
   const blob = blobInFile(bytes, file);
   return inFile(file, () => {
     if (new WireReader(blob).text().includes("-cert-"))

@@ -5,8 +5,8 @@
  *     string( uint32 check   uint32 check   string algorithm   the private key's fields   string comment   padding )
  */
 import { createPrivateKey, sign, verify, type KeyObject } from "node:crypto";
-import { decodeText } from "../../../verify/codec/text.ts";
 import { inFile, refused } from "../../../verify/errors.ts";
+import { decodeAsciiText } from "../../codec/ascii-text.ts";
 import { decodeSshKey, isFidoKey } from "./public-key.ts";
 import { bigintOf, fromBase64, malformed, padded, WireReader } from "./wire.ts";
 
@@ -15,8 +15,9 @@ const MAGIC = "openssh-key-v1\0";
 
 /** Gives nothing if the file is in another format. */
 export function readOpenSshPrivateKey(bytes: Uint8Array, file: string): KeyObject | undefined {
-  if (!Buffer.from(bytes).includes("BEGIN OPENSSH PRIVATE KEY")) return undefined;
-  const base64 = BLOCK.exec(decodeText(bytes, file))?.[1] ?? "";
+  // The zeros are those of UTF-16.
+  if (!Buffer.from(bytes.filter(Boolean)).includes("BEGIN OPENSSH PRIVATE KEY")) return undefined;
+  const base64 = BLOCK.exec(decodeAsciiText(bytes, file))?.[1] ?? "";
   return inFile(file, () => {
     const wire = new WireReader(fromBase64(base64.replace(/\s/g, "")));
     if (wire.take(MAGIC.length).toString() !== MAGIC) throw malformed("it is not an OpenSSH private key");

@@ -1,5 +1,6 @@
 /** Finds the DER in a file as people save it: bare, in base64, or as PEM (RFC 7468) among other text. */
 import { invalid } from "../../../verify/errors.ts";
+import { undecorated } from "../../codec/ascii-text.ts";
 
 export interface Block {
   /** Absent when the file is not PEM. */
@@ -33,10 +34,8 @@ function blocksIn(bytes: Uint8Array): Block[] {
   if (sequenceLength(bytes) === bytes.length) return [{ der: bytes }];
   // PEM is ASCII. Without its zeros, UTF-16 reads as ASCII too, and the text around a block may be in any
   // encoding. Vault prints PEM inside JSON, where a line ends in a written `\n`.
-  const text = Buffer.from(bytes)
-    .toString("latin1")
-    .replace(/^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)|\0/g, "")
-    .replace(/\\[rn]|\r/g, "\n");
+  const decoded = Buffer.from(bytes.filter(Boolean)).toString();
+  const text = undecorated(decoded.replace(/^\ufffd+/, "").replace(/\\r(?!tf)|\\n|\r/g, "\n"), "this");
   const [, ...parts] = text.split("-----BEGIN ");
   if (parts.length > 0) return parts.map(pemBlock);
   const bare = text.replace(/\s/g, "");

@@ -7,8 +7,8 @@
  *     0x00000000  0x00117000  +
  *     0x00117000  0x00000200  -
  */
-import { decodeText } from "../../../verify/codec/text.ts";
 import { invalid } from "../../../verify/errors.ts";
+import { decodeAsciiText } from "../../codec/ascii-text.ts";
 import { LIMITS } from "../../limits.ts";
 import { isRead, SectorMap, STATUSES, type Span, type Status } from "./sector-map.ts";
 
@@ -22,17 +22,11 @@ const NO_END = 2 ** 62;
 
 const numberOf = (text = ""): number => Number(/^0\d/.test(text) ? `0o${text}` : text);
 
-/** A comment may hold a file's name in any encoding. No line that counts has a byte above 127. */
-function textOf(bytes: Uint8Array, file: string): string {
-  if (bytes.subarray(0, 4).includes(0)) return decodeText(bytes, file);
-  return decodeText(Buffer.from(new TextDecoder().decode(bytes)), file);
-}
-
 /** What lies before the first block was not tried. */
 export function parseMapFile(bytes: Uint8Array, file: string): SectorMap {
   const spans: Span[] = [];
   let hasStatus = false;
-  for (const [index, whole] of textOf(bytes, file).split("\n").entries()) {
+  for (const [index, whole] of decodeAsciiText(bytes, file).split("\n").entries()) {
     const wrong = (problem: string): Error =>
       invalid("map.malformed", `${file}, line ${index + 1}: ${problem}`);
     const line = whole.replace(/(^|\s)#.*/s, "").trim();

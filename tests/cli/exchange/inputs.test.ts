@@ -1,6 +1,8 @@
 /** Keys, passphrases and times as people give them. */
 import { expect, it } from "vitest";
+import { sshKeyLine } from "../../../core/issuance/ssh/public-key.ts";
 import { hostScene, Scene } from "../../support/cli.ts";
+import { newSshKey } from "../../support/ssh.ts";
 
 const ASK = "request rescue papers --trust trust.yaml --to usb";
 
@@ -24,6 +26,25 @@ it("restores with a post-quantum key among lines that are no key, and warns of a
   scene.refuses(`${restore} damaged`, 6, "identity.malformed");
   scene.ok(`${restore} all`);
   expect(scene.read("out/deed.txt")).toBe("a deed\n");
+});
+
+it("names an SSH key that is given as a recipient or an identity", () => {
+  const scene = hostScene();
+  const line = sshKeyLine(newSshKey());
+  scene.write({
+    "id.pub": `${line}\n`,
+    id: "-----BEGIN OPENSSH PRIVATE KEY-----\n",
+    sealed: "age-encryption.org/v1\n\0",
+  });
+  for (const given of [line, "id.pub"])
+    expect(scene.refuses([...ASK.split(" "), "--recipient", given], 2, "usage.wrong").message).toContain(
+      "is an SSH key",
+    );
+  scene.ok(`${ASK} --recipient ${scene.recipient}`);
+  scene.ok("--home host process usb --yes");
+  const restore = "restore usb out --trust trust.yaml --identity";
+  for (const [file, cause] of Object.entries({ "id.pub": "SSH", id: "SSH", sealed: "is itself encrypted" }))
+    expect(scene.refuses(`${restore} ${file}`, 6, "identity.unsupported").message).toContain(cause);
 });
 
 it("makes no request that can never run", () => {

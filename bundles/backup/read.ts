@@ -32,7 +32,7 @@ import {
   type Listing,
 } from "./format.ts";
 import { isParity } from "./parity.ts";
-import { shareIdentity, vaultLockIdentity } from "./shares.ts";
+import { shareIdentities, vaultLockIdentity } from "./shares.ts";
 
 export interface Backup {
   name: string;
@@ -168,8 +168,8 @@ export async function openWithShares(lock: Lock, secret: Buffer): Promise<Backup
   const { domain } = lock.receipt.receipt;
   const { roots } = checkChain(lock.receipt.file.chain);
   // Anybody can make roots that hand a domain's id to a key of theirs, but not roots with this fingerprint.
-  const identity = shareIdentity(secret, roots?.domain === domain ? roots.fingerprint : domain);
-  const opened = await decryptWith([identity], lock.sealed, lock.file);
+  const identities = shareIdentities(secret, roots?.domain === domain ? roots.fingerprint : domain);
+  const opened = await decryptWith(identities, lock.sealed, lock.file);
   if (opened) return keyIn(lock, opened);
   throw wrongSecret("share.other-set", `the shares fit together, but are not those that open ${lock.file}`);
 }

@@ -2,6 +2,7 @@
 import { hkdfSync, randomBytes } from "node:crypto";
 import { bech32 } from "@scure/base";
 import { recipientOf, type AgeIdentity } from "../../core/crypto/age.ts";
+import { isPostQuantum } from "../../core/crypto/post-quantum.ts";
 import { ShareCollector, splitSecret, type Split } from "../../core/crypto/slip39.ts";
 import type { ShareSet } from "../../core/host/upkeep/backup-state.ts";
 import type { Time } from "../../verify/codec/time.ts";
@@ -18,20 +19,31 @@ const COLUMN_WIDTH = 16;
  * The recipient is public, so anyone could encrypt a home of their own making to it. With the signing
  * owner in the derivation, the shares open nothing that another has signed.
  */
-export function shareIdentity(secret: Buffer, owner: Fingerprint | DomainId): AgeIdentity {
-  return derivedIdentity(secret, Buffer.from(owner, "hex"), "asl/v1/backup-shares");
+export function shareIdentity(secret: Buffer, owner: Fingerprint | DomainId, pq = false): AgeIdentity {
+  return derivedIdentity(secret, Buffer.from(owner, "hex"), "asl/v1/backup-shares", pq);
 }
+
+/** The words do not say which kind their set has. */
+export const shareIdentities = (secret: Buffer, owner: Fingerprint | DomainId): AgeIdentity[] =>
+  [false, true].map((pq) => shareIdentity(secret, owner, pq));
 
 /**
  * The identity that opens vault.age. The domain's own would not do: anyone can encrypt to that, and the host
  * decrypts with it what requests bring.
  */
 export const vaultLockIdentity = (identity: AgeIdentity): AgeIdentity =>
-  derivedIdentity(Buffer.from(identity), Buffer.alloc(0), "asl/v1/backup-vault-lock");
+  derivedIdentity(
+    Buffer.from(identity),
+    Buffer.alloc(0),
+    "asl/v1/backup-vault-lock",
+    isPostQuantum(identity),
+  );
 
-function derivedIdentity(secret: Buffer, salt: Buffer, purpose: string): AgeIdentity {
-  const key = hkdfSync("sha256", secret, salt, purpose, 32);
-  return bech32.encodeFromBytes("age-secret-key-", new Uint8Array(key)).toUpperCase() as AgeIdentity;
+function derivedIdentity(secret: Buffer, salt: Buffer, purpose: string, pq: boolean): AgeIdentity {
+  const key = hkdfSync("sha256", secret, salt, pq ? `${purpose}-pq` : purpose, 32);
+  return bech32
+    .encodeFromBytes(pq ? "age-secret-key-pq-" : "age-secret-key-", new Uint8Array(key))
+    .toUpperCase() as AgeIdentity;
 }
 
 export interface IssuedShares {
@@ -46,13 +58,14 @@ export async function issueShares(
   owner: Fingerprint | DomainId,
   issued: Time,
   replaced?: ShareSet,
+  pq = false,
 ): Promise<IssuedShares> {
   const original = randomBytes(SECRET_BYTES);
   let made = splitSecret(original, split);
   // Two sets that began with the same words would get mixed up.
   while (made.identifier === replaced?.identifier) made = splitSecret(original, split);
   const { identifier, mnemonics } = made;
-  const recipient = await recipientOf(shareIdentity(original, owner));
+  const recipient = await recipientOf(shareIdentity(original, owner, pq));
   original.fill(0);
   const collector = new ShareCollector(identifier);
   for (const [index, mnemonic] of mnemonics.entries()) collector.add(mnemonic, `share ${index + 1}`);

@@ -32,7 +32,13 @@ import type { Session } from "../frame/session.ts";
 import { updateHome, type HomeUpdate } from "../frame/update-home.ts";
 import { gather } from "./gather.ts";
 import { rootCertificate } from "./membership.ts";
-import { newDomain, type DomainDetails, type NewDomain } from "./new-domain.ts";
+import {
+  encryptionRows,
+  newDomain,
+  PQ_OLD_RELEASE,
+  type DomainDetails,
+  type NewDomain,
+} from "./new-domain.ts";
 import { p256Warnings, planRoots, rootRows, sealRoots } from "./new-roots.ts";
 import { bundleRows, completeRules, installRules, rulesWarnings } from "./update-rules.ts";
 
@@ -91,7 +97,7 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
   }
 
   const authority = await newDomain(options, policy, false);
-  const personal = await newDomain({ name: PERSONAL_DOMAIN, rehearsal }, policy);
+  const personal = await newDomain({ name: PERSONAL_DOMAIN, rehearsal, pq: options.pq }, policy);
   session.keyring.wipeLater([], [authority.secrets, personal.secrets]);
   const rootSet = {
     serial: 1,
@@ -111,7 +117,7 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
     ceremony: "genesis",
     title: "Create the authority",
     sections: [
-      { heading: "Authority", rows: identity },
+      { heading: "Authority", rows: [...identity, ...encryptionRows(authority.dam)] },
       { heading: "Offline roots", rows: rootRows(session.home, rootSet, planned.fresh) },
       {
         heading: "Domains to certify",
@@ -135,6 +141,7 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
         ? ["This is a REHEARSAL on throwaway keys."]
         : ["Nobody can recover a forgotten passphrase."]),
       ...p256Warnings([], rootSet),
+      options.pq && PQ_OLD_RELEASE,
       fleeting && "The home is in RAM. The keys will be lost at power-off.",
       !rehearsal &&
         session.config.scryptWorkFactor < SAFE_WORK_FACTOR &&

@@ -2,6 +2,7 @@
 import { ENCRYPTED, principalOf } from "../../core/authority/own-domains.ts";
 import { fromPlain, toPlain } from "../../core/codec/plain.ts";
 import { recipientOf } from "../../core/crypto/age.ts";
+import { isPostQuantum } from "../../core/crypto/post-quantum.ts";
 import { signerFromSeed } from "../../core/crypto/seed-signer.ts";
 import { signObject } from "../../core/crypto/sign-object.ts";
 import { newDomainSecrets, rootSigner, type DomainSecrets } from "../../core/host/keys/secrets.ts";
@@ -17,6 +18,8 @@ export interface DomainDetails {
   contact?: string;
   description?: string;
   rehearsal?: boolean;
+  /** Its age identity is a post-quantum hybrid. */
+  pq?: boolean;
 }
 
 export interface NewDomain {
@@ -31,7 +34,7 @@ export async function newDomain(
   policy: Policy,
   encrypted = true,
 ): Promise<NewDomain> {
-  const secrets = await newDomainSecrets(encrypted);
+  const secrets = await newDomainSecrets(encrypted, details.pq);
   const [rootKey] = secrets.rootKeys.map((seed) => signerFromSeed(seed).publicKey);
   const [ageRecipient] = await Promise.all(secrets.identities.map(recipientOf));
   const draft = {
@@ -55,6 +58,14 @@ export async function newDomain(
 export const selfSigned = ({ secrets, dam }: NewDomain): Promise<Signed<Dam>> =>
   signObject(DAM, dam, [rootSigner(secrets, dam)]);
 
+export const encryptionRows = ({ ageRecipient }: Dam): Row[] =>
+  isPostQuantum(ageRecipient)
+    ? [row("Encryption", "post-quantum (ML-KEM-768 with X25519). Signatures are not")]
+    : [];
+
+export const PQ_OLD_RELEASE =
+  "asl 0.1.0 can sign and decrypt nothing in a home with post-quantum keys, nor recover its backups. It still verifies the receipts.";
+
 /** A domain's id is its fingerprint: the words are what people compare by voice. */
 export function domainRows(dam: Dam): Row[] {
   return [
@@ -63,6 +74,7 @@ export function domainRows(dam: Dam): Row[] {
     row("Fingerprint words", wordsOf(dam.domain)),
     row("Root key", dam.rootKey),
     ...dam.principals.map(({ key, roles }) => row("Principal", `${key} (${roles.join(", ") || "no roles"})`)),
+    ...encryptionRows(dam),
     ...(dam.contact ? [row("Contact", dam.contact)] : []),
     ...(dam.description ? [row("Description", dam.description)] : []),
   ];

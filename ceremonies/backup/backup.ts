@@ -7,6 +7,7 @@ import type { Medium } from "../../bundles/media/medium.ts";
 import { namesOn } from "../../bundles/media/open-medium.ts";
 import { probeMedium } from "../../bundles/media/room.ts";
 import { formatSize } from "../../core/codec/quantities.ts";
+import { isPostQuantum, mixWarnings } from "../../core/crypto/post-quantum.ts";
 import type { Split } from "../../core/crypto/slip39.ts";
 import { asAslError } from "../../core/errors.ts";
 import type { Home } from "../../core/host/home/home.ts";
@@ -87,7 +88,11 @@ export async function prepareBackup(session: Session, options: BackupOptions): P
   await medium.requireRoom(roomFor(toWrite));
 
   const owner = registry?.authority?.roots.fingerprint ?? signer?.id;
-  const issued = split && owner && (await issueShares(split, owner, session.clock.now(), old));
+  const recipients = registry?.domains.map(({ dam }) => dam.ageRecipient) ?? [];
+  const issued =
+    split &&
+    owner &&
+    (await issueShares(split, owner, session.clock.now(), old, recipients.some(isPostQuantum)));
   if (issued) session.keyring.wipeLater([issued.secret]);
   const set = issued?.set ?? (retireShares ? undefined : old);
   // A second copy with a receipt of its own would put the first behind the log, and a host recovered from it on a fork.
@@ -131,6 +136,7 @@ export async function prepareBackup(session: Session, options: BackupOptions): P
       old &&
         set !== old &&
         `The shares of set ${old.identifier} still open earlier backups. Destroy those, or the shares.`,
+      ...mixWarnings([signer?.dam.ageRecipient ?? [], set?.recipient ?? []].flat(), recipients),
       ...(withData && registry ? (readableOr(() => absentData(registry)) ?? []).map(describeAbsence) : []),
     ],
   });

@@ -1,6 +1,6 @@
 /** Finds the newest keys of a home that shares reach: in its escrow, or else in their backup. */
 import { basename } from "node:path";
-import { shareIdentity } from "../../bundles/backup/shares.ts";
+import { shareIdentities } from "../../bundles/backup/shares.ts";
 import { VAULT_FOLDER } from "../../core/host/home/home.ts";
 import { areCurrent, type DomainSecrets } from "../../core/host/keys/secrets.ts";
 import { operatorVault } from "../../core/host/keys/vault.ts";
@@ -61,7 +61,7 @@ async function sourcesOf({ home, keyring }: Session, unlocked: Unlocked): Promis
   const backup = sourceOf(await inBackup(unlocked));
   const asides = home.names("quarantine", SET_ASIDE).map((folder) => `quarantine/${folder}`);
   const escrows = secret
-    ? await openEscrows(home, shareIdentity(secret, fingerprint ?? receipt.receipt.domain), asides)
+    ? await openEscrows(home, shareIdentities(secret, fingerprint ?? receipt.receipt.domain), asides)
     : [];
   keyring.wipeLater(escrows.flat().map(({ plaintext }) => plaintext));
   // Anybody can encrypt to the shares. Only the home knows a secret key that is in its signed backup too.

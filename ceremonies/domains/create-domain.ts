@@ -4,6 +4,7 @@ import { AUTHORITY_DOMAIN, isScoped } from "../../core/authority/own-domains.ts"
 import { DEFAULT_POLICY } from "../../core/authority/policies.ts";
 import { asBuffer } from "../../core/codec/buffers.ts";
 import { fromPlain } from "../../core/codec/plain.ts";
+import { isPostQuantum, mixWarnings } from "../../core/crypto/post-quantum.ts";
 import { homeChanged, type DomainWriter } from "../../core/host/keys/domain-writer.ts";
 import { rootSigner, type DomainSecrets } from "../../core/host/keys/secrets.ts";
 import type { StoredReceipt } from "../../core/host/records/receipt-log.ts";
@@ -28,6 +29,7 @@ import {
 import {
   domainRows,
   newDomain,
+  PQ_OLD_RELEASE,
   selfSigned,
   type DomainDetails,
   type NewDomain,
@@ -59,14 +61,19 @@ export async function prepareDomain(
   const registry = session.read();
   const { authority } = registry;
   const policy = options.policy ?? authority?.policy() ?? DEFAULT_POLICY;
+  const held = registry.domains.map(({ dam }) => dam.ageRecipient);
+  const pq = options.pq || held.some(isPostQuantum);
   const made = await newDomain(
-    { ...options, rehearsal: authority?.dam.rehearsal ?? options.rehearsal },
+    { ...options, pq, rehearsal: authority?.dam.rehearsal ?? options.rehearsal },
     policy,
   );
   session.keyring.wipeLater([], [made.secrets]);
   const prepared = authority
     ? prepareDelegation(session, authority, made, policy)
     : prepareNodeDomain(session, registry, made, policy);
+  // A backup holds every domain's keys, under those of one.
+  prepared.review.warnings.push(...mixWarnings(held, [made.dam.ageRecipient]));
+  if (pq && !held.some(isPostQuantum)) prepared.review.warnings.push(PQ_OLD_RELEASE);
   return { ...prepared, dam: made.dam };
 }
 

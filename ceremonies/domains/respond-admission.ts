@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { applicantOf, application, bundleContents, mintWords } from "../../bundles/application.ts";
 import { stageFile } from "../../bundles/media/bundle.ts";
 import type { Decision } from "../../core/authority/decision.ts";
+import { isPostQuantum, mixWarnings } from "../../core/crypto/post-quantum.ts";
 import { principalSigner } from "../../core/host/keys/secrets.ts";
 import { removeTree } from "../../core/store/disk/disk.ts";
 import { writeKeptFile } from "../../core/store/disk/kept-file.ts";
@@ -124,6 +125,9 @@ export async function prepareAdmission(
     warnings: [
       dam?.rehearsal && !authority.dam.rehearsal && "The applicant's keys are marked as a rehearsal.",
       accepted && oldReleaseWarning(authority, accepted.member),
+      ...mixWarnings(applicant.application.admission.admissionRequest.mint?.recipients ?? [], [
+        authority.dam.ageRecipient,
+      ]),
     ],
   });
 
@@ -225,7 +229,9 @@ async function mint(
       "the new keys would be encrypted to this host, which must not be able to open them",
     );
   }
-  const made = await newDomain({ name, rehearsal: authority.dam.rehearsal }, asked.policy.policyDocument);
+  // Its keys are no safer than those that they travel under.
+  const pq = recipients.every(isPostQuantum);
+  const made = await newDomain({ name, pq, rehearsal: authority.dam.rehearsal }, asked.policy.policyDocument);
   session.keyring.wipeLater([], [made.secrets]);
   const signed = await selfSigned(made);
   const owner = applicantOf([signed]);

@@ -1,6 +1,8 @@
 /** What a successor DAM changes, for a review. */
 import { ENCRYPTED } from "../../core/authority/own-domains.ts";
 import { toPlain } from "../../core/codec/plain.ts";
+import { isPostQuantum } from "../../core/crypto/post-quantum.ts";
+import { keyOf } from "../../verify/crypto/hash.ts";
 import { refused } from "../../verify/errors.ts";
 import { isClosed, type Dam } from "../../verify/objects/dam.ts";
 import { policy as policySchema, type Policy } from "../../verify/objects/policy.ts";
@@ -33,7 +35,10 @@ export function damChanges(before: Dam, after: Dam, policies: [Policy, Policy]):
     contact: dam.contact,
     description: dam.description,
     root_key: dam.rootKey,
-    age_recipient: dam.ageRecipient,
+    // A hybrid recipient would fill the screen.
+    age_recipient: isPostQuantum(dam.ageRecipient)
+      ? `post-quantum, with SHA-256 ${keyOf(dam.ageRecipient)}`
+      : dam.ageRecipient,
     witness_mode: dam.witnessMode,
     invariants: dam.invariants,
   });

@@ -3,6 +3,7 @@ import { createPublicKey, type KeyObject } from "node:crypto";
 import { fromPlain } from "../../core/codec/plain.ts";
 import { keyTypeOf, sameKey, type KeyType, type PrivateKey } from "../../core/crypto/key-types.ts";
 import { generateKey, memoryKey, throwawayLike } from "../../core/crypto/memory-key.ts";
+import { isPostQuantum } from "../../core/crypto/post-quantum.ts";
 import {
   ADD_LOCK_KEYS,
   fewerRoots,
@@ -49,6 +50,7 @@ interface Source {
 
 type Describe = (publicKey: KeyObject) => Issuer;
 
+const CLASSIC = "Neither an issuing key nor its lock is post-quantum, although this home's encryption is.";
 const OLD_RELEASE =
   "From now on asl 0.1.0 can sign nothing in this home, nor recover its new backups. It still verifies the receipts.";
 
@@ -89,7 +91,11 @@ export async function prepareNewIssuer(
   const section = keySection(identity, source.keeping);
   const signingKey: SigningKey = {
     section: { ...section, rows: [...section.rows, ...source.rows] },
-    warnings: [...source.warnings, ...(names.length === 0 ? [OLD_RELEASE] : [])],
+    warnings: [
+      ...source.warnings,
+      ...(names.length === 0 ? [OLD_RELEASE] : []),
+      ...(isPostQuantum(authority.dam.ageRecipient) ? [CLASSIC] : []),
+    ],
     throwaway: throwawayFor(publicKey, type),
     use: source.use,
   };

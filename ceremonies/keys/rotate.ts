@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { draftAfter } from "../../bundles/dam-draft.ts";
 import { principalOf } from "../../core/authority/own-domains.ts";
 import { newIdentity, recipientOf } from "../../core/crypto/age.ts";
+import { isPostQuantum } from "../../core/crypto/post-quantum.ts";
 import { newSeed, signerFromSeed } from "../../core/crypto/seed-signer.ts";
 import type { DomainWriter } from "../../core/host/keys/domain-writer.ts";
 import { heldSigner, type DomainSecrets } from "../../core/host/keys/secrets.ts";
@@ -53,7 +54,10 @@ export async function rotated(
   { key, lost }: Rotation,
 ): Promise<Successor> {
   const old = await session.keyring.secretsOf(domain.id);
-  const [principal, identity] = [newSeed(), await newIdentity()];
+  const [principal, identity] = [
+    newSeed(),
+    await newIdentity({ pq: isPostQuantum(domain.dam.ageRecipient) }),
+  ];
   const rootKeys = key === "domain" ? [nextRootKey(session, authority, domain, old.rootKeys)] : [];
   const dataKeys = key === "domain" && old.dataKeys.length > 0 ? [randomBytes(32)] : [];
   session.keyring.wipeLater([principal, ...rootKeys, ...dataKeys]);

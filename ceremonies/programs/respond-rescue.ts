@@ -90,7 +90,11 @@ function reviewOf(session: Session, plan: RescuePlan): Review {
     ],
     warnings: [
       ...stored.warnings,
-      ...new Set(leaving.flatMap(({ encryptTo }) => mixWarnings(encryptTo))),
+      ...new Set(
+        leaving.flatMap(({ encryptTo }) =>
+          mixWarnings(encryptTo, [authority.dam.ageRecipient, target.dam.ageRecipient]),
+        ),
+      ),
       ...(stored.values.size === 0 ? emptyWarning(brought) : []),
       brought.problems > 0 && unread,
     ],

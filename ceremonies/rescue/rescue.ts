@@ -8,6 +8,7 @@ import { requireNewFile } from "../../bundles/media/room.ts";
 import { unlessBlank } from "../../core/authority/descriptions.ts";
 import { ENCRYPTED } from "../../core/authority/own-domains.ts";
 import { formatSize } from "../../core/codec/quantities.ts";
+import { mixWarnings } from "../../core/crypto/post-quantum.ts";
 import { withAftermath } from "../../core/errors.ts";
 import { rememberSource } from "../../core/host/home/sources.ts";
 import type { LocalDomain } from "../../core/host/records/registry.ts";
@@ -153,6 +154,7 @@ export async function prepareRescue(
       ...(unmade?.review.warnings ?? []),
       ...(amount && amount.bytes > free && !goesOn ? [`The store has only ${formatSize(free)} free.`] : []),
       ...warnings,
+      ...mixWarnings(recipients, "make" in into ? [] : [into.target.dam.ageRecipient]),
       ...unmatchedWarnings(unmatched, { named: false }),
       ...(goesOn ? [GOES_ON] : []),
     ],

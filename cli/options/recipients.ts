@@ -1,8 +1,7 @@
-import { InvalidArgumentError } from "commander";
-import { mixWarnings } from "../../core/crypto/post-quantum.ts";
-import { reportWarning } from "../../core/protections.ts";
-import { parseRecipient, type AgeRecipient } from "../../verify/crypto/age-recipient.ts";
+import { givenRecipient } from "../../core/crypto/given-recipient.ts";
+import type { AgeRecipient } from "../../verify/crypto/age-recipient.ts";
 import { usage } from "../../verify/errors.ts";
+import { parsed } from "../run/arguments.ts";
 
 function recipient(text: string): AgeRecipient {
   // Commander's own message would repeat the value.
@@ -12,17 +11,14 @@ function recipient(text: string): AgeRecipient {
       "--recipient was given a private key",
       "give the public age1... line that `asl keygen` printed",
     );
-  const parsed = parseRecipient(text);
-  if (!parsed)
-    throw new InvalidArgumentError("It must be an age recipient (age1...) with a correct checksum.");
-  return parsed;
+  // Mail programs wrap a hybrid recipient.
+  return parsed(givenRecipient)(/^\s*age1/i.test(text) ? text.replace(/\s/g, "") : text);
 }
 
-function addRecipient(text: string, earlier: AgeRecipient[] = []): AgeRecipient[] {
-  const all = [...earlier, recipient(text)];
-  mixWarnings(all).forEach(reportWarning);
-  return all;
-}
+const addRecipient = (text: string, earlier: AgeRecipient[] = []): AgeRecipient[] => [
+  ...earlier,
+  recipient(text),
+];
 
 export const recipientFlag = (help: string): { "--recipient <age1...>": [string, typeof addRecipient] } => ({
   "--recipient <age1...>": [`${help}; repeatable`, addRecipient],

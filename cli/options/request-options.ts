@@ -11,8 +11,10 @@ import {
 } from "../../ceremonies/exchange/request-signer.ts";
 import { row, type Row } from "../../ceremonies/frame/ceremony.ts";
 import type { Session } from "../../ceremonies/frame/session.ts";
+import { mixWarnings } from "../../core/crypto/post-quantum.ts";
 import type { LocalDomain } from "../../core/host/records/registry.ts";
 import { time } from "../../verify/codec/schema-scalars.ts";
+import type { AgeRecipient } from "../../verify/crypto/age-recipient.ts";
 import { wordsOf } from "../../verify/crypto/words.ts";
 import { requestId } from "../../verify/objects/names.ts";
 import type { Trust } from "../../verify/trust.ts";
@@ -46,7 +48,7 @@ type Report = (request: Request, rows?: Row[], fields?: object) => void;
 export async function beginRequest(
   cli: Cli,
   session: Session,
-  options: RequestOptions & SignerChoice,
+  options: RequestOptions & SignerChoice & { recipient?: AgeRecipient[] },
   domain?: LocalDomain,
 ): Promise<[Medium, RequestTerms, Report]> {
   requireOpenWindow({ ...options, createdAt: session.clock.now() });
@@ -54,6 +56,8 @@ export async function beginRequest(
   const medium = await openMedium(options.to, { create: true });
   await requireFreeForRequest(medium);
   const signer = await (domain ? domainSigner(session, domain) : requestSigner(session, options));
+  const own = signer.chain?.dams.map(({ body }) => body.ageRecipient);
+  cli.output.warn(mixWarnings([trust.dam.ageRecipient, ...(options.recipient ?? [])], own));
   const credential =
     options.credential === undefined ? undefined : await sealCredential(options.credential, signer, trust);
   const terms = { ...options, trust, by: signer, credential, createdAt: session.clock.now() };

@@ -61,6 +61,25 @@ describe("age", () => {
   };
   const keyOfSeed = (seed) => signerFromSeed(Buffer.from(seed, "hex")).publicKey;
 
+  it("opens what a post-quantum host is sent and sends, from version 1.3", () => {
+    const bin = process.env.ASL_AGE_BIN ?? join(ROOT, ".cache/age/bin");
+    const scene = new Scene();
+    scene.write({ "papers/deed.txt": "a deed\n" });
+    scene.ok("--home host genesis --name Example --pq --yes");
+    scene.ok("--home host trust export trust.yaml");
+    tool(scene, join(bin, "age-keygen"), "-pq", "-o", "me.key");
+    const recipient = tool(scene, join(bin, "age-keygen"), "-y", "me.key").trim();
+    scene.ok(`request rescue papers --trust trust.yaml --to usb --recipient ${recipient}`);
+    scene.ok("--home host process usb --yes");
+    scene.ok("restore usb out --trust trust.yaml --identity me.key");
+    const { domains } = openVault(scene, "host/host/vault/operator.age");
+    scene.write({ "host.key": domains.flatMap(({ identities }) => identities).join("\n") });
+    for (const [folder, key] of Object.entries({ REQUEST: "host.key", RESPONSE: "me.key" })) {
+      const header = scene.files(`usb/${folder}`).find((path) => path.endsWith(".age"));
+      expect(tool(scene, join(bin, "age"), "-d", "-i", key, header)).toContain("asl.parcel");
+    }
+  });
+
   it("opens the vaults, which hold the keys that the trust file names", () => {
     const scene = hostScene();
     const { chain } = parse(scene.read("trust.yaml"), { schema: "failsafe" });

@@ -62,6 +62,18 @@ describe("release 0.1.0", () => {
     expectRestores(old, fromResponse("usb"));
   });
 
+  it("asks a post-quantum host and verifies it, and changes nothing in its home", () => {
+    const { scene, old, today } = both(new Scene());
+    scene.write({ "papers/deed.txt": "the only copy of the deed\n" });
+    today.ok(`${H} genesis --name Example --pq --yes`);
+    today.ok(`${H} trust export trust.yaml`);
+    scene.recipient = today.ok("keygen me.key --pq").recipient;
+    exchange(old, today, "usb");
+    expectRestores(old, fromResponse("usb"));
+    for (const command of ["rotate principal", "domain create work", "backup safe"])
+      old.refuses(`${H} ${command} --yes`, 4, "format.unknown-version");
+  });
+
   it("refuses a home and a receipt with a P-256 root, and harms neither", () => {
     const { scene, old, today } = both(newHost());
     today.ok(`${H} rotate root --key-type p256 --yes`);

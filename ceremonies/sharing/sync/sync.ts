@@ -14,6 +14,7 @@ import {
 } from "../../../bundles/sync.ts";
 import { wordsOfChain } from "../../../core/authority/later-chain.ts";
 import { formatSize } from "../../../core/codec/quantities.ts";
+import { mixWarnings } from "../../../core/crypto/post-quantum.ts";
 import { asAslError, ifFails } from "../../../core/errors.ts";
 import { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
 import { principalSigner } from "../../../core/host/keys/secrets.ts";
@@ -25,6 +26,7 @@ import { hashOnlySink } from "../../../core/tree/format/hash-sink.ts";
 import { count } from "../../../verify/codec/text.ts";
 import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { refused } from "../../../verify/errors.ts";
+import { currentDam } from "../../../verify/objects/chain.ts";
 import { shortId } from "../../../verify/objects/names.ts";
 import type { Signed } from "../../../verify/objects/signed.ts";
 import { privateRow, row, type Prepared, type Section } from "../../frame/ceremony.ts";
@@ -270,6 +272,11 @@ async function prepareTaking(session: Session, options: SyncOptions, checked: Ch
         "Each new machine must be yours. Compare its words with those that it shows itself.",
       sections.some(({ heading }) => heading === REPLACED_KEY) &&
         "Compare the new words with those that `asl sync` shows on that machine. If they differ, retire the machine that wrote this medium.",
+      ...mixWarnings(
+        [...roster.values()].flatMap(({ chain, retired }) =>
+          retired ? [] : [currentDam(chain).ageRecipient],
+        ),
+      ),
     ],
     selfApproved: !registry.authority && sections.length === 0 && !publishes && !options.fromRetired,
     rehearse: () =>

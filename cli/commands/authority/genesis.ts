@@ -26,6 +26,7 @@ export function define(command: CliCommand, cli: Cli): void {
         repeated(String),
       ],
       ...rootTypeFlag("ed25519"),
+      "--pq": "encrypt with hybrid post-quantum keys; signatures stay classic",
       "--rehearsal": "mark the keys as throwaway, in all that they sign",
       "--will-be-lost": "go on although the home is in RAM",
       ...DRY_RUN_FLAG,

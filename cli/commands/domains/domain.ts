@@ -41,6 +41,7 @@ export function define(command: CliCommand, cli: Cli): void {
       "--contact <text>": ["how to reach its owner", line()],
       "--description <text>": ["what it is for", line(1000)],
       "--policy <file>": "its policy, as YAML",
+      "--pq": "encrypt with hybrid post-quantum keys (default: if this home does)",
     })
     .ceremony((session, name, { policy, ...options }) =>
       prepareDomain(session, {

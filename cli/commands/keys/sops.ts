@@ -43,8 +43,10 @@ function recipientsFromEnvironment(): AgeRecipient[] {
   const listed = (process.env.SOPS_AGE_RECIPIENTS ?? "").match(/[^\s,]+/g) ?? [];
   const recipients = listed.flatMap((text) => parseRecipient(text) ?? []);
   if (recipients.length > 0 && recipients.length === listed.length) return recipients;
-  const problem =
-    listed.length > 0 ? "SOPS_AGE_RECIPIENTS holds what is not an age recipient" : "this needs a recipient";
+  const other = listed.some((text) => text.startsWith("ssh-"))
+    ? "an SSH key, which cannot be encrypted to"
+    : "what is not an age recipient";
+  const problem = listed.length > 0 ? `SOPS_AGE_RECIPIENTS holds ${other}` : "this needs a recipient";
   throw usage("sops.no-recipient", problem, "give --recipient, the age1... line that `asl keygen` printed");
 }
 
@@ -54,7 +56,7 @@ async function encrypt(
   options: EncryptOptions,
 ): Promise<void> {
   const { format = formatOfName(file), recipient: recipients = recipientsFromEnvironment() } = options;
-  if (!options.recipient) output.warn(mixWarnings(recipients));
+  output.warn(mixWarnings(recipients));
   const now = global.clock ?? timeOf(new Date());
   const text = await encryptSops(readDocument(file), file, { ...options, format, recipients, now });
   if (options.output !== undefined) {

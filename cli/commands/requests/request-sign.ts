@@ -2,6 +2,7 @@ import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { requestSigner } from "../../../ceremonies/exchange/request-signer.ts";
 import { signRequest } from "../../../ceremonies/exchange/sign-request.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
+import { mixWarnings } from "../../../core/crypto/post-quantum.ts";
 import { loadTrust, REQUIRED_TRUST_FLAG } from "../../options/anchor-options.ts";
 import { recipientFlag } from "../../options/recipients.ts";
 import { ANONYMOUS_FLAG, reportRequest, SIGNER_FLAG } from "../../options/request-options.ts";
@@ -26,6 +27,7 @@ export function define(command: CliCommand, cli: Cli): void {
       const medium = await openMedium(path);
       const by = await requestSigner(session, options);
       const { request, added } = await signRequest(session, medium, trust, by, options.recipient ?? []);
+      cli.output.warn(mixWarnings(options.recipient ?? [], [trust.dam.ageRecipient]));
       const returns = request.program.outputs.flatMap(({ name, publish, encryptTo }) =>
         publish ? [row("Comes back", `${name}, encrypted to ${encryptTo.join(", ") || "nobody"}`)] : [],
       );

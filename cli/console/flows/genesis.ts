@@ -15,6 +15,12 @@ import { saveTrustFile } from "./trust-file.ts";
 
 type Custody = RootChoices & { vaultPassphrase?: string };
 
+const POST_QUANTUM = {
+  label: "First, make encryption post-quantum",
+  value: "pq",
+  help: "For data that must stay secret for decades. Signatures stay classic.",
+} as const;
+
 /** `diskPassphrase` is that of a store that was just opened. */
 export async function genesis(context: ConsoleContext, diskPassphrase?: string): Promise<void> {
   const { ui, rehearsal } = context;
@@ -25,24 +31,32 @@ export async function genesis(context: ConsoleContext, diskPassphrase?: string):
     value: { roots: 1, threshold: 1, vaultPassphrase: diskPassphrase && normalisePassphrase(diskPassphrase) },
     help: `One secret to keep. ${SHARED_PAPER}`,
   };
-  const preset = await ui.choose<Custody | "recover" | undefined>({
-    about: [
-      "This makes the keys of a new authority. You need paper, a pen and two USB sticks: one for the public trust file, and one for a backup.",
-      "",
-      "The root keys vouch for every other key. They are needed to admit a domain or to replace a key, and not for a rescue.",
-    ],
-    prompt: "Who holds the root keys?",
-    options: [
-      ...(diskPassphrase ? [onePassphrase] : []),
-      ...CUSTODY.map((option, index) =>
-        index === 0 && diskPassphrase ? { ...option, label: "One person, with a second passphrase" } : option,
-      ),
-      ROOT_BY_ROOT,
-      { label: "They exist: recover from a backup", value: "recover", help: "Makes no new authority." },
-    ],
-  });
+  const choose = (pq: boolean): Promise<Custody | "recover" | "pq" | undefined> =>
+    ui.choose<Custody | "recover" | "pq" | undefined>({
+      about: [
+        "This makes the keys of a new authority. You need paper, a pen and two USB sticks: one for the public trust file, and one for a backup.",
+        "",
+        "The root keys vouch for every other key. They are needed to admit a domain or to replace a key, and not for a rescue.",
+      ],
+      prompt: pq ? "Encryption will be post-quantum. Who holds the root keys?" : "Who holds the root keys?",
+      options: [
+        ...(diskPassphrase ? [onePassphrase] : []),
+        ...CUSTODY.map((option, index) =>
+          index === 0 && diskPassphrase
+            ? { ...option, label: "One person, with a second passphrase" }
+            : option,
+        ),
+        ROOT_BY_ROOT,
+        { label: "They exist: recover from a backup", value: "recover", help: "Makes no new authority." },
+        ...(pq ? [] : [POST_QUANTUM]),
+      ],
+    });
+  let preset = await choose(false);
+  const pq = preset === "pq";
+  if (pq) preset = await choose(true);
   if (preset === "recover") return recover(context);
-  const { vaultPassphrase, ...chosen }: Custody = preset ?? (await composeRoots(context, []));
+  const { vaultPassphrase, ...chosen }: Custody =
+    typeof preset === "object" ? preset : await composeRoots(context, []);
   ui.step("Name");
   const name = await ui.text({
     about: [
@@ -55,7 +69,7 @@ export async function genesis(context: ConsoleContext, diskPassphrase?: string):
   const outcome = await withRootKeys(context, chosen, (rootKeys) =>
     perform(
       context,
-      (session) => prepareGenesis(session, { name, ...chosen, rootKeys, rehearsal, willBeLost }),
+      (session) => prepareGenesis(session, { name, ...chosen, rootKeys, rehearsal, willBeLost, pq }),
       "sign",
       () => clockWord(context),
     ),

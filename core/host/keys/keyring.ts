@@ -6,6 +6,7 @@ import { shortId, type DomainId } from "../../../verify/objects/names.ts";
 import type { RootSet } from "../../../verify/objects/root-set.ts";
 import type { AgeIdentity } from "../../crypto/age.ts";
 import { offlineSigner } from "../../crypto/offline-signer.ts";
+import { isPostQuantum } from "../../crypto/post-quantum.ts";
 import { keptFileExists } from "../../store/disk/kept-file.ts";
 import type { Home } from "../home/home.ts";
 import { readHomeFile } from "../home/kept-files.ts";
@@ -76,7 +77,8 @@ export class Keyring {
     // Writing over a vault that another command has added to would lose its keys.
     if (keptFileExists(path) && !vault.sealed?.equals(readHomeFile(path))) throw homeChanged();
     const domains = [...vault.domains.filter(({ id }) => !changed.some((one) => one.id === id)), ...changed];
-    const { passphrase = vault.passphrase, version = vault.version } = change;
+    const isHybrid = domains.some(({ identities }) => identities.some(isPostQuantum));
+    const { passphrase = vault.passphrase, version = isHybrid ? 2 : vault.version } = change;
     const sealed = await sealVault(operatorVault, { version, domains }, passphrase, this.#workFactor);
     writeVault(path, sealed, vault.sealed !== undefined);
     this.#operator = { version, domains, passphrase, sealed };

@@ -23,13 +23,13 @@ export const domainSecrets = struct({
 });
 export type DomainSecrets = Infer<typeof domainSecrets>;
 
-export async function newDomainSecrets(encrypted: boolean): Promise<DomainSecrets> {
+export async function newDomainSecrets(encrypted: boolean, pq = false): Promise<DomainSecrets> {
   const rootKey = newSeed();
   return {
     id: deriveDomainId(signerFromSeed(rootKey).publicKey),
     rootKeys: [rootKey],
     principals: [newSeed()],
-    identities: [await newIdentity()],
+    identities: [await newIdentity({ pq })],
     dataKeys: encrypted ? [randomBytes(32)] : [],
   };
 }

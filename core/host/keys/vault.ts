@@ -19,8 +19,8 @@ import { domainSecrets, type DomainSecrets } from "./secrets.ts";
 
 export interface OperatorVault {
   /**
-   * 2 once the home has issuing keys. It differs in nothing else, and keeps release 0.1.0 from signing here: that
-   * would rotate the roots and leave the keys locked to the retired ones.
+   * 2 once the home has issuing keys or post-quantum ones. It differs in nothing else, and keeps release 0.1.0 from signing
+   * here: that would leave the former locked to retired roots, and replace the latter with classic keys.
    */
   version: 1 | 2;
   domains: DomainSecrets[];

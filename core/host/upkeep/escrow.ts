@@ -83,18 +83,18 @@ export async function refreshEscrow(home: Home, vault: OpenOperatorVault | undef
 }
 
 /**
- * The escrows that this identity opens, in the home and among the old vaults in `others`. The recipient is public,
+ * The escrows that these identities open, in the home and among the old vaults in `others`. The recipient is public,
  * so anybody could have written one. The caller wipes the plaintexts.
  */
 export async function openEscrows(
   home: Home,
-  identity: AgeIdentity,
+  identities: AgeIdentity[],
   others: string[],
 ): Promise<EscrowedVault[][]> {
   const opened: EscrowedVault[][] = [];
   for (const path of [ESCROW_FOLDER, ...others].flatMap((folder) => escrowFiles(home, folder))) {
     const sealed = readableOr(() => readKeptFile(path, () => false));
-    const encoded = sealed && (await decryptWith([identity], sealed, path).catch(unlessDamage));
+    const encoded = sealed && (await decryptWith(identities, sealed, path).catch(unlessDamage));
     const vaults = encoded && readableOr(() => fromCbor(escrow, encoded).vaults);
     if (vaults) opened.push(vaults.map((one) => ({ ...one, plaintext: Buffer.from(one.plaintext) })));
     encoded?.fill(0);

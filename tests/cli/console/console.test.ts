@@ -20,6 +20,16 @@ async function toGenesisReview(operator, custody = "One person") {
 }
 
 describe("genesis", () => {
+  test("offers post-quantum encryption, and its review says so", async () => {
+    const operator = openConsole(virginScene());
+    await operator.choose("Create the authority");
+    await operator.choose("First, make encryption post-quantum");
+    await operator.sees("Encryption will be post-quantum");
+    await operator.choose("One person");
+    await operator.answer("Name of the authority", "Example Org");
+    await operator.sees("ML-KEM-768");
+  });
+
   test("ends with the trust file on a medium, beside another authority's", async () => {
     const scene = virginScene();
     const foreign = hostScene().read("trust.yaml");

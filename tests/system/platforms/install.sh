@@ -11,6 +11,7 @@ from_conda_forge glibc-2.28 sysroot_linux-64=2.28 libstdcxx
 from_conda_forge util-linux-2.35 --no-deps util-linux=2.35
 from_conda_forge seaweedfs seaweedfs=4.18
 from_conda_forge bagit bagit=1.9
+from_conda_forge age age=1.3
 from_conda_forge sops go-sops=3.13
 from_conda_forge opa opa=1.17
 from_conda_forge sigtool sigtool=0.1.3 cctools_osx-arm64

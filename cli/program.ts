@@ -2,7 +2,7 @@
 import { Command, type CommanderError } from "commander";
 import { VERSION } from "../core/version.ts";
 import { usage, type AslError } from "../verify/errors.ts";
-import { COMMAND_GROUPS, LISTED_COMMANDS, type CommandEntry } from "./command-table.ts";
+import { COMMAND_GROUPS, LISTED_COMMANDS, type Commands } from "./command-table.ts";
 import { example, optionOf } from "./run/arguments.ts";
 import { CliCommand, GLOBAL_FLAGS, type Cli, type GlobalOptions } from "./run/context.ts";
 import { usageMessage } from "./run/process.ts";
@@ -29,9 +29,8 @@ export function readGlobals(args: string[]): { options: GlobalOptions; name: str
 
 /** `asl store put F` is `asl put F`. */
 export function withoutGroupName(args: string[]): string[] {
-  const [group = "", name] = withGlobalOptions(new Command("asl")).parseOptions(args).operands;
-  if (!Object.hasOwn(COMMAND_GROUPS, group) || !COMMAND_GROUPS[group]?.commands.some(([one]) => one === name))
-    return args;
+  const [group = "", name = ""] = withGlobalOptions(new Command("asl")).parseOptions(args).operands;
+  if (!Object.hasOwn(COMMAND_GROUPS[group]?.commands ?? {}, name)) return args;
   // The same word may come earlier, as the value of an option.
   const at = args.findIndex(
     (arg, index) => arg === group && readGlobals(args.slice(0, index + 1)).name === group,
@@ -52,13 +51,14 @@ export async function buildProgram(cli: Cli, wanted?: (name: string) => boolean)
   const program = withGlobalOptions(new CliCommand(cli, "asl")).version(VERSION).helpCommand(false);
   program.hook("preAction", (_program, command) => guardSources(cli, command));
   example(program, "asl demo", "asl genesis --help");
-  const add = async ([name, summary, load]: CommandEntry, heading?: string): Promise<void> => {
-    const command = program.command(name, { hidden: heading === undefined }).summary(summary);
-    if (heading !== undefined) command.helpGroup(heading);
-    if (wanted?.(name) ?? true) (await load()).define(command.description(asSentence(summary)), cli);
+  const add = async (commands: Commands, heading?: string): Promise<void> => {
+    for (const [name, [summary, load]] of Object.entries(commands)) {
+      const command = program.command(name, { hidden: heading === undefined }).summary(summary);
+      if (heading !== undefined) command.helpGroup(heading);
+      if (wanted?.(name) ?? true) (await load()).define(command.description(asSentence(summary)), cli);
+    }
   };
-  for (const [heading, entries] of Object.entries(LISTED_COMMANDS))
-    for (const entry of entries) await add(entry, heading);
+  for (const [heading, commands] of Object.entries(LISTED_COMMANDS)) await add(commands, heading);
   for (const [name, { summary, commands }] of Object.entries(COMMAND_GROUPS)) {
     const group = program
       .command(name)
@@ -66,12 +66,10 @@ export async function buildProgram(cli: Cli, wanted?: (name: string) => boolean)
       .helpGroup("More commands, in groups:")
       .helpCommand(false);
     group.description(`${asSentence(summary)} Each of these also works without "${name}" before it.`);
-    example(group, `asl ${name} ${commands[0]?.[0]} --help`);
-    for (const entry of commands) {
-      // Only the group's help shows this one: `withoutGroupName` leads to the other.
-      group.command(entry[0]).summary(entry[1]);
-      await add(entry);
-    }
+    example(group, `asl ${name} ${Object.keys(commands)[0]} --help`);
+    // Only the group's help shows these: `withoutGroupName` leads to the others.
+    for (const [one, [itsSummary]] of Object.entries(commands)) group.command(one).summary(itsSummary);
+    await add(commands);
   }
   if (isBare(cli)) program.action(async () => (await import("./commands/start/console.ts")).openConsole(cli));
   return program;
@@ -80,9 +78,9 @@ export async function buildProgram(cli: Cli, wanted?: (name: string) => boolean)
 /** Nothing when commander stopped because it had printed help or the version on request. */
 export function usageError(error: CommanderError, name: string | undefined): AslError | undefined {
   if (error.exitCode === 0) return undefined;
-  const known = [
-    ...Object.values(LISTED_COMMANDS).flat(),
-    ...Object.entries(COMMAND_GROUPS).flatMap(([group, { commands }]) => [[group], ...commands]),
-  ].some(([one]) => one === name);
+  const groups = Object.values(COMMAND_GROUPS).map(({ commands }) => commands);
+  const known = [...Object.values(LISTED_COMMANDS), COMMAND_GROUPS, ...groups].some((table) =>
+    Object.hasOwn(table, name ?? ""),
+  );
   return usage("usage.wrong", usageMessage(error), `run \`asl ${known ? `${name} ` : ""}--help\``);
 }

@@ -21,7 +21,7 @@ import { wordsOf } from "../../verify/crypto/words.ts";
 import { refused, usage } from "../../verify/errors.ts";
 import { CERTIFICATE } from "../../verify/objects/certificate.ts";
 import { DAM } from "../../verify/objects/dam.ts";
-import { members, SCOPES, type Member } from "../../verify/objects/members.ts";
+import { members } from "../../verify/objects/members.ts";
 import { ROLES } from "../../verify/objects/names.ts";
 import { policyHash, type Policy } from "../../verify/objects/policy.ts";
 import { ROOT_SET, type RootSet } from "../../verify/objects/root-set.ts";
@@ -31,7 +31,7 @@ import { runRecordProgram, toSign } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 import { updateHome, type HomeUpdate } from "../frame/update-home.ts";
 import { gather } from "./gather.ts";
-import { rootCertificate } from "./membership.ts";
+import { delegatedMember, rootCertificate } from "./membership.ts";
 import {
   encryptionRows,
   newDomain,
@@ -256,17 +256,8 @@ async function found(
     await writer.setPolicy(policy);
   }
   await other.commit();
-  const { dams, certificates } = other.chain;
-  const delegated: Member = {
-    id: other.id,
-    name: PERSONAL_DOMAIN,
-    relation: "delegated",
-    state: "full",
-    scope: [...SCOPES],
-    dams,
-    certificates,
-  };
-  await own.setDocument("members", members, { domains: [delegated] }, "members");
+
+  await own.setDocument("members", members, { domains: [delegatedMember(other.chain)] }, "members");
   await installRules(own, plan.rules);
   return issueReceipt(session, own, { ...draft, run, attach: true });
 }

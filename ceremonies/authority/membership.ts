@@ -14,9 +14,15 @@ import { fromYaml } from "../../verify/codec/yaml.ts";
 import type { Signer } from "../../verify/crypto/ed25519.ts";
 import { refused } from "../../verify/errors.ts";
 import { CERTIFICATE, type Certificate } from "../../verify/objects/certificate.ts";
-import { certifiedDam } from "../../verify/objects/chain.ts";
+import { certifiedDam, currentDam } from "../../verify/objects/chain.ts";
 import type { Dam } from "../../verify/objects/dam.ts";
-import { member, member as memberSchema, members, type Member } from "../../verify/objects/members.ts";
+import {
+  member,
+  member as memberSchema,
+  members,
+  SCOPES,
+  type Member,
+} from "../../verify/objects/members.ts";
 import type { Role } from "../../verify/objects/names.ts";
 import { ROOT_SET, type RootSet } from "../../verify/objects/root-set.ts";
 import type { Signed } from "../../verify/objects/signed.ts";
@@ -43,6 +49,12 @@ export function rootCertificate(
     policyHash: dam.policyHash,
     issuers: ROOT_SET.hash(issuers),
   };
+}
+
+/** The record of a domain whose keys are in the authority's own vault. */
+export function delegatedMember({ dams, certificates }: Pick<Member, "dams" | "certificates">): Member {
+  const { domain: id, name } = currentDam({ dams });
+  return { id, name, relation: "delegated", state: "full", scope: [...SCOPES], dams, certificates };
 }
 
 export function certificateSection(certificate: Certificate): Section {

@@ -14,7 +14,6 @@ import { wordsOf } from "../../verify/crypto/words.ts";
 import { refused, usage } from "../../verify/errors.ts";
 import { CERTIFICATE } from "../../verify/objects/certificate.ts";
 import { DAM, type Dam } from "../../verify/objects/dam.ts";
-import { SCOPES, type Member } from "../../verify/objects/members.ts";
 import { domainName, ROLES } from "../../verify/objects/names.ts";
 import { encodePolicy, type Policy } from "../../verify/objects/policy.ts";
 import { setAsideUnfinishedGenesis } from "../authority/genesis.ts";
@@ -22,6 +21,7 @@ import {
   certificateItems,
   certificateSection,
   changeMember,
+  delegatedMember,
   oldReleaseWarning,
   requireFreeName,
   rootCertificate,
@@ -167,15 +167,7 @@ function prepareDelegation(
       await session.keyring.secretsOf(authority.id);
       await certificateItems(session, authority, certificate);
       const dams = [await selfSigned(made)];
-      const member: Member = {
-        id: dam.domain,
-        name: dam.name,
-        relation: "delegated",
-        state: "full",
-        scope: [...SCOPES],
-        dams,
-        certificates: [],
-      };
+      const member = delegatedMember({ dams, certificates: [] });
       const receipt = await updateDomain(session, authority, async (signing, update) => {
         const items = [{ name: "policy", bytes: asBuffer(encodePolicy(policy)), tag: "policy" } as const];
         const run = await changeMember(session, signing, authority, "authority-op", {

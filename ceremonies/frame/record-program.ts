@@ -2,14 +2,13 @@
 import { toCbor } from "../../core/codec/buffers.ts";
 import type { DomainWriter } from "../../core/host/keys/domain-writer.ts";
 import type { StoredReceipt } from "../../core/host/records/receipt-log.ts";
-import type { LocalDomain } from "../../core/host/records/registry.ts";
-import { LIMITS } from "../../core/limits.ts";
+import { readStored, type LocalDomain } from "../../core/host/records/registry.ts";
 import type { Value } from "../../core/pel/operator.ts";
 import { SIGNABLE, type Signable } from "../../core/pel/operators/sign.ts";
 import { bareProgram, type ProgramType } from "../../core/pel/program.ts";
 import { runProgram, type Run } from "../../core/pel/run.ts";
 import type { TypeTag } from "../../core/store/format/artifacts.ts";
-import { fromCbor, type Schema } from "../../verify/codec/schema.ts";
+import type { Schema } from "../../verify/codec/schema.ts";
 import type { Signer } from "../../verify/crypto/ed25519.ts";
 import { NO_KEY } from "../../verify/crypto/hash.ts";
 import type { Signed, SignedKind } from "../../verify/objects/signed.ts";
@@ -68,9 +67,10 @@ export async function runRecordProgram(
   }
   const signersFor = (step: string): Signer[] => items.find(({ name }) => name === step)?.sign?.signers ?? [];
   const run = await runProgram(program, inputs, { ...machine, signersFor });
-  const bytesOf = (name: string): Buffer =>
-    machine.store.readWhole(run.outputs.get(name)?.key ?? NO_KEY, LIMITS.documentBytes);
-  return { ...run, signed: (name, kind) => fromCbor(kind.schema, bytesOf(name)) };
+  return {
+    ...run,
+    signed: (name, kind) => readStored(machine.store, run.outputs.get(name)?.key ?? NO_KEY, kind.schema),
+  };
 }
 
 interface RecordDraft extends Omit<ReceiptDraft, "run"> {

@@ -1,5 +1,6 @@
 import { readPolicyFile } from "../../../bundles/dam-draft.ts";
 import { preparePolicyUpdate } from "../../../ceremonies/domains/sign-dam.ts";
+import { Session } from "../../../ceremonies/frame/session.ts";
 import { DEFAULT_POLICY } from "../../../core/authority/policies.ts";
 import { toPlain } from "../../../core/codec/plain.ts";
 import { toYaml } from "../../../core/codec/write-yaml.ts";
@@ -16,12 +17,10 @@ const holder = (registry: Registry, wanted: string | undefined): LocalDomain =>
   (wanted === undefined && registry.authority) || registry.domain(wanted);
 
 /** A virgin home shows the default, so that it can be edited before genesis. */
-function policyMeant(cli: Cli, file: string | undefined, { domain }: Given<typeof WHOSE>): Promise<Policy> {
-  return cli.withSession((session) => {
-    if (file !== undefined) return readPolicyFile(file);
-    const registry = session.read();
-    return registry.state === "virgin" ? DEFAULT_POLICY : holder(registry, domain).policy();
-  });
+function policyMeant(session: Session, file: string | undefined, { domain }: Given<typeof WHOSE>): Policy {
+  if (file !== undefined) return readPolicyFile(file);
+  const registry = session.read();
+  return registry.state === "virgin" ? DEFAULT_POLICY : holder(registry, domain).policy();
 }
 
 export function define(command: CliCommand, cli: Cli): void {
@@ -30,8 +29,8 @@ export function define(command: CliCommand, cli: Cli): void {
     .description("Print a policy as YAML, with every setting spelled out.")
     .takes("[file]", "a policy file (default: the one in force)")
     .flags(WHOSE)
-    .action(async (file, options) => {
-      const policy = await policyMeant(cli, file, options);
+    .inSession((session, file, options) => {
+      const policy = policyMeant(session, file, options);
       cli.output.result({ hash: policyHash(policy), policy: toPlain(policySchema, policy) }, [
         toYaml(policySchema, policy).trimEnd(),
       ]);
@@ -40,8 +39,8 @@ export function define(command: CliCommand, cli: Cli): void {
     .description("Print a policy's hash.")
     .takes("[file]", "a policy file (default: the one in force)")
     .flags(WHOSE)
-    .action(async (file, options) => {
-      const hash = policyHash(await policyMeant(cli, file, options));
+    .inSession((session, file, options) => {
+      const hash = policyHash(policyMeant(session, file, options));
       cli.output.result({ hash }, [hash]);
     });
   example(command.command("update"), "asl --home host policy update policy.yaml")

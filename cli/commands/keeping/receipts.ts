@@ -2,6 +2,7 @@ import { writeNewFile } from "../../../bundles/media/room.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
 import { tlogProof, verifierKey } from "../../../core/authority/tlog-proof.ts";
 import { findReceipt, heldReceipts, loadReceipt } from "../../../core/host/records/receipt-log.ts";
+import { Registry } from "../../../core/host/records/registry.ts";
 import { forgottenReceipts } from "../../../core/host/records/repack-orders.ts";
 import { readableOr } from "../../../core/store/format/findings.ts";
 import { checkReceiptFile } from "../../../verify/check-receipt.ts";
@@ -30,7 +31,7 @@ export function define(command: CliCommand, cli: Cli): void {
       "--domain <domain>": "only those that this domain signed or was the target of",
       "--last <n>": ["only the last so many", integer(1)],
     })
-    .action((options) => list(cli, options));
+    .inSession((session, options) => list(cli, session.read(), options));
   example(
     command.command("show"),
     "asl --home host receipts show 3fa91c07",
@@ -85,47 +86,48 @@ export function define(command: CliCommand, cli: Cli): void {
     });
 }
 
-function list(cli: Cli, { domain, last = Infinity }: { domain?: string; last?: number }): Promise<void> {
-  return cli.withSession((session) => {
-    const registry = session.read();
-    const only = domain === undefined ? undefined : registry.domain(domain).id;
-    const entries = heldReceipts(registry);
-    const forgotten = forgottenReceipts(registry);
-    const lost: string[] = [];
-    const listed = entries
-      .slice(only ? 0 : -last)
-      .flatMap(({ keeper, receipt, file, machine }) => {
-        const stored = readableOr(() => loadReceipt(keeper, file));
-        if (!stored) lost.push(receipt);
-        return stored ? { ...stored, keeper, machine } : [];
-      })
-      .filter(({ keeper, file }) => !only || [keeper.id, file.receipt.target].includes(only))
-      .slice(-last);
-    const receipts = listed.map(({ key, time, file, machine }) => ({
-      key,
-      index: file.index,
-      time,
-      ceremony: file.receipt.ceremony,
-      outcome: file.receipt.outcome,
-      request_id: file.receipt.request?.id,
-      forgotten: forgotten.get(key),
-      machine,
-      ...descriptionFields(file),
-    }));
-    cli.output.result(
-      { receipts, lost },
-      tableLines([
-        ["TIME", "CEREMONY", "OUTCOME", "KEY", "DESCRIPTION"],
-        ...listed.map(({ time, key, file, machine }) => [
-          time,
-          file.receipt.ceremony,
-          file.receipt.outcome,
-          key,
-          `${forgotten.has(key) ? "(forgotten) " : ""}${machine ? `(on ${machine}) ` : ""}${descriptionLine(file)}`.trimEnd(),
-        ]),
+function list(
+  cli: Cli,
+  registry: Registry,
+  { domain, last = Infinity }: { domain?: string; last?: number },
+): void {
+  const only = domain === undefined ? undefined : registry.domain(domain).id;
+  const entries = heldReceipts(registry);
+  const forgotten = forgottenReceipts(registry);
+  const lost: string[] = [];
+  const listed = entries
+    .slice(only ? 0 : -last)
+    .flatMap(({ keeper, receipt, file, machine }) => {
+      const stored = readableOr(() => loadReceipt(keeper, file));
+      if (!stored) lost.push(receipt);
+      return stored ? { ...stored, keeper, machine } : [];
+    })
+    .filter(({ keeper, file }) => !only || [keeper.id, file.receipt.target].includes(only))
+    .slice(-last);
+  const receipts = listed.map(({ key, time, file, machine }) => ({
+    key,
+    index: file.index,
+    time,
+    ceremony: file.receipt.ceremony,
+    outcome: file.receipt.outcome,
+    request_id: file.receipt.request?.id,
+    forgotten: forgotten.get(key),
+    machine,
+    ...descriptionFields(file),
+  }));
+  cli.output.result(
+    { receipts, lost },
+    tableLines([
+      ["TIME", "CEREMONY", "OUTCOME", "KEY", "DESCRIPTION"],
+      ...listed.map(({ time, key, file, machine }) => [
+        time,
+        file.receipt.ceremony,
+        file.receipt.outcome,
+        key,
+        `${forgotten.has(key) ? "(forgotten) " : ""}${machine ? `(on ${machine}) ` : ""}${descriptionLine(file)}`.trimEnd(),
       ]),
-    );
-    const problems = lost.map((key) => ({ path: `receipt ${key}`, problem: "is damaged in this home" }));
-    reportProblems(cli, problems, lost.length, "of the log could not be read");
-  });
+    ]),
+  );
+  const problems = lost.map((key) => ({ path: `receipt ${key}`, problem: "is damaged in this home" }));
+  reportProblems(cli, problems, lost.length, "of the log could not be read");
 }

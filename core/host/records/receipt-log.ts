@@ -112,20 +112,15 @@ export function findReceipt(among: Registry | LocalDomain, wanted: string): Stor
   throw usage("receipt.not-found", `${wanted} ${problem}`, "`asl receipts` lists them");
 }
 
-/** Each receipt in a signer's log, with its key and that of its receipt file. */
-export function* receiptsIn(
-  store: DomainStore,
-): Generator<{ receipt: Receipt; key: ArtifactKey; file: ArtifactKey }> {
+/** A receipt of a signer's log, with its key and that of its receipt file. */
+type Logged = { receipt: Receipt; key: ArtifactKey; file: ArtifactKey };
+
+export function* receiptsIn(store: DomainStore): Generator<Logged> {
   for (const { receipt: key, file } of store.receipts()) yield { receipt: receiptIn(store, key), key, file };
 }
 
-export interface ReceiptOn {
-  receipt: Receipt;
-  key: ArtifactKey;
-  file: ArtifactKey;
-  /** Its records hold the receipt, its file and its program. */
-  store: DomainStore;
-}
+/** The records of `store` hold the receipt, its file and its program. */
+export type ReceiptOn = Logged & { store: DomainStore };
 
 /** The receipts whose data lies in `domain`: those that it is the target of, and those that a sync brought. */
 export function* receiptsOn(registry: Registry, domain: LocalDomain): Generator<ReceiptOn> {

@@ -2,6 +2,8 @@
 import { open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { asAslError } from "../../core/errors.ts";
+import { reportWarning } from "../../core/protections.ts";
+import { isDamage } from "../../core/store/format/findings.ts";
 import { failed, refused, type AslError } from "../../verify/errors.ts";
 import {
   findVolume,
@@ -11,15 +13,16 @@ import {
   type Disk,
   type Volume,
 } from "./block-devices.ts";
-import { releaseAbandonedMounts, requireRoot, whileMounted } from "./mounting.ts";
+import { EJECT, releaseAbandonedMounts, requireRoot, requireUnmounted, whileMounted } from "./mounting.ts";
 import { runTool } from "./system-tool.ts";
+import { isUncleanExt, refuseUncleanNtfs } from "./unclean.ts";
 import { refuseIfProtected } from "./write-protection.ts";
 
 export interface DeviceMount {
   label: string;
   reading<T>(use: (folder: string) => Promise<T>): Promise<T>;
   writing<T>(use: (folder: string) => Promise<T>): Promise<T>;
-  /** Refuses a write-protected medium without mounting it, so that it is found before anything is signed. */
+  /** Refuses a write-protected or hibernated medium without mounting it, so that it is found before anything is signed. */
   requireWritable(): Promise<void>;
   handOver(folder: string): Promise<void>;
 }
@@ -90,6 +93,20 @@ export async function blamingRemoval<T>(volume: Volume, work: Promise<T>): Promi
   }
 }
 
+/** An unclean volume is read all the same, since it may be one that was pulled out of this machine. */
+async function whileReading<T>(device: BlockDevice, use: (folder: string) => Promise<T>): Promise<T> {
+  requireUnmounted(device);
+  if (!(await isUncleanExt(device))) return whileMounted(device, "read", use);
+  const cause = `${device.path} was unplugged without being ejected, so its latest files may not show`;
+  reportWarning(`${cause}.`);
+  try {
+    return await whileMounted(device, "read", use);
+  } catch (error) {
+    if (isDamage(error)) throw Object.assign(asAslError(error), { hint: `${cause}: ${EJECT}` });
+    throw error;
+  }
+}
+
 export function deviceMount(path: string): DeviceMount {
   let first: Volume | undefined;
 
@@ -102,21 +119,27 @@ export function deviceMount(path: string): DeviceMount {
     return now;
   }
 
+  async function locateWritable(): Promise<Volume> {
+    const volume = await locate();
+    refuseIfProtected(volume);
+    await blamingRemoval(volume, refuseUncleanNtfs(volume.device));
+    return volume;
+  }
+
   return {
     label: path,
     async reading(use) {
       const volume = await locate();
-      return blamingRemoval(volume, whileMounted(volume.device, "read", use));
+      return blamingRemoval(volume, whileReading(volume.device, use));
     },
     async writing(use) {
-      const volume = await locate();
-      refuseIfProtected(volume);
+      const volume = await locateWritable();
       const result = await blamingRemoval(volume, whileMounted(volume.device, "write", use));
       await blamingRemoval(volume, flush(volume.device.path));
       return result;
     },
     async requireWritable() {
-      refuseIfProtected(await locate());
+      await locateWritable();
     },
     // On a file system with owners, what root wrote would be closed to the person whose medium it is.
     async handOver(folder) {

@@ -93,13 +93,13 @@ export async function releaseAbandonedMounts(): Promise<void> {
 /** Mounts a volume at a folder, or throws. */
 export type Mount = (folder: string) => Promise<void>;
 
+export const EJECT = "check it on the machine that wrote it, and eject it there before you unplug it";
+
 export function mountError(path: string, complaint: string, access: Access): AslError {
   return failed(
     "device.mount",
     `${path} could not be mounted: ${complaint}`,
-    access === "rescue"
-      ? "repair only a copy of it, never the disk itself"
-      : "check it on the machine that wrote it, and eject it there before you unplug it",
+    access === "rescue" ? "repair only a copy of it, never the disk itself" : EJECT,
   );
 }
 

@@ -154,6 +154,44 @@ describe.runIf(process.getuid() === 0 || process.env.CI)("on loop devices", () =
     expect(await errorOfAsync(put(medium, "response"))).toBe("device.write-protected");
   });
 
+  test("a hibernated NTFS medium is refused before anything is signed", async () => {
+    const [scene, image] = [hostScene(), formatted("ntfs")];
+    const { path } = plug(image);
+    scene.ok(`request rescue papers --trust trust.yaml --to ${path}`);
+    const unanswered = fileHash(image);
+    scene.ok(`--home host process ${path} --dry-run`);
+    expect(fileHash(image)).toBe(unanswered);
+    await deviceMount(path).writing(async (folder) =>
+      writeFileSync(join(folder, "hiberfil.sys"), "hibr".padEnd(8192, "\0")),
+    );
+    const hibernated = fileHash(image);
+    const { message } = scene.refuses(`--home host process ${path} --yes`, 5, "device.unclean");
+    expect(message).toContain("Windows hibernated");
+    expect(await errorOfAsync(put(deviceMount(path), "response"))).toBe("device.unclean");
+    expect(scene.ok(`inspect ${path}`).kind).toBe("request");
+    expect(fileHash(image)).toBe(hibernated);
+  });
+
+  test.each(["feature needs_recovery", "ssv state 0"])("an unclean ext4 medium is named: %s", (change) => {
+    const [scene, image] = [hostScene(), formatted("ext4")];
+    const { path } = plug(image);
+    expect(scene.run(`inspect ${path}`).stderr).not.toContain("ejected");
+    run("debugfs", "-w", "-R", change, path);
+    const before = fileHash(image);
+    const { hint } = scene.refuses(`--home host process ${path} --yes`, 4, "request.absent");
+    expect(hint).toContain("without being ejected");
+    expect(scene.run(`inspect ${path}`).stderr).toContain("without being ejected");
+    expect(fileHash(image)).toBe(before);
+  });
+
+  test("an ext4 medium that was not ejected still gets its response", async () => {
+    const [scene, { path }] = [hostScene(), plug(await crashed("ext4"))];
+    scene.ok(`request rescue papers --trust trust.yaml --to ${path}`);
+    run("debugfs", "-w", "-R", "feature needs_recovery", path);
+    scene.ok(`--home host process ${path} --yes`);
+    expect(scene.ok(`verify ${path} --trust trust.yaml`).valid).toBe(true);
+  });
+
   test("our own write protection is not called a lock switch", async () => {
     const { path } = plug(formatted("ext4"));
     await readingOldDisk(path, async () => {});

@@ -125,7 +125,7 @@ export interface Restoration {
 export interface RescueRequestOptions {
   /** The folder or file to be rescued. */
   source: string;
-  /** The medium to write to: a folder, a .tar file or a device. */
+  /** The medium to write to: a folder, an archive or a device. */
   to: string;
   /** The path of the authority's trust file, or its bytes. */
   trust: string | Uint8Array;

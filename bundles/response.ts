@@ -18,7 +18,7 @@ import { receiptKey, type ReceiptFile } from "../verify/objects/receipt.ts";
 import { RESPONSE, RESPONSE_SIGNATURE } from "../verify/response.ts";
 import { Bundle, stageFile, stageParity } from "./media/bundle.ts";
 import { asItLies, type Contents } from "./media/medium.ts";
-import { besideName } from "./media/names.ts";
+import { besideName, whereElse } from "./media/names.ts";
 import { PARITY_FOLDER, parityName, readParity } from "./media/parity.ts";
 
 export const PUBLISHED = "published";
@@ -58,7 +58,7 @@ export function responseOn(contents: Contents, label: string): Bundle {
     throw invalid(
       "response.absent",
       `${label} holds no RESPONSE folder`,
-      "have the host run `asl process` on it",
+      whereElse(contents.names) ?? "have the host run `asl process` on it",
     );
   return bundle;
 }

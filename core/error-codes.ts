@@ -25,6 +25,9 @@ export interface ProgramErrorCodes {
   "approval.no-ledger": [2, "The ledger in which to spend an approval is not a folder."];
   "approval.spent": [5, "The ledger shows that the approval, or another with its nonce, was already used."];
   "approval.undecided": [5, "No rule allows the approval that a request asks for, and `--yes` alone does not grant it."];
+  "archive.damaged": [4, "The zip or gzip file is damaged or cut short."];
+  "archive.too-large": [4, "The archive expands past the limit, or has too many members."];
+  "archive.unsupported": [4, "The zip archive is encrypted, split, or compressed by a method other than Deflate."];
   "artifact.imported": [5, "The artifact was imported, and imports are read-only."];
   "artifact.not-data": [5, "The artifact is not a file or a tree."];
   "artifact.not-found": [1 | 4, "The domain has no such artifact, or no readable block holds it."];
@@ -139,6 +142,7 @@ export interface ProgramErrorCodes {
   "device.rescued-from": [5, "Files were rescued from this disk, and writing to it was not confirmed."];
   "device.swapped": [5, "Another disk has taken the place of the one that was read."];
   "device.tool-missing": [1, "A system program that devices need is not installed."];
+  "device.unclean": [5, "Windows is hibernated with the volume open, or did not eject it, so it cannot be written to."];
   "device.unlock": [1, "An encrypted volume could not be opened."];
   "device.unmount": [1, "The volume could not be unmounted."];
   "device.write": [1, "The files on the medium could not be flushed, or given their owner and mode."];
@@ -283,11 +287,11 @@ export interface ProgramErrorCodes {
   "medium.has-response": [5, "The medium holds a response that is not this host's response to this request."];
   "medium.not-a-file": [4, "A bundle holds a link, device or pipe."];
   "medium.occupied": [5, "The medium already holds a folder of the kind to be written."];
-  "medium.path-escapes": [4, "A member of the tar medium has a path that leads out of it."];
+  "medium.path-escapes": [4, "A member of the archive has a path that leads out of it."];
   "medium.several-requests": [4, "The medium holds more than one request."];
   "medium.too-deep": [4, "A path on the medium is too deep or too long."];
   "medium.too-many-files": [4, "The bundle has too many files."];
-  "medium.unknown-kind": [2, "The medium is not a folder, a `.tar` file or a device."];
+  "medium.unknown-kind": [2, "The medium is not a folder, a device, or a `.tar`, `.tar.gz` or `.zip` file."];
   "migrate.same-domain": [2, "`--from` and `--to` name the same domain."];
   "mirror.absent": [4, "The medium has no MIRROR folder."];
   "mirror.file-changed": [4, "A mirrored file is not the one that its domain stored."];

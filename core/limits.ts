@@ -39,10 +39,13 @@ export const LIMITS = {
   /** The pax and GNU headers in front of one tar member. */
   tarHeaderBytes: 8 * MiB,
   paxRecords: 100_000,
-  /** Members of a tar archive that stands for a medium. */
+  /** Members of an archive that stands for a medium. */
   tarMembers: 100_000,
-  /** The paths and attributes of all members of a tar archive that stands for a medium. */
+  /** The paths and attributes of all members of an archive that stands for a medium. */
   tarIndexBytes: 64 * MiB,
+  /** Such an archive may expand to this much, and `expansion` times its own size more. */
+  expandedBytes: GiB,
+  expansion: 100,
   /** Pieces of one sparse file in a tar archive. */
   tarExtents: 1_000_000,
   programSteps: 10_000,

@@ -211,6 +211,10 @@ export function localFile(path: string): MediumFile {
 
 export const piecesOf = (file: MediumFile): Generator<Buffer> => piecesOfFile(file.open());
 
+/** Pieces that stay valid, for a reader that waits between them. */
+export const copiesOf = (file: ReadableFile): IteratorObject<Buffer> =>
+  piecesOfFile({ ...file, close: () => undefined }).map((piece) => Buffer.from(piece));
+
 export async function hashFile(file: MediumFile, progress: Progress): Promise<ArtifactKey> {
   const hasher = new KeyHasher();
   for (const piece of piecesOf(file)) {

@@ -1,4 +1,4 @@
-/** A USB device, or a folder or .tar file that stands for one. */
+/** A USB device, or a folder or archive that stands for one. */
 import type { ReadableFile } from "../../core/store/format/artifacts.ts";
 import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 
@@ -18,6 +18,12 @@ export interface Contents {
   files(name: string): MediumFile[];
   /** No bundle that is found here heals its files. */
   asItLies?: true;
+}
+
+/** An archive takes new files by being cut at `end`, and given another ending. */
+export interface OpenArchive extends Contents {
+  end: number;
+  ending(files: MediumFile[]): Iterable<Buffer> | AsyncIterable<Buffer>;
 }
 
 export const asItLies = (contents: Contents): Contents => ({ ...contents, asItLies: true });
@@ -49,7 +55,7 @@ export interface Medium {
   requireRoom(bytes: number): Promise<void>;
   /** The folder that the medium occupies on this machine, for a rescue to leave out. */
   folder?: string;
-  /** The requests of a medium that holds several. A .tar file cannot. */
+  /** The requests of a medium that holds several. An archive cannot. */
   batch?(): Promise<BatchEntry[]>;
 }
 

@@ -1,9 +1,10 @@
 /** Names on a medium, which other systems add to and respell. */
 import { isUtf8 } from "node:buffer";
 import { displayName } from "../../core/codec/display-name.ts";
+import type { Packing } from "../../core/codec/packing.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { IS_WINDOWS } from "../../core/platform.ts";
-import { invalid } from "../../verify/errors.ts";
+import { invalid, usage } from "../../verify/errors.ts";
 
 const LITTER =
   /^(\._.*|\.DS_Store|\.Spotlight-V100|\.Trashes|\.fseventsd|\.TemporaryItems|\.AppleDouble|\.LSOverride|\.localized|\.apdisk|\.VolumeIcon\.icns|\.metadata_never_index|\.DocumentRevisions-V100|\.com\.apple\.timemachine\.\w+|__MACOSX|Icon\r|Thumbs\.db(:encryptable)?|ehthumbs(_vista)?\.db|desktop\.ini|\$RECYCLE\.BIN|System Volume Information|.*:Zone\.Identifier)$/is;
@@ -13,6 +14,23 @@ export const isLitter = (name: string): boolean => LITTER.test(name);
 
 /** The folder beside a bundle, for parity that cannot lie inside it. */
 export const besideName = (bundle: string): string => `${bundle}.parity`;
+
+export const isArchiveName = (path: string): boolean => /\.(tar|t?gz|zip)$/i.test(path);
+
+export const UNPACK = "unpack it, and use the folder";
+
+export function notAMedium(path: string, packing: Packing | undefined): Error {
+  const kinds = "a folder, a device, or a .tar, .tar.gz or .zip file";
+  return packing
+    ? usage("medium.unknown-kind", `${path} is packed with ${packing}, and a medium is ${kinds}`, UNPACK)
+    : usage("medium.unknown-kind", `${path} is not ${kinds}`);
+}
+
+/** For a medium that lacks a bundle, which may lie in an archive on it. */
+export function whereElse(names: string[]): string | undefined {
+  const packed = names.find((name) => isArchiveName(name) && !isLitter(name));
+  return packed && `it holds the archive ${packed}: name that as the medium, or unpack it`;
+}
 
 export function textName(name: Buffer, where: string): string {
   // A member of an archive could have one, and Windows would take it for a separator.

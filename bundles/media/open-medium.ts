@@ -2,24 +2,22 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { requireNoForeignDevice } from "../../core/platform.ts";
-import { usage } from "../../verify/errors.ts";
 import { folded } from "../../verify/folder.ts";
 import { filesBelow, folderMedium, mountedMedium } from "./folder-medium.ts";
 import type { Contents, Medium } from "./medium.ts";
-import { besideName } from "./names.ts";
+import { besideName, isArchiveName, notAMedium } from "./names.ts";
+import { packingAt } from "./packing-at.ts";
 
-export const isTarName = (path: string): boolean => /\.tar$/i.test(path);
-
-/** With `create`, a folder or .tar file that does not exist yet is made when it is first written to. */
+/** With `create`, a folder or archive that does not exist yet is made when it is first written to. */
 export async function openMedium(path: string, { create = false } = {}): Promise<Medium> {
   requireNoForeignDevice(path);
   const stats = create ? statSync(path, { throwIfNoEntry: false }) : statSync(path);
   if (stats?.isBlockDevice())
     return mountedMedium((await import("../devices/device-mount.ts")).deviceMount(path));
-  if (!stats?.isDirectory() && isTarName(path)) return (await import("./tar-medium.ts")).tarMedium(path);
+  if (!stats?.isDirectory() && isArchiveName(path))
+    return (await import("./archive-medium.ts")).archiveMedium(path);
   if (!stats) return folderMedium(path);
-  if (!stats.isDirectory())
-    throw usage("medium.unknown-kind", `${path} is not a folder, a .tar file or a device`);
+  if (!stats.isDirectory()) throw notAMedium(path, packingAt(path));
 
   // People also name the bundle itself, or copy a RESPONSE somewhere under another name.
   const names = readdirSync(path).map(folded);
@@ -38,7 +36,7 @@ export async function openMedium(path: string, { create = false } = {}): Promise
 /** The names at the top of a medium that may not exist yet. */
 export async function namesOn(medium: Medium): Promise<string[]> {
   const absent =
-    medium.folder !== undefined || isTarName(medium.label)
+    medium.folder !== undefined || isArchiveName(medium.label)
       ? !statSync(medium.label, { throwIfNoEntry: false })
       : false;
   return absent ? [] : medium.read(({ names }) => names);

@@ -1,22 +1,14 @@
 /** What a .tar file holds, as a medium's contents. Its members are read in place and never unpacked. */
 import { indexTar } from "../../core/codec/tar-index.ts";
-import { LIMITS } from "../../core/limits.ts";
+import type { Extent } from "../../core/codec/tar-sparse.ts";
 import type { ReadableFile } from "../../core/store/format/artifacts.ts";
 import { hashFile } from "../../core/store/format/container.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
 import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 import { AslError, invalid } from "../../verify/errors.ts";
 import { folded } from "../../verify/folder.ts";
+import { layoutOf, mostExpanded, slice, type Archive, type Member } from "./archive-layout.ts";
 import type { Contents, MediumFile } from "./medium.ts";
-import { isLitter, notAFile, requireWithinLimits, textName } from "./names.ts";
-
-export interface Archive extends Contents {
-  /** The one folder that wraps everything, as after `tar cf usb.tar usb`. */
-  wrapper: string[];
-  end: number;
-}
-
-const BUNDLE_NAME = /^(request|response|export|backup|join$|(sync|mirror)-[0-9a-f]{16})/i;
 
 /** The web page's download, also as a browser renames it: `asl-request-1f2e3d4c (1).tar`. */
 const REQUEST_ARCHIVE = /^asl-request.*\.tar$/i;
@@ -47,8 +39,9 @@ export function withRequestArchive(contents: Contents, open: (name: string) => R
   if (name === undefined) return contents;
   let archive: Archive | undefined;
   const read = (): Archive => {
-    if (another === undefined) return (archive ??= archiveOf(open(name), name));
-    throw severalRequests(name, another);
+    if (another !== undefined) throw severalRequests(name, another);
+    const file = open(name);
+    return (archive ??= archiveOf(file, name, mostExpanded(file.size)));
   };
   if (own.has("request")) {
     // The folder may be that archive, unpacked. Any other request would be passed over unnoticed.
@@ -67,54 +60,39 @@ export function withRequestArchive(contents: Contents, open: (name: string) => R
   };
 }
 
-export function archiveOf(file: ReadableFile, label: string): Archive {
-  const { members, end } = indexTar((buffer, position) => file.readAt(buffer, position), label);
-  const entries = members
-    .map((member) => ({ member, parts: partsOf(textName(member.path, label), label) }))
-    .filter(({ parts }) => parts.length > 0 && !parts.some(isLitter));
-  const tops = [...new Set(entries.map(({ parts }) => parts[0] ?? ""))];
-  const wrapper =
-    tops.length === 1 && !BUNDLE_NAME.test(tops[0] ?? "") && entries.some(({ parts }) => parts.length > 1)
-      ? tops
-      : [];
-  const inside = entries.map(({ member, parts }) => ({ member, parts: parts.slice(wrapper.length) }));
-  return {
-    wrapper,
-    end,
-    names: [...new Set(inside.flatMap(({ parts }) => parts.slice(0, 1)))],
-    files: (name) =>
-      inside
-        .filter(({ member, parts }) => parts[0] === name && member.kind !== "folder")
-        .map(({ member, parts }, index) => {
-          requireWithinLimits(parts.join("/"), index);
-          if (member.kind !== "file" || parts.length === 1) throw notAFile(`${label}: ${parts.join("/")}`);
-          return {
-            path: parts.slice(1).join("/"),
-            size: member.size,
-            open: () => slice(file, member.offset, member.size),
-          };
-        }),
-  };
+/** By default, holes and hard links may not make a bundle larger than the archive, whose size a gateway has counted. */
+export function archiveOf(file: ReadableFile, label: string, most = file.size): Archive & { end: number } {
+  const { members, end } = indexTar((buffer, position) => file.readAt(buffer, position), label, {
+    holes: true,
+  });
+  const earlier = new Map<string | undefined, Member>();
+  const resolved = members.map(({ path, kind, size, offset, extents, target }): Member => {
+    const open = (): ReadableFile =>
+      extents ? withHoles(file, offset, size, extents) : slice(file, offset, size);
+    const linked = kind === "hardlink" ? earlier.get(target?.toString("latin1")) : undefined;
+    const member = { kind, size, open, ...linked, path };
+    earlier.set(path.toString("latin1"), member);
+    return member;
+  });
+  return { ...layoutOf(resolved, label, most), end };
 }
 
-function partsOf(path: string, label: string): string[] {
-  if (path.length > LIMITS.pathBytes)
-    throw invalid("medium.too-deep", `${label} has a member whose path is over ${LIMITS.pathBytes} bytes`);
-  const parts = path.split("/").filter((part) => part !== "" && part !== ".");
-  if (!path.startsWith("/") && !parts.includes("..")) {
-    // One that is deeper is refused if it lies in a bundle, so no more of it need be kept.
-    return parts.slice(0, LIMITS.bundleDepth + 2);
-  }
-  throw invalid("medium.path-escapes", `${label} has a member whose path leads out of it: ${path}`);
-}
-
-function slice(file: ReadableFile, offset: number, size: number): ReadableFile {
-  return {
-    size,
-    readAt: (buffer, position) =>
-      file.readAt(buffer.subarray(0, Math.max(0, size - position)), offset + position),
-    close() {
-      // The archive stays open until the reading phase ends.
-    },
+/** The bytes of the extents follow one another in `file`, from `start` on. */
+function withHoles(file: ReadableFile, start: number, size: number, extents: Extent[]): ReadableFile {
+  let [next, stored, reached] = [0, start, 0];
+  const readAt = (buffer: Uint8Array, position: number): number => {
+    buffer.fill(0);
+    // Reads mostly go forward, so each starts at the extent where the last one ended.
+    if (position < reached) [next, stored] = [0, start];
+    reached = position + buffer.length;
+    for (let extent; (extent = extents[next]) && extent.offset < reached; next++) {
+      const { offset, length } = extent;
+      const [from, to] = [Math.max(offset, position), Math.min(offset + length, reached)];
+      if (from < to) file.readAt(buffer.subarray(from - position, to - position), stored + from - offset);
+      if (offset + length > reached) break;
+      stored += length;
+    }
+    return buffer.length;
   };
+  return slice({ readAt }, 0, size);
 }

@@ -1,88 +1,64 @@
-/** A medium that is a .tar file. */
-import {
-  closeSync,
-  constants,
-  copyFileSync,
-  existsSync,
-  fsyncSync,
-  openSync,
-  statSync,
-  truncateSync,
-  writeFileSync,
-} from "node:fs";
-import { dirname, join } from "node:path";
+/** Reads and extends a tar archive, plain or gzip. */
+import { Readable } from "node:stream";
+import { createGzip } from "node:zlib";
+import { packingOf } from "../../core/codec/packing.ts";
+import { isZeroBlock } from "../../core/codec/tar-fields.ts";
 import { TAR_END, tarHeader, tarPadding } from "../../core/codec/tar-write.ts";
-import { makeFolder, move, openReadable, removeTree, syncFolder } from "../../core/store/disk/disk.ts";
-import { piecesOf } from "./bundle.ts";
-import { filesBelow, requireAbsent, withStaging } from "./folder-medium.ts";
-import type { Medium, MediumFile } from "./medium.ts";
-import { besideName } from "./names.ts";
-import { requireWritable } from "./room.ts";
-import { archiveOf, type Archive } from "./tar-contents.ts";
-
-export function tarMedium(path: string): Medium {
-  const read = async <T>(use: (archive: Archive) => T | Promise<T>): Promise<T> => {
-    const file = openReadable(path);
-    try {
-      return await use(archiveOf(file, path));
-    } finally {
-      file.close();
-    }
-  };
-  const size = (): number => (existsSync(path) ? statSync(path).size : 0);
-  return {
-    label: path,
-    read,
-    // The staged files, and a copy of the archive with them added.
-    requireRoom: async (bytes) => requireWritable(dirname(path), size() + 2 * bytes, path),
-    add: (name, build, resumable) =>
-      withStaging(
-        dirname(path),
-        async (staging) => {
-          const copy = join(staging, "medium.tar");
-          for (const left of [copy, join(staging, besideName(name))]) removeTree(left);
-          makeFolder(join(staging, name));
-          const built = await build(join(staging, name), join(staging, besideName(name)));
-          const old = size() > 0 ? await read((archive) => archive) : undefined;
-          requireAbsent(old?.names ?? [], name, path);
-          if (old) {
-            copyFileSync(path, copy, constants.COPYFILE_FICLONE);
-            truncateSync(copy, old.end);
-          }
-          const files = [name, besideName(name)]
-            .filter((top) => existsSync(join(staging, top)))
-            .flatMap((top) =>
-              filesBelow(join(staging, top), top).map((file) => ({
-                ...file,
-                path: [...(old?.wrapper ?? []), top, file.path].join("/"),
-              })),
-            );
-          append(copy, files);
-          move(copy, path);
-          syncFolder(dirname(path));
-          return built;
-        },
-        resumable,
-      ),
-  };
-}
+import type { ReadableFile } from "../../core/store/format/artifacts.ts";
+import { gunzip } from "../../core/tree/capture/gunzip.ts";
+import { invalid } from "../../verify/errors.ts";
+import { mostExpanded, slice } from "./archive-layout.ts";
+import { copiesOf, piecesOf } from "./bundle.ts";
+import { isZlibError, through, type Expansion } from "./expansion.ts";
+import type { MediumFile, OpenArchive } from "./medium.ts";
+import { archiveOf } from "./tar-contents.ts";
 
 /** The same files give the same bytes. Each piece is valid until the next is asked for. */
-export function* tarOf(files: MediumFile[]): Generator<Buffer> {
+export function* tarOf(files: MediumFile[], wrapper: Buffer = Buffer.alloc(0)): Generator<Buffer> {
   for (const file of files) {
-    yield tarHeader({ path: Buffer.from(file.path), kind: "file", size: file.size });
+    const path = Buffer.concat([wrapper, Buffer.from(file.path)]);
+    yield tarHeader({ path, kind: "file", size: file.size });
     yield* piecesOf(file);
     yield tarPadding(file.size);
   }
   yield TAR_END;
 }
 
-function append(archive: string, files: MediumFile[]): void {
-  const descriptor = openSync(archive, "a");
+const isBlank = (file: ReadableFile): boolean => copiesOf(file).every(isZeroBlock);
+
+export function openTar(file: ReadableFile, label: string, most = mostExpanded(file.size)): OpenArchive {
+  const archive = archiveOf(file, label, most);
+  return {
+    ...archive,
+    *ending(files) {
+      for (const piece of tarOf(files, archive.wrapper)) yield Buffer.from(piece);
+      // A second archive may follow the end of the first, or members may follow a zeroed header.
+      const rest = slice(file, archive.end, file.size - archive.end);
+      if (!isBlank(rest)) yield* copiesOf(rest);
+    },
+  };
+}
+
+export async function openGzip(
+  file: ReadableFile,
+  label: string,
+  expansion: Expansion,
+): Promise<OpenArchive> {
   try {
-    for (const piece of tarOf(files)) writeFileSync(descriptor, piece);
-    fsyncSync(descriptor);
-  } finally {
-    closeSync(descriptor);
+    for await (const piece of gunzip(Readable.from(copiesOf(file)))) expansion.append(piece);
+  } catch (error) {
+    if (!isZlibError(error)) throw error;
+    const cause = error.code === "Z_BUF_ERROR" ? "is cut short" : `is damaged: ${error.message}`;
+    throw invalid("archive.damaged", `${label} ${cause}`, "copy it again");
   }
+  const plain = expansion.since(0);
+  if (packingOf(plain) !== "tar" && !isBlank(plain))
+    throw invalid("tar.not-an-archive", `${label} is compressed with gzip, and holds no tar archive`);
+  const tar = openTar(plain, label, mostExpanded(file.size));
+  async function* whole(files: MediumFile[]): AsyncGenerator<Buffer> {
+    yield* copiesOf(slice(plain, 0, tar.end));
+    yield* tar.ending(files);
+  }
+  // The tar archive's end lies within the compressed stream, so all is compressed again.
+  return { ...tar, end: 0, ending: (files) => through(whole(files), createGzip()) };
 }

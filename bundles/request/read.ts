@@ -13,6 +13,7 @@ import { AslError, inFile, invalid } from "../../verify/errors.ts";
 import type { ListedFile } from "../../verify/folder.ts";
 import { Bundle } from "../media/bundle.ts";
 import type { Contents } from "../media/medium.ts";
+import { whereElse } from "../media/names.ts";
 import { bringsParcel, inputFiles } from "./layout.ts";
 import {
   manifest as manifestSchema,
@@ -45,7 +46,11 @@ export const findRequest = (contents: Contents): Bundle | undefined =>
 export function requestOn(contents: Contents, label: string): Bundle {
   const bundle = findRequest(contents);
   if (!bundle)
-    throw invalid("request.absent", `${label} holds no REQUEST folder`, "make one with `asl request`");
+    throw invalid(
+      "request.absent",
+      `${label} holds no REQUEST folder`,
+      whereElse(contents.names) ?? "make one with `asl request`",
+    );
   return bundle;
 }
 

@@ -2,6 +2,8 @@
 import { statSync } from "node:fs";
 import type { Bundle } from "../../bundles/media/bundle.ts";
 import type { Contents, Medium } from "../../bundles/media/medium.ts";
+import { isArchiveName } from "../../bundles/media/names.ts";
+import { packingAt } from "../../bundles/media/packing-at.ts";
 import { asAslError } from "../../core/errors.ts";
 import { readDocument } from "../../core/host/home/documents.ts";
 import { requireNoForeignDevice } from "../../core/platform.ts";
@@ -20,7 +22,7 @@ import { matchRequest, verifyResponseFolder, type ResponseVerdict } from "../../
 export function isLoneReceipt(path: string): boolean {
   requireNoForeignDevice(path);
   const stats = statSync(path);
-  return !stats.isDirectory() && !stats.isBlockDevice() && !/\.tar$/i.test(path);
+  return !stats.isDirectory() && !stats.isBlockDevice() && !isArchiveName(path) && !packingAt(path);
 }
 
 function withReceiptAt<T>(path: string, read: (bytes: Buffer) => T): T {

@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Medium } from "../../bundles/media/medium.ts";
-import { isTarName } from "../../bundles/media/open-medium.ts";
+import { isArchiveName } from "../../bundles/media/names.ts";
 import { writeParcel } from "../../bundles/media/parcel.ts";
 import { INPUTS } from "../../bundles/request/manifest.ts";
 import type { Request } from "../../bundles/request/read.ts";
@@ -110,9 +110,9 @@ export async function requestRescue(
     ...asked.description,
     device: device ? await source.device?.(session.home) : undefined,
   });
-  // A .tar file is staged beside itself, a folder further down, and that may be inside the source too.
+  // An archive is staged beside itself, a folder further down, and that may be inside the source too.
   const staging = (folder: string): string =>
-    isTarName(medium.label) && !medium.folder ? dirname(folder) : folder;
+    isArchiveName(medium.label) && !medium.folder ? dirname(folder) : folder;
   const asks = {
     requestType: "rescue",
     requestedOutputs: recipients.length > 0 ? ["artifacts", "receipt"] : ["receipt"],

@@ -30,7 +30,7 @@ export const ANONYMOUS_FLAG = { "--anonymous": "sign with a throwaway key, even 
 
 export const REQUEST_FLAGS = {
   ...REQUIRED_TRUST_FLAG,
-  "--to <medium>": ["a folder, a .tar file or a device", { required: true }],
+  "--to <medium>": ["a folder, an archive or a device", { required: true }],
   ...SIGNER_FLAG,
   "--id <id>": ["the request's id (default: a random one)", requestId],
   "--valid-from <time>": ["the host refuses it before this", time],

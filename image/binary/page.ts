@@ -23,7 +23,7 @@ const adapting: Plugin = {
   name: "adapters",
   setup(bundler) {
     // Disk code shares files with format code. It is left out where nothing calls it, and has nothing to call otherwise.
-    bundler.onResolve({ filter: /^(node:|#primitives$|execa$)/ }, ({ path }) => ({
+    bundler.onResolve({ filter: /^(node:|#primitives$|execa$|yauzl$)/ }, ({ path }) => ({
       path,
       namespace: "node",
       sideEffects: false,

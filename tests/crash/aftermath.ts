@@ -1,6 +1,6 @@
 /** What must hold of a home after any crash. */
 import assert from "node:assert/strict";
-import fs from "node:fs";
+import { namesOn, openMedium } from "../../bundles/media/open-medium.ts";
 import { Home } from "../../core/host/home/home.ts";
 import { Registry } from "../../core/host/records/registry.ts";
 import { asl, attempt } from "./in-process.ts";
@@ -69,7 +69,7 @@ export async function checkAftermath(
   const opening = found.receipts.length > 0 ? await audit(home) : "";
 
   const delivered =
-    respondsOn && fs.existsSync(`${respondsOn}/RESPONSE`)
+    respondsOn && (await namesOn(await openMedium(respondsOn))).includes("RESPONSE")
       ? await asl(`verify ${respondsOn} --trust trust.yaml`)
       : undefined;
   assert(delivered || !respondsOn || !acknowledged, "the response was acknowledged, and is lost");

@@ -133,6 +133,11 @@ export const SCENARIOS = {
     command: `${H} process usb`,
     respondsOn: "usb",
   },
+  "response in a zip": {
+    setup: [...host, `request rescue papers ${TRUST} --to usb.zip`],
+    command: `${H} process usb.zip`,
+    respondsOn: "usb.zip",
+  },
   "request writing": requesting([], `request rescue papers ${TRUST} --to usb`),
   "request in parts": requesting([halfImaged], `--home asker request ${IN_PARTS} ${TRUST} --to usb`),
   "request signing": requesting(

@@ -4,6 +4,7 @@ import * as fs from "node:fs";
 import { tarHeader } from "../../core/codec/tar-write.ts";
 import { LIMITS, MiB } from "../../core/limits.ts";
 import { decodeCbor, encodeCbor } from "../../verify/codec/cbor.ts";
+import { sparseMember } from "../support/archives.ts";
 
 const FULL = LIMITS.documentBytes - 1000;
 const flood = (start, unit, bytes = FULL) => start + unit.repeat(Math.floor(bytes / unit.length));
@@ -113,7 +114,11 @@ export const PAST_LIMITS = [
     tar(() => [header("REQUEST/manifest.yaml", { kind: "symlink", target: Buffer.from("a") })]),
   ],
   [".. in a tar", "medium.path-escapes", tar(() => [header("REQUEST/../../a")])],
-  ["an absolute path in a tar", "medium.path-escapes", tar(() => [header("/REQUEST/a")])],
+  [
+    "a hole of 1 PiB in a tar",
+    "archive.too-large",
+    tar(() => [sparseMember("REQUEST/manifest.yaml", 2 ** 50, [])]),
+  ],
   ["a path of 7 MiB in a tar", "medium.too-deep", tar(() => [header(flood("REQUEST", "/a", 7 * MiB))])],
   ["a tar header of 9 MiB", "tar.too-large", tar(() => [header(flood("", "a", 9 * MiB))])],
   ["a tar member of 1 PiB", "tar.cut-short", tar(() => [header("REQUEST/a", { size: 2 ** 50 })])],

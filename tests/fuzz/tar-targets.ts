@@ -1,18 +1,22 @@
-/** Tar archives, as a medium and as a source. */
+/** Archives, as a medium and as a source. */
 import assert from "node:assert/strict";
 import { Readable } from "node:stream";
 import { gzipSync } from "node:zlib";
+import { withArchive } from "../../bundles/media/archive-medium.ts";
+import { copiesOf } from "../../bundles/media/bundle.ts";
 import { indexTar } from "../../core/codec/tar-index.ts";
 import { checksumOf, fieldOf } from "../../core/codec/tar-member.ts";
 import { formatPax } from "../../core/codec/tar-pax.ts";
 import { TAR_END, tarHeader, tarPadding } from "../../core/codec/tar-write.ts";
 import { MiB } from "../../core/limits.ts";
 import { Progress } from "../../core/progress.ts";
+import { onWarning } from "../../core/protections.ts";
 import { captureTar } from "../../core/tree/capture/capture-tar.ts";
 import { summarizeTree } from "../../core/tree/format/summary.ts";
 import { refused } from "../../verify/errors.ts";
+import { sparseMember, zipOf } from "../support/archives.ts";
 import { MemoryStore } from "../support/memory-store.ts";
-import { readerOf } from "./in-memory.ts";
+import { openBytes, readerOf } from "./in-memory.ts";
 
 export function tarTargets() {
   const member = (path, more, text = "") => [
@@ -58,7 +62,34 @@ export function tarTargets() {
     return tree;
   };
   const whole = resealed(Buffer.concat([...plain, ...holed, TAR_END]));
+  /** Reads every file, and makes the ending that a response would be written with. */
+  const asMedium = (name) => (bytes) =>
+    withArchive(openBytes(bytes), name, async (archive) => {
+      for (const file of archive.names.flatMap((top) => archive.files(top)).filter(({ size }) => size <= MiB))
+        assert.equal(Buffer.concat([...copiesOf(file.open())]).length, file.size);
+      return Array.fromAsync(archive.ending([]));
+    });
+  const medium = Buffer.concat([
+    ...member("usb/REQUEST/request.sig", {}, "signed"),
+    ...member("usb/REQUEST/same", { kind: "hardlink", target: Buffer.from("usb/REQUEST/request.sig") }),
+    sparseMember("usb/REQUEST/holes", 99, [
+      [1, "ab"],
+      [50, "cd"],
+    ]),
+    TAR_END,
+  ]);
+  const zip = zipOf([
+    { name: "usb/REQUEST/request.sig", bytes: "signed ".repeat(20) },
+    { name: "usb\\REQUEST\\stored", bytes: "as it is", method: 0 },
+  ]);
   return [
+    { name: "archive's layout", bytes: medium, read: (bytes) => asMedium("a.tar")(resealed(bytes)) },
+    { name: "gzip medium", bytes: gzipSync(medium), read: asMedium("a.tgz") },
+    {
+      name: "zip medium",
+      bytes: zip,
+      read: (bytes) => asMedium("a.zip")(bytes).finally(onWarning(() => {})),
+    },
     {
       name: "tar medium",
       bytes: Buffer.concat(plain),

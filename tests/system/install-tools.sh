@@ -4,6 +4,8 @@ set -euo pipefail
 packages=(age tar tmux zbar-tools opensc softhsm2)
 # A second PKCS#11 module, over an emulated TPM.
 packages+=(swtpm libtpm2-pkcs11-1 libtss2-tcti-swtpm0)
+# Makers of the archives that stand for media.
+packages+=(libarchive-tools zip unzip)
 # For trees: attributes, ACLs, and a FAT driver that refuses names with EPERM.
 packages+=(attr acl fusefat)
 # Judges of SSH certificates and of files' signatures.

@@ -1,12 +1,14 @@
 /** The files that a person chose, as the readers of the command line want them. */
+import { mostExpanded } from "../../bundles/media/archive-layout.ts";
 import type { Contents, MediumFile } from "../../bundles/media/medium.ts";
-import { isLitter, requireWithinLimits } from "../../bundles/media/names.ts";
+import { isLitter, requireWithinLimits, UNPACK } from "../../bundles/media/names.ts";
 import { archiveOf, withRequestArchive } from "../../bundles/media/tar-contents.ts";
+import { packingOf } from "../../core/codec/packing.ts";
 import { tooLarge } from "../../core/host/home/documents.ts";
 import { KiB, LIMITS } from "../../core/limits.ts";
 import type { ReadableFile } from "../../core/store/format/artifacts.ts";
 import { bytesOfFile } from "../../core/store/format/heal.ts";
-import { failed } from "../../verify/errors.ts";
+import { failed, usage } from "../../verify/errors.ts";
 import { folded } from "../../verify/folder.ts";
 import { RESPONSE_SIGNATURE } from "../../verify/response.ts";
 import type { Picked } from "../messages/calls.ts";
@@ -73,7 +75,17 @@ export function contentsOfFiles(files: Map<string, Blob>): Contents {
 /** A medium's folder, a RESPONSE folder by itself, or a .tar file. Undefined for any other file, which stands for a receipt. */
 export function contentsOf(picked: Picked): Contents | undefined {
   const file = onlyFile(picked);
-  if (file) return /\.tar$/i.test(file.name) ? archiveOf(readableOf(file, file.name), file.name) : undefined;
+  if (file) {
+    const readable = readableOf(file, file.name);
+    const packing = packingOf(readable) ?? (/\.tar$/i.test(file.name) ? "tar" : undefined);
+    if (packing === "tar") return archiveOf(readable, file.name, mostExpanded(file.size));
+    if (!packing) return undefined;
+    throw usage(
+      "medium.unknown-kind",
+      `${file.name} is packed with ${packing}, which this page cannot open`,
+      UNPACK,
+    );
+  }
   if (![...picked.files.keys()].map(folded).includes(RESPONSE_SIGNATURE))
     return contentsOfFiles(picked.files);
   return contentsOfFiles(new Map(Array.from(picked.files, ([path, one]) => [`RESPONSE/${path}`, one])));

@@ -37,7 +37,7 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home host process usb",
     "asl --home host process usb --decision courtesy --storage 500MB --yes",
   )
-    .takes("<medium>", "a folder, a .tar file or a device")
+    .takes("<medium>", "a folder, an archive or a device")
     .flags(FLAGS)
     .action(async (path, options) => {
       const { courtesy: duration, storage: bytes, blocks, snapshots } = options;

@@ -9,7 +9,7 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home host backup /media/usb --shares 3-of-5 --shares-to /media/other/shares",
     "asl --home host backup /media/disk --with-data",
   )
-    .takes("<medium>", "a device, folder or .tar file")
+    .takes("<medium>", "a device, folder or archive")
     .flags({
       "--with-data": "copy the rescued data too",
       "--incremental": "with data, but write only the data that the medium lacks",

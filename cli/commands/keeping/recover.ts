@@ -34,7 +34,7 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home new-host recover /media/usb",
     "asl recover /media/usb --drill --share share-1-of-5.txt --share share-3-of-5.txt --share share-4-of-5.txt",
   )
-    .takes("<medium>", "a device, folder or .tar file")
+    .takes("<medium>", "a device, folder or archive")
     .flags(FLAGS)
     .action(async (path, flags) => {
       const options = await unlockOptions(cli, path, flags);

@@ -8,7 +8,7 @@ import { runCeremony } from "../../run/run-ceremony.ts";
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home node export --to usb", "asl --home node export --to usb --since 12")
     .flags({
-      "--to <medium>": ["a folder, a .tar file or a device", { required: true }],
+      "--to <medium>": ["a folder, an archive or a device", { required: true }],
       ...DOMAIN_FLAG,
       "--since <n>": ["leave out what was already published at this snapshot", integer()],
       ...DRY_RUN_FLAG,

@@ -11,7 +11,7 @@ import { runCeremony } from "../../run/run-ceremony.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host import usb")
-    .takes("<medium>", "a folder, a .tar file or a device")
+    .takes("<medium>", "a folder, an archive or a device")
     .flags({
       ...DOMAIN_FLAG,
       "--accept-fork": "follow a peer that has recorded a fork onto its new history, after a review",

@@ -17,7 +17,7 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home attic mirror spare --serve",
     "asl --home desktop audit --repair --from spare",
   )
-    .takes("[medium]", "a folder, a .tar file or a device; with none, this home's mirrors are listed")
+    .takes("[medium]", "a folder, an archive or a device; with none, this home's mirrors are listed")
     .flags({
       "--domain <domain>": "one of this home's to write, or the id of one on the medium to follow",
       "--since <snapshot>": ["leave out what a mirror has at this snapshot", integer(1)],

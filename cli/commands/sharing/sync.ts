@@ -17,7 +17,7 @@ export function define(command: CliCommand, cli: Cli): void {
     "asl --home desktop sync usb",
     "asl --home desktop sync usb --retire laptop",
   )
-    .takes("[medium]", "a folder, a .tar file or a device; with none, the machines are listed")
+    .takes("[medium]", "a folder, an archive or a device; with none, the machines are listed")
     .flags({
       "--join": "on a new machine: ask to join, and once it is added, accept the others",
       "--add": ["add the machine that asks to join", { conflicts: ["join"] }],

@@ -27,7 +27,7 @@ import { sectionLines } from "../../output/layout.ts";
 import { example, repeated } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
-const MEDIUM = "a folder, a .tar file or a device";
+const MEDIUM = "a folder, an archive or a device";
 const COMMON_FLAG = { "--common <common>": "a name or id (default: the only one)" } as const;
 const DOMAIN_FLAG = {
   "--domain <domain>": "the domain of this home that takes part, if it has several",

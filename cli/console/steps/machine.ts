@@ -1,8 +1,7 @@
 /** What the console needs to know of the machine that it runs on. */
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { isLitter } from "../../../bundles/media/names.ts";
-import { isTarName } from "../../../bundles/media/open-medium.ts";
+import { isArchiveName, isLitter } from "../../../bundles/media/names.ts";
 import type { Source } from "../../../ceremonies/rescue/source.ts";
 import { ifThere } from "../../../core/errors.ts";
 import type { Clock } from "../../../core/host/home/clock.ts";
@@ -10,7 +9,7 @@ import type { Option } from "../screens/list.ts";
 import type { ConsoleContext } from "./context.ts";
 
 export interface AttachedMedium {
-  /** A folder, a .tar file or a block device. */
+  /** A folder, an archive or a block device. */
   path: string;
   label: string;
   /** Changes when what is at `path` may have, so that it is read again. */
@@ -64,7 +63,7 @@ export interface Machine {
   describeStore?(): string | undefined;
 }
 
-/** Offers the subfolders and .tar files of a folder as media. */
+/** Offers the subfolders and archives of a folder as media. */
 export function folderMachine(folder: string | undefined): Machine {
   return { media: async () => (folder === undefined ? [] : mediaIn(folder)) };
 }
@@ -74,7 +73,7 @@ function mediaIn(folder: string): AttachedMedium[] {
   return names.sort().flatMap((label) => {
     const path = join(folder, label);
     const stats = ifThere(() => statSync(path));
-    if (!stats || label.startsWith(".") || isLitter(label) || !(stats.isDirectory() || isTarName(label)))
+    if (!stats || label.startsWith(".") || isLitter(label) || !(stats.isDirectory() || isArchiveName(label)))
       return [];
     const request = ifThere(() => statSync(join(path, "REQUEST")));
     return [{ path, label, stamp: `${stats.ino} ${stats.ctimeMs} ${request?.ctimeMs}` }];

@@ -6,13 +6,14 @@ import { backupNames } from "../../../bundles/backup/format.ts";
 import { deviceMount } from "../../../bundles/devices/device-mount.ts";
 import { isIssuanceRequest } from "../../../bundles/issuance.ts";
 import type { Medium, Mountable } from "../../../bundles/media/medium.ts";
-import { isLitter } from "../../../bundles/media/names.ts";
+import { isArchiveName, isLitter } from "../../../bundles/media/names.ts";
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { inspectMedium, type Inspection } from "../../../ceremonies/exchange/inspect.ts";
 import { formatSize } from "../../../core/codec/quantities.ts";
 import { asAslError } from "../../../core/errors.ts";
 import type { SourceMatch } from "../../../core/host/home/sources.ts";
 import { knownTo } from "../../../core/host/requests/requester.ts";
+import { onWarning } from "../../../core/protections.ts";
 import { fromHome, type ConsoleContext } from "./context.ts";
 import type { AttachedMedium } from "./machine.ts";
 import { sourceAt } from "./source-guard.ts";
@@ -66,6 +67,7 @@ function summarise(
       names.some((name) => TRUST_FILE.test(name)) && "a trust file",
       names.some((name) => /\.(csr|req|p10)$/i.test(name)) && "a CSR",
       names.some((name) => /(?<!-cert)\.pub$/i.test(name)) && "a public key",
+      names.some((name) => isArchiveName(name) && !isLitter(name)) && "an archive: unpack it first",
     ].find(Boolean);
     return { summary: holds ? `holds ${holds}` : "no request", waiting: false };
   }
@@ -88,7 +90,12 @@ function summarise(
 }
 
 export async function look(context: ConsoleContext, medium: AttachedMedium): Promise<SeenMedium> {
-  const [seen, source] = [await readMedium(context, medium), await sourceAt(context, medium.path)];
+  // A warning, such as that it was not ejected, may be why no request shows.
+  let warning: string | undefined;
+  const stopHearing = onWarning((heard) => (warning ??= heard));
+  const seen = await readMedium(context, medium).finally(stopHearing);
+  if (warning && !seen.waiting) seen.summary = `${warning} (${seen.summary})`;
+  const source = await sourceAt(context, medium.path);
   return source ? { ...seen, source, summary: `RESCUED FROM; ${seen.summary}` } : seen;
 }
 

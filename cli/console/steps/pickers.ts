@@ -4,8 +4,7 @@ import { homedir } from "node:os";
 import { dirname, join, relative, resolve } from "node:path";
 import { onBootableImage } from "../../../bundles/devices/power.ts";
 import type { Medium } from "../../../bundles/media/medium.ts";
-import { isLitter } from "../../../bundles/media/names.ts";
-import { isTarName } from "../../../bundles/media/open-medium.ts";
+import { isArchiveName, isLitter } from "../../../bundles/media/names.ts";
 import { knownDomains, type KnownDomain } from "../../../ceremonies/upkeep/status.ts";
 import { ifThere } from "../../../core/errors.ts";
 import { mistake, type Dialog } from "../screens/dialog.ts";
@@ -42,7 +41,7 @@ export function pickSeenMedium(
       : [{ label: "Another folder", value: undefined, note: "type its path", lastResort: true }];
   const optionsOf = (media: SeenMedium[]): Option<SeenMedium>[] =>
     media
-      .filter(({ path }) => !looseFiles || !isTarName(path))
+      .filter(({ path }) => !looseFiles || !isArchiveName(path))
       .toSorted((a, b) => (requests ? 1 : -1) * (Number(b.waiting) - Number(a.waiting)))
       .map((medium) => ({
         label: medium.label,

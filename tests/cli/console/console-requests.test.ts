@@ -66,15 +66,18 @@ describe("a request", () => {
     expect(scene.ok("verify media/red --trust trust.yaml").receipt).toBe(receipt);
   });
 
-  test("is taken from the web page's archive, as that lies on the medium", async () => {
+  test.each([
+    ["the web page's archive, as that lies on the medium", "red/asl-request-1f2e3d4c.tar", "red"],
+    ["a zip archive that stands for a medium", "red.zip", "red.zip"],
+  ])("is taken from %s", async (_, archive, medium) => {
     const scene = hostScene();
-    scene.ok("request rescue papers --trust trust.yaml --to media/red/asl-request-1f2e3d4c.tar");
+    scene.ok(`request rescue papers --trust trust.yaml --to media/${archive}`);
     const operator = openConsole(scene);
     await operator.sees("asks for rescue");
     await toRescueReview(operator);
     await operator.approve();
     await operator.sees("safe to pull");
-    expect(scene.ok("verify media/red --trust trust.yaml").outcome).toBe("COMPLETE");
+    expect(scene.ok(`verify media/${medium} --trust trust.yaml`).outcome).toBe("COMPLETE");
   });
 
   test("is left as it was when the review is declined", async () => {

@@ -5,7 +5,7 @@ import { Readable } from "node:stream";
 import * as fc from "fast-check";
 import { create, extract, Parser } from "tar";
 import { expect, test } from "vitest";
-import { tarMedium } from "../../../bundles/media/tar-medium.ts";
+import { archiveMedium } from "../../../bundles/media/archive-medium.ts";
 import { indexTar } from "../../../core/codec/tar-index.ts";
 import { TAR_END, tarHeader, tarPadding } from "../../../core/codec/tar-write.ts";
 import { Progress } from "../../../core/progress.ts";
@@ -106,7 +106,7 @@ test("a medium that the package made takes a response, and both readers find the
   const folder = folderWith({ [`REQUEST/${LONG_BYTES}`]: "asked" });
   const file = join(folder, "usb.tar");
   create({ cwd: folder, file, sync: true }, ["REQUEST"]);
-  await tarMedium(file).add("RESPONSE", async (staged) =>
+  await archiveMedium(file).add("RESPONSE", async (staged) =>
     fs.writeFileSync(join(staged, "receipt.per"), "signed"),
   );
 

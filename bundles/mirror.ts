@@ -1,7 +1,7 @@
 /** MIRROR folders: a domain's snapshots, segments and blocks as it stores them. Nothing here is trusted until it is checked. */
 import { randomBytes } from "node:crypto";
-import type { Progress } from "../core/progress.ts";
 import { LIMITS } from "../core/limits.ts";
+import type { Progress } from "../core/progress.ts";
 import { readableOr } from "../core/store/format/findings.ts";
 import { folded } from "../verify/folder.ts";
 import type { DomainId } from "../verify/objects/names.ts";
@@ -49,12 +49,8 @@ export function mirrorsOn(contents: Contents): Map<DomainId, StoredFiles> {
       },
     };
   };
-  return new Map(
-    Array.from(
-      Map.groupBy(found, ({ id }) => id),
-      ([id, files]) => [id, filesOf(files)],
-    ),
-  );
+  const byDomain = Map.groupBy(found, ({ id }) => id);
+  return new Map(Array.from(byDomain, ([id, files]) => [id, filesOf(files)]));
 }
 
 /** Adds one folder, which appears whole or not at all, and is read back. */
@@ -67,12 +63,9 @@ export async function writeMirror(
 ): Promise<{ name: string; bytes: number }> {
   const name = `MIRROR-${randomBytes(8).toString("hex")}`;
   const written = await medium.add(name, async (folder, beside) => {
-    const files = [];
-    progress.begin("Copying", { files: paths.length, bytes: 0 });
-    for (const path of paths) {
-      files.push(stageFile(folder, `${id}/${path}`, read(path)));
-      await progress.advance();
-    }
+    const files = await progress.each("Copying", paths, (path) =>
+      stageFile(folder, `${id}/${path}`, read(path)),
+    );
     await stageParity(folder, files, progress, beside);
     return files;
   });

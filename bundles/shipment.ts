@@ -85,6 +85,9 @@ export interface Shipment<T> extends Infer<typeof listing> {
 export const findShipment = (contents: Contents, kind: ShipmentKind): Bundle | undefined =>
   Bundle.find(contents, kind.toUpperCase(), kind);
 
+export const holdsShipment = (medium: Medium, kind: ShipmentKind): Promise<boolean> =>
+  medium.read((contents) => findShipment(contents, kind) !== undefined);
+
 export function shipmentOn(contents: Contents, kind: ShipmentKind, label: string): Bundle {
   const bundle = findShipment(contents, kind);
   if (bundle) return bundle;
@@ -141,12 +144,12 @@ export function withPack<T>(
   });
 }
 
-export async function requireFreeFor(medium: Medium, kind: ShipmentKind): Promise<void> {
-  requireAbsent(await namesOn(medium), kind.toUpperCase(), medium.label);
+export async function requireFreeFor(medium: Medium, folder: string): Promise<void> {
+  requireAbsent(await namesOn(medium), folder, medium.label);
   await medium.requireRoom(0);
 }
 
-export interface Consignment<T> {
+interface Consignment<T> {
   kind: ShipmentKind;
   schema: Schema<T>;
   document: T;

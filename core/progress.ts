@@ -55,6 +55,17 @@ export class Progress {
     return this.breathe();
   }
 
+  /** A whole task of one step for each file. Gives the steps' results. */
+  async each<T, R>(task: string, files: T[], step: (file: T) => R): Promise<R[]> {
+    this.begin(task, { files: files.length, bytes: 0 });
+    const results: R[] = [];
+    for (const file of files) {
+      results.push(step(file));
+      await this.advance();
+    }
+    return results;
+  }
+
   /**
    * Long work reads synchronously, which is fastest but keeps out signals, keys and worker messages.
    * Awaiting this in its loop lets them in every few milliseconds.

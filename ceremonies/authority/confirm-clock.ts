@@ -3,8 +3,8 @@ import { clockDoubt } from "../../core/host/home/clock.ts";
 import { seenTimeOf } from "../../core/host/records/seen-time.ts";
 import { document } from "../../verify/codec/schema-containers.ts";
 import { time } from "../../verify/codec/schema-scalars.ts";
-import { row, type Committed, type Prepared } from "../frame/ceremony.ts";
-import { commitRecords, toRecord } from "../frame/record-program.ts";
+import { row, type Prepared } from "../frame/ceremony.ts";
+import { prepareRecords, toRecord } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 
 const confirmation = document("asl.clock-confirmation", 1, { time, latestSeen: time });
@@ -25,21 +25,15 @@ export function prepareClockConfirmation(session: Session): Prepared {
     return { review, selfApproved: true, commit: () => Promise.resolve(nothing) };
   }
   const { signer, latestSeen } = doubted;
-  const review = session.review(signer, {
+  return prepareRecords(session, signer, {
     ...draft,
     sections: [{ heading: "Clock", rows: [row("Now", now), row("Latest time seen", latestSeen)] }],
     warnings:
       now < latestSeen
         ? ["What was signed under the later time keeps its dates. Issue such certificates and CRLs again."]
         : [],
+    confirmsClock: true,
+    work: () => [toRecord("clock", confirmation, { time: now, latestSeen })],
+    result: { summary: `The clock is judged from ${now} on.`, facts: { time: now } },
   });
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      const receipt = await commitRecords(session, signer, { review, approval, confirmsClock: true }, () => [
-        toRecord("clock", confirmation, { time: now, latestSeen }),
-      ]);
-      return { receipt, summary: `The clock is judged from ${now} on.`, facts: { time: now } };
-    },
-  };
 }

@@ -15,10 +15,10 @@ import { count } from "../../verify/codec/text.ts";
 import { fromYaml } from "../../verify/codec/yaml.ts";
 import { hashOf, keyOf } from "../../verify/crypto/hash.ts";
 import { inFile, refused } from "../../verify/errors.ts";
-import { row, type Committed, type Prepared, type Row } from "../frame/ceremony.ts";
+import { row, type Prepared, type Row } from "../frame/ceremony.ts";
 import { changedSettings } from "../frame/dam-changes.ts";
 import { UNCHECKED_MODULE } from "../frame/policy.ts";
-import { commitRecords, toRecord } from "../frame/record-program.ts";
+import { prepareRecords, toRecord } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 
 export async function readBundleFile(path: string): Promise<Pick<LoadedRules, "bundle" | "bundleFile">> {
@@ -107,7 +107,7 @@ export function prepareRulesUpdate(session: Session, given: LoadedRules): Prepar
   const hash = hashOf(rulesSchema, rules);
   if (hash === hashOf(rulesSchema, before) && installedBundle(authority) === rules.bundle)
     throw refused("rules.unchanged", "those are already this host's rules");
-  const review = session.review(authority, {
+  return prepareRecords(session, authority, {
     ceremony: "rules",
     title: "Replace this host's rules",
     sections: [
@@ -121,22 +121,16 @@ export function prepareRulesUpdate(session: Session, given: LoadedRules): Prepar
       },
     ],
     warnings: rulesWarnings(rules),
-  });
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      // The receipt names the rules and does not carry them: the list of blocked requesters is private.
-      const draft = { review, approval, attach: false };
-      const receipt = await commitRecords(session, authority, draft, async (writer) => {
-        await installRules(writer, rules);
-        return [toRecord("rules", rulesSchema, rules, "rules")];
-      });
-      return {
-        receipt,
-        summary: "The new rules are in force.",
-        rows: [row("Rules", hash), ...bundleRows(rules)],
-        facts: { rules_hash: hash, bundle: rules.bundle },
-      };
+    // The receipt names the rules and does not carry them: the list of blocked requesters is private.
+    attach: false,
+    async work(writer) {
+      await installRules(writer, rules);
+      return [toRecord("rules", rulesSchema, rules, "rules")];
     },
-  };
+    result: {
+      summary: "The new rules are in force.",
+      rows: [row("Rules", hash), ...bundleRows(rules)],
+      facts: { rules_hash: hash, bundle: rules.bundle },
+    },
+  });
 }

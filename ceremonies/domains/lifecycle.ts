@@ -10,8 +10,8 @@ import { inFile, refused, usage } from "../../verify/errors.ts";
 import type { Member } from "../../verify/objects/members.ts";
 import { isNamed } from "../../verify/objects/names.ts";
 import { changeMember, oldReleaseWarning } from "../authority/membership.ts";
-import { row, type Committed, type Prepared } from "../frame/ceremony.ts";
-import { commitRecords } from "../frame/record-program.ts";
+import { row, type Prepared } from "../frame/ceremony.ts";
+import { prepareRecords } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 import { receiptsSeenOf } from "./seen-receipts.ts";
 
@@ -62,29 +62,18 @@ export async function prepareTransition(
   const seenReceipts = seen?.keys.length ? seen.keys : undefined;
   const after = { ...before, state, seenReceipts };
   const { id, name } = before;
-  const review = session.review(authority, {
+  const valid = `${count(seenReceipts?.length ?? 0, "receipt")} that this host has seen, and no other`;
+  const rows = [
+    row("Name", name),
+    row("Id", id),
+    row("State", `${before.state} -> ${state}`),
+    ...(reason ? [row("Reason", reason)] : []),
+    ...(shown ? [row("Keys", "not compromised"), row("Stay valid", valid)] : []),
+  ];
+  return prepareRecords(session, authority, {
     ceremony: transition,
     title: `${transition.replace(/^./, (letter) => letter.toUpperCase())} the domain ${name}`,
-    sections: [
-      {
-        heading: "Domain",
-        rows: [
-          row("Name", name),
-          row("Id", id),
-          row("State", `${before.state} -> ${state}`),
-          ...(reason ? [row("Reason", reason)] : []),
-          ...(shown
-            ? [
-                row("Keys", "not compromised"),
-                row(
-                  "Stay valid",
-                  `${count(seenReceipts?.length ?? 0, "receipt")} that this host has seen, and no other`,
-                ),
-              ]
-            : []),
-        ],
-      },
-    ],
+    sections: [{ heading: "Domain", rows }],
     warnings: [
       transition === "revoke" && "A revocation cannot be undone. To pause a domain, suspend it.",
       dropsList && "The receipts that stayed valid after its revocation no longer will.",
@@ -93,18 +82,11 @@ export async function prepareTransition(
       oldReleaseWarning(authority, after),
       ...effectsOnOthers(authority, after),
     ],
-  });
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      const receipt = await commitRecords(session, authority, { review, approval, target: id }, (writer) =>
-        changeMember(session, writer, authority, "authority-op", { member: after }),
-      );
-      return {
-        receipt,
-        summary: `${name} is ${state}. Verifiers see that in the next trust file.`,
-        facts: { id, name, state, seen_receipts: seen?.keys },
-      };
+    target: id,
+    work: (writer) => changeMember(session, writer, authority, "authority-op", { member: after }),
+    result: {
+      summary: `${name} is ${state}. Verifiers see that in the next trust file.`,
+      facts: { id, name, state, seen_receipts: seen?.keys },
     },
-  };
+  });
 }

@@ -24,10 +24,10 @@ import {
   type MemberChange,
 } from "../authority/membership.ts";
 import { domainRows, newDomain, selfSigned } from "../authority/new-domain.ts";
-import { row, type Committed, type Prepared, type Row, type Section } from "../frame/ceremony.ts";
+import { row, type Prepared, type Row, type Section } from "../frame/ceremony.ts";
 import { mintedBundlePath } from "../frame/deliver.ts";
 import { requestOf, requestSection, withRequestBundle, type Examined } from "../frame/examine.ts";
-import { commitRecords, runRecordProgram, toRecord, toSign } from "../frame/record-program.ts";
+import { prepareRecords, runRecordProgram, toRecord, toSign } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 import { requireCompatible, type Applicant } from "./application.ts";
 import { describeWish, grantLease, grantRoles, grantScope, leaseRows, type LeaseTerms } from "./grant.ts";
@@ -113,7 +113,8 @@ export async function prepareAdmission(
     ...(ruling.sponsor ? [row("Working for", ruling.sponsor.name)] : []),
     ...(decision.lease ? leaseRows(decision.lease) : []),
   ];
-  const review = session.review(authority, {
+  const state = accepted?.member.state ?? applicant.member?.state ?? "unrecognized";
+  return prepareRecords(session, authority, {
     ceremony: ruling.sponsor ? "delegation" : "admission",
     title: `Decide the application of ${name}`,
     sections: [
@@ -129,41 +130,35 @@ export async function prepareAdmission(
         authority.dam.ageRecipient,
       ]),
     ],
-  });
-
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      const signer = principalSigner(await session.keyring.secretsOf(authority.id), authority.dam, "execute");
-      await certificateItems(session, authority, accepted?.certificate);
+    target: dam?.domain,
+    request: requestOf(examined),
+    outcome,
+    before: () => certificateItems(session, authority, accepted?.certificate),
+    async work(writer) {
+      const signer = principalSigner(writer.secrets, authority.dam, "execute");
       const items = [
         // No review shows `optional`, which may have come encrypted, and a receipt is public.
         toRecord("application", application, { ...applicant.application, optional: undefined }),
         toSign("decision", decision, [signer]),
       ];
-      const draft = { review, approval, target: dam?.domain, request: requestOf(examined), outcome };
-      const receipt = await commitRecords(session, authority, draft, async (writer) => {
-        await writer.transaction.records.put(encodePolicy(policyDocument), "policy");
-        const run = accepted
-          ? await changeMember(session, writer, authority, "domain-admission", { ...accepted, items })
-          : await runRecordProgram(writer, "domain-admission", items);
-        if (accepted?.minted) {
-          // It is the only copy of the new keys, so it is durable before the receipt that certifies them.
-          const path = mintedBundlePath(session.home, request.manifestHash, accepted.member.id);
-          writeKeptFile(path, accepted.minted, { replace: false });
-        }
-        if (outcome === "REJECTED") await quarantine(session, examined);
-        return run;
-      });
-      const state = accepted?.member.state ?? applicant.member?.state ?? "unrecognized";
-      return {
-        receipt,
-        summary: `${name}: ${outcome}. The domain is ${state}.`,
-        rows: rows.slice(1),
-        facts: { name, domain: dam?.domain, state },
-      };
+      await writer.transaction.records.put(encodePolicy(policyDocument), "policy");
+      const run = accepted
+        ? await changeMember(session, writer, authority, "domain-admission", { ...accepted, items })
+        : await runRecordProgram(writer, "domain-admission", items);
+      if (accepted?.minted) {
+        // It is the only copy of the new keys, so it is durable before the receipt that certifies them.
+        const path = mintedBundlePath(session.home, request.manifestHash, accepted.member.id);
+        writeKeptFile(path, accepted.minted, { replace: false });
+      }
+      if (outcome === "REJECTED") await quarantine(session, examined);
+      return run;
     },
-  };
+    result: {
+      summary: `${name}: ${outcome}. The domain is ${state}.`,
+      rows: rows.slice(1),
+      facts: { name, domain: dam?.domain, state },
+    },
+  });
 }
 
 async function accept(

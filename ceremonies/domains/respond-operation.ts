@@ -20,10 +20,10 @@ import {
   rootCertificate,
   type MemberChange,
 } from "../authority/membership.ts";
-import type { Committed, Prepared, Section } from "../frame/ceremony.ts";
+import type { Prepared, Section } from "../frame/ceremony.ts";
 import { damChanges, requireLastingTraits } from "../frame/dam-changes.ts";
 import { requestOf, requestSection, type Examined } from "../frame/examine.ts";
-import { commitRecords } from "../frame/record-program.ts";
+import { prepareRecords } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 import { checkApplication, requireCompatible, soleInput } from "./application.ts";
 import { prepareAdmission } from "./respond-admission.ts";
@@ -78,7 +78,7 @@ export async function prepareOperation(
       ? successor(authority, member, asked.dam, decided)
       : principalCertificate(authority, member, asked),
   );
-  const review = session.review(authority, {
+  return prepareRecords(session, authority, {
     ceremony,
     title,
     sections: [
@@ -86,19 +86,13 @@ export async function prepareOperation(
       ...sections,
       ...(change.certificate ? [certificateSection(change.certificate)] : []),
     ],
+    target: member.id,
+    request: requestOf(examined),
+    outcome: "ACCEPTED",
+    before: () => certificateItems(session, authority, change.certificate),
+    work: (writer) => changeMember(session, writer, authority, "authority-op", change),
+    result: { summary, facts: { name: member.name, domain: member.id, state: member.state } },
   });
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      await session.keyring.secretsOf(authority.id);
-      await certificateItems(session, authority, change.certificate);
-      const draft = { review, approval, target: member.id, request: requestOf(examined) };
-      const receipt = await commitRecords(session, authority, { ...draft, outcome: "ACCEPTED" }, (writer) =>
-        changeMember(session, writer, authority, "authority-op", change),
-      );
-      return { receipt, summary, facts: { name: member.name, domain: member.id, state: member.state } };
-    },
-  };
 }
 
 function successor(

@@ -11,9 +11,9 @@ import { refused } from "../../verify/errors.ts";
 import { CLOSED, DAM, isClosed, keysWithRole, requireSuccessor, type Dam } from "../../verify/objects/dam.ts";
 import { isNamed } from "../../verify/objects/names.ts";
 import { policyHash, type Policy } from "../../verify/objects/policy.ts";
-import { row, type Committed, type Prepared } from "../frame/ceremony.ts";
+import { row, type Prepared } from "../frame/ceremony.ts";
 import { modeWarnings, requireEnforceableMode, requireLastingTraits } from "../frame/dam-changes.ts";
-import { commitRecords } from "../frame/record-program.ts";
+import { prepareRecords } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 import { requireCompatible } from "./application.ts";
 import { planSuccession } from "./succession.ts";
@@ -83,10 +83,10 @@ export async function prepareDam(session: Session, draft: DamDraft, ceremony = "
   const { policy } = draft;
   const newPolicy = next.policyHash !== domain.dam.policyHash;
   if (authority && newPolicy && domain !== authority) requireCompatible(policy, authority);
-  const closes = isClosed(next);
+  const [closes, dam] = [isClosed(next), DAM.hash(next)];
   const succession = planSuccession(session, authority, domain, { next, policy, secrets });
 
-  const review = session.review(signer, {
+  return prepareRecords(session, signer, {
     ceremony: closes ? "close" : ceremony,
     title: closes ? `Close the domain ${domain.name}` : `Sign DAM ${next.serial} of ${domain.name}`,
     sections: succession.sections,
@@ -108,26 +108,13 @@ export async function prepareDam(session: Session, draft: DamDraft, ceremony = "
         succession.uncertified &&
         "Its receipts will not verify until the authority certifies the new policy: `asl request dam`.",
     ],
-  });
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      await succession.certify();
-      const signing = { review, approval, target: domain.id };
-      const receipt = await commitRecords(session, signer, signing, (writer) => succession.apply(writer));
-      const facts = {
-        id: domain.id,
-        name: domain.name,
-        version: next.serial,
-        dam: DAM.hash(next),
-        policy_hash: next.policyHash,
-      };
-      return {
-        receipt,
-        summary: closes ? `${domain.name} is closed.` : `DAM ${next.serial} of ${domain.name} is in force.`,
-        rows: [row("DAM", facts.dam), row("Policy", next.policyHash)],
-        facts,
-      };
+    target: domain.id,
+    before: () => succession.certify(),
+    work: (writer) => succession.apply(writer),
+    result: {
+      summary: closes ? `${domain.name} is closed.` : `DAM ${next.serial} of ${domain.name} is in force.`,
+      rows: [row("DAM", dam), row("Policy", next.policyHash)],
+      facts: { id: domain.id, name: domain.name, version: next.serial, dam, policy_hash: next.policyHash },
     },
-  };
+  });
 }

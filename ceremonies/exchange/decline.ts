@@ -1,9 +1,9 @@
 /** Defers or rejects a request other than an application: a receipt says so, and nothing of it is stored. */
 import { document } from "../../verify/codec/schema-containers.ts";
 import { line } from "../../verify/codec/schema-scalars.ts";
-import { row, type Committed, type Prepared } from "../frame/ceremony.ts";
+import { row, type Prepared } from "../frame/ceremony.ts";
 import { requestOf, requestSection, type Examined } from "../frame/examine.ts";
-import { commitRecords, toRecord } from "../frame/record-program.ts";
+import { prepareRecords, toRecord } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 
 export const reasonDocument = document("asl.reason", 1, { reason: line(1000) });
@@ -16,27 +16,16 @@ export function prepareDecline(
 ): Prepared {
   const { authority, request, signers } = examined;
   const rows = reason ? [row("Reason", reason)] : [];
-  const review = session.review(authority, {
+  return prepareRecords(session, authority, {
     ceremony: request.manifest.requestType,
     title: `${outcome === "DEFERRED" ? "Defer" : "Reject"} a request`,
     sections: [
       requestSection(request, signers),
       { heading: "Decision", rows: [row("Outcome", outcome), ...rows] },
     ],
+    request: requestOf(examined),
+    outcome,
+    work: () => [toRecord("reason", reasonDocument, { reason })],
+    result: { summary: `The request is ${outcome}. None of its files were stored.`, rows, facts: { reason } },
   });
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      const draft = { review, approval, request: requestOf(examined), outcome };
-      const receipt = await commitRecords(session, authority, draft, () => [
-        toRecord("reason", reasonDocument, { reason }),
-      ]);
-      return {
-        receipt,
-        summary: `The request is ${outcome}. None of its files were stored.`,
-        rows,
-        facts: { reason },
-      };
-    },
-  };
 }

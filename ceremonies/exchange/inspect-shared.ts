@@ -2,10 +2,11 @@
 import type { Medium } from "../../bundles/media/medium.ts";
 import { mirrorsOn } from "../../bundles/mirror.ts";
 import { findRotation } from "../../bundles/rotation.ts";
-import { findShipment, readShipment } from "../../bundles/shipment.ts";
+import { readShipment, type Shipment } from "../../bundles/shipment.ts";
 import { readJoin, syncNames } from "../../bundles/sync.ts";
 import { newcomerOrder, witnessDecision } from "../../bundles/witness-exchange.ts";
 import { commonHistory, followCommon } from "../../core/authority/common-history.ts";
+import { wordsOfChain } from "../../core/authority/later-chain.ts";
 import { publication, publicHash } from "../../core/authority/publication.ts";
 import { termsHash } from "../../core/authority/witness-rotation.ts";
 import {
@@ -13,12 +14,12 @@ import {
   identify,
   type Classification,
   type Known,
-  type Requester,
 } from "../../core/host/requests/requester.ts";
 import type { Progress } from "../../core/progress.ts";
-import { wordsOfChain } from "../../core/authority/later-chain.ts";
 import { wordsOf } from "../../verify/crypto/words.ts";
 import { inFile } from "../../verify/errors.ts";
+import { folded } from "../../verify/folder.ts";
+import type { Chain } from "../../verify/objects/chain.ts";
 import { row, type Row, type Section } from "../frame/ceremony.ts";
 import { requireOneSigner } from "../sharing/federation/check-import.ts";
 import { describeEntries } from "../sharing/federation/copy-entries.ts";
@@ -32,13 +33,9 @@ export interface SharedInspection {
   sections: Section[];
 }
 
-type Kind = SharedInspection["kind"];
-
-const selfAsserted = (kind: Kind, heading: string, rows: Row[]): SharedInspection => ({
-  kind,
-  classification: "self-asserting",
-  sections: [{ heading, rows }],
-});
+function selfAsserting(kind: SharedInspection["kind"], heading: string, rows: Row[]): SharedInspection {
+  return { kind, classification: "self-asserting", sections: [{ heading, rows }] };
+}
 
 /** Only a person's own machines can open a SYNC folder, and `asl mirror` checks a MIRROR. */
 async function inspectCopies(medium: Medium): Promise<SharedInspection | undefined> {
@@ -55,8 +52,7 @@ async function inspectCopies(medium: Medium): Promise<SharedInspection | undefin
     ...mirrored.map((id) => row("Mirror of", `${id}, not checked yet`)),
   ];
   if (rows.length === 0) return undefined;
-  const kind = rows.length > mirrored.length ? "sync" : "mirror";
-  return selfAsserted(kind, "Between machines", rows);
+  return selfAsserting(rows.length > mirrored.length ? "sync" : "mirror", "Between machines", rows);
 }
 
 export async function inspectShared(
@@ -64,51 +60,44 @@ export async function inspectShared(
   known: Known,
   progress?: Progress,
 ): Promise<SharedInspection | undefined> {
-  const found = await medium.read((contents) => ({
-    export: findShipment(contents, "export") !== undefined,
-    common: findShipment(contents, "common") !== undefined,
-    courtesy: findShipment(contents, "courtesy") !== undefined,
-    decision: findShipment(contents, "decision") !== undefined,
-    proposed: findRotation(contents),
-  }));
-  const signed = (kind: Kind, heading: string, sender: Requester, rows: Row[]): SharedInspection => ({
-    ...selfAsserted(kind, heading, [row("From", describeRequester(sender)), ...rows]),
-    classification: sender.classification,
-  });
-  if (found.decision) {
-    const { document, signer } = await readShipment(medium, "decision", witnessDecision, progress);
-    return signed("decision", "Decision", identify(signer, document.chain, known), decisionRows(document));
+  const [names, proposed] = await medium.read(
+    (contents) => [contents.names.map(folded), findRotation(contents)] as const,
+  );
+  const signed = (heading: string, shipment: Shipment<{ chain: Chain }>, rows: Row[]): SharedInspection => {
+    const sender = identify(shipment.signer, shipment.document.chain, known);
+    const sections = [{ heading, rows: [row("From", describeRequester(sender)), ...rows] }];
+    return { kind: shipment.kind, classification: sender.classification, sections };
+  };
+  if (names.includes("decision")) {
+    const shipment = await readShipment(medium, "decision", witnessDecision, progress);
+    return signed("Decision", shipment, decisionRows(shipment.document));
   }
-  if (found.courtesy) {
-    const { document, signer } = await readShipment(medium, "courtesy", newcomerOrder, progress);
-    const rows = [row("Common", document.common), askedRow(document.order)];
-    return signed("courtesy", "Order", identify(signer, document.chain, known), rows);
+  if (names.includes("courtesy")) {
+    const shipment = await readShipment(medium, "courtesy", newcomerOrder, progress);
+    const { common, order } = shipment.document;
+    return signed("Order", shipment, [row("Common", common), askedRow(order)]);
   }
-  if (found.export) {
+  if (names.includes("export")) {
     const shipment = await readShipment(medium, "export", publication, progress);
     requireOneSigner(shipment);
-    const { document, since, signer } = shipment;
-    return signed("export", "Export", identify(signer, document.chain, known), [
+    const { document, since } = shipment;
+    return signed("Export", shipment, [
       row("Snapshot", `${document.snapshot.body.number}${since ? `, since ${since}` : ""}`),
       row("Public hash", publicHash(document)),
       row("Lists", describeEntries(document.entries)),
     ]);
   }
-  if (found.common) {
+  if (names.includes("common")) {
     const { document, file } = await readShipment(medium, "common", commonHistory, progress);
     const head = inFile(file, () => followCommon(document));
     const { policy, number, witness } = head;
-    const rows = [
-      ...policyRows(head),
-      row("Snapshot", number),
-      row("Witness", describeWitness(policy, witness)),
-    ];
-    if (number > (found.proposed?.rotation.previousSnapshot.number ?? 0))
-      return selfAsserted("common", "Common", rows);
+    const rows = [row("Snapshot", number), row("Witness", describeWitness(policy, witness))];
+    if (number > (proposed?.rotation.previousSnapshot.number ?? 0))
+      return selfAsserting("common", "Common", [...policyRows(head), ...rows]);
   }
-  if (!found.proposed) return inspectCopies(medium);
-  const { rotation } = found.proposed;
-  return selfAsserted("rotation", "Witness rotation", [
+  if (!proposed) return inspectCopies(medium);
+  const { rotation } = proposed;
+  return selfAsserting("rotation", "Witness rotation", [
     row("Common", rotation.common),
     row("After snapshot", rotation.previousSnapshot.number),
     row("Proposes", subjectOf(rotation)),

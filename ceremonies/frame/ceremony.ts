@@ -27,6 +27,19 @@ export interface Review {
   clockDoubt?: string;
 }
 
+/** A warning that does not apply is given as false. */
+export type Warnings = (string | false | undefined)[];
+
+/** For a ceremony that signs no receipt. `Session.review` makes the others. */
+export function reviewOf(ceremony: string, title: string, section: Section, warnings: Warnings = []): Review {
+  return {
+    ceremony,
+    title,
+    sections: [section],
+    warnings: warnings.filter((one) => typeof one === "string"),
+  };
+}
+
 export type Approval = Transcript["approval"];
 
 export type Approved = { review: Review; approval: Approval };

@@ -102,7 +102,7 @@ export function commitRecords(
 
 interface RecordPlan
   extends ReviewDraft, Omit<RecordDraft, keyof Approved>, Omit<Prepared, "review" | "commit"> {
-  /** Runs after the approval, and before the home is locked. */
+  /** Runs once the passphrase is given, and before the home is locked. */
   before?: () => Promise<unknown>;
   /** False if nothing would change. No receipt is signed then. */
   work: Work | false;
@@ -115,8 +115,9 @@ export function prepareRecords(session: Session, signer: LocalDomain, plan: Reco
     plan;
   const review = session.review(signer, { ceremony, title, sections, warnings });
   async function commit(approval: Approval): Promise<Committed> {
-    await before?.();
     if (!work) return result;
+    await session.keyring.secretsOf(signer.id);
+    await before?.();
     return { ...result, receipt: await commitRecords(session, signer, { ...draft, review, approval }, work) };
   }
   return { review, selfApproved, rehearse, commit };

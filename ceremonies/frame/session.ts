@@ -11,7 +11,7 @@ import { Registry, type LocalDomain } from "../../core/host/records/registry.ts"
 import { doubtAbout } from "../../core/host/records/seen-time.ts";
 import type { Progress } from "../../core/progress.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
-import { row, type Review } from "./ceremony.ts";
+import { row, type Review, type Warnings } from "./ceremony.ts";
 
 export interface SessionSetup {
   home: Home;
@@ -21,8 +21,7 @@ export interface SessionSetup {
   progress: Progress;
 }
 
-/** A warning that does not apply is given as false. */
-export type ReviewDraft = Omit<Review, "warnings"> & { warnings?: (string | false | undefined)[] };
+export type ReviewDraft = Omit<Review, "warnings"> & { warnings?: Warnings };
 
 export class Session implements SessionSetup {
   readonly home: Home;

@@ -21,9 +21,9 @@ import { fork as forkSchema, forksDocument, logHolds, type Fork } from "../../ve
 import { members } from "../../verify/objects/members.ts";
 import type { Trust } from "../../verify/trust.ts";
 import { planSuccession, type Succession } from "../domains/succession.ts";
-import { row, type Committed, type Prepared, type Row } from "../frame/ceremony.ts";
+import { row, type Prepared, type Row } from "../frame/ceremony.ts";
 import { examine } from "../frame/examine.ts";
-import { commitRecords, runRecordProgram, toRecord } from "../frame/record-program.ts";
+import { prepareRecords, runRecordProgram, toRecord } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 import { mergeMembers } from "./merge-members.ts";
 import { rotated } from "./rotate.ts";
@@ -147,7 +147,7 @@ export async function prepareFork(
   const head = headOf(fork.checkpoint);
   const issuers = issuersAcross(authority, ahead && "trust" in evidence ? evidence.trust : undefined);
   const newRoots = ahead?.roots.latest.keys.filter((key) => !authority.roots.latest.keys.includes(key)) ?? [];
-  const review = session.review(authority, {
+  return prepareRecords(session, authority, {
     ceremony: "fork",
     title: "Record a fork of the receipt log, and go on from this copy",
     sections: [
@@ -169,31 +169,23 @@ export async function prepareFork(
       newRoots.some((key) => custodyOf(session.home, key).kind === "elsewhere") &&
         "The other branch changed the roots, and this host does not hold them all. Without a threshold it can certify nothing.",
     ],
-  });
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      await session.keyring.secretsOf(authority.id);
-      await succession?.certify();
-      const receipt = await commitRecords(session, authority, { review, approval }, async (writer) => {
-        if (ahead) {
-          writer.chain = ahead.chain;
-          await writer.setPolicy(ahead.policy());
-          await writer.setDocument("members", members, { domains: ahead.members }, "members");
-        }
-        await markBehind(writer, authority, issuers.behind, "the log has forked");
-        const items = [toRecord("fork", forkSchema, fork)];
-        const run = await (succession?.apply(writer, items) ??
-          runRecordProgram(writer, "authority-op", items));
-        await writer.setDocument("forks", forksDocument, { forks: [...forksOf(authority), fork] });
-        return run;
-      });
-      return {
-        receipt,
-        summary:
-          "The fork is on record. Export a new trust file: its holders take it with `asl trust update --accept-fork`.",
-        facts: { abandoned_size: head.size, abandoned_receipts: fork.leaves.length },
-      };
+    before: async () => succession?.certify(),
+    async work(writer) {
+      if (ahead) {
+        writer.chain = ahead.chain;
+        await writer.setPolicy(ahead.policy());
+        await writer.setDocument("members", members, { domains: ahead.members }, "members");
+      }
+      await markBehind(writer, authority, issuers.behind, "the log has forked");
+      const items = [toRecord("fork", forkSchema, fork)];
+      const run = await (succession?.apply(writer, items) ?? runRecordProgram(writer, "authority-op", items));
+      await writer.setDocument("forks", forksDocument, { forks: [...forksOf(authority), fork] });
+      return run;
     },
-  };
+    result: {
+      summary:
+        "The fork is on record. Export a new trust file: its holders take it with `asl trust update --accept-fork`.",
+      facts: { abandoned_size: head.size, abandoned_receipts: fork.leaves.length },
+    },
+  });
 }

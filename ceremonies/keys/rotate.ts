@@ -14,8 +14,8 @@ import { usage } from "../../verify/errors.ts";
 import { DAM, type Dam } from "../../verify/objects/dam.ts";
 import { successorOf } from "../domains/sign-dam.ts";
 import { planSuccession, type Successor } from "../domains/succession.ts";
-import { row, type Committed, type Prepared, type Section } from "../frame/ceremony.ts";
-import { commitRecords } from "../frame/record-program.ts";
+import { row, type Prepared, type Section } from "../frame/ceremony.ts";
+import { prepareRecords } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
 
 export interface Rotation {
@@ -111,7 +111,9 @@ export async function prepareRotation(
   const succession = planSuccession(session, authority, domain, successor);
   const { next } = successor;
   const untold = succession.uncertified ? "Its new receipts do not verify" : "The old key is still accepted";
-  const review = session.review(signer, {
+  const advice = authority ? " Export a new trust file, so that verifiers refuse the old keys." : "";
+  const dam = DAM.hash(next);
+  return prepareRecords(session, signer, {
     ceremony: `rotate-${options.key}`,
     title: `Replace the ${options.key === "domain" ? "root key and principal" : "principal"} of ${domain.name}`,
     sections: [...succession.sections, ...(more ? [more.section] : [])],
@@ -120,30 +122,17 @@ export async function prepareRotation(
       "Earlier backups do not hold the new keys. Make a new one.",
       ...(more?.warnings ?? []),
     ],
-  });
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      await succession.certify();
-      const draft = { review, approval, target: domain.id };
-      const receipt = await commitRecords(session, signer, draft, async (writer) => {
-        const run = await succession.apply(writer);
-        await more?.record(writer);
-        return run;
-      });
-      const advice = authority ? " Export a new trust file, so that verifiers refuse the old keys." : "";
-      return {
-        receipt,
-        summary: `DAM ${next.serial} of ${domain.name} is in force.${advice}`,
-        rows: [row("DAM", DAM.hash(next)), row("Root key", next.rootKey)],
-        facts: {
-          id: domain.id,
-          name: domain.name,
-          version: next.serial,
-          dam: DAM.hash(next),
-          root_key: next.rootKey,
-        },
-      };
+    target: domain.id,
+    before: () => succession.certify(),
+    async work(writer) {
+      const run = await succession.apply(writer);
+      await more?.record(writer);
+      return run;
     },
-  };
+    result: {
+      summary: `DAM ${next.serial} of ${domain.name} is in force.${advice}`,
+      rows: [row("DAM", dam), row("Root key", next.rootKey)],
+      facts: { id: domain.id, name: domain.name, version: next.serial, dam, root_key: next.rootKey },
+    },
+  });
 }

@@ -87,11 +87,9 @@ async function auditRest(
   const named = new Set(audit.findings.map(({ file }) => file));
   for (const { file, code, problem, repairable } of audit.findings)
     survey.add(file, invalid(code, problem), repairable);
-  progress.begin("Checking parity", { files: files.length, bytes: 0 });
-  for (const file of files) {
-    checkStoredFile(survey, file, "heldFor" in file ? "bytes" : "parity");
-    await progress.advance();
-  }
+  await progress.each("Checking parity", files, (file) =>
+    checkStoredFile(survey, file, "heldFor" in file ? "bytes" : "parity"),
+  );
   // A vault that opens is whole, whoever wrote it, and its keys have shown whether they are in force.
   const wasOpened = ({ file }: Finding): boolean =>
     !locked && file === home.operatorVault && inspectHomeFile(file).file === "read";

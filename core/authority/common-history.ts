@@ -33,7 +33,7 @@ const snapshot = document("asl.common.snapshot", 1, {
   /** The last that was accepted from each domain. */
   proposals: proposalList,
 });
-type CommonSnapshot = Infer<typeof snapshot>;
+export type CommonSnapshot = Infer<typeof snapshot>;
 export const COMMON_SNAPSHOT = signedKind("common-snapshot", snapshot);
 
 export const commonHistory = document("asl.common", 1, {

@@ -122,6 +122,17 @@ it("revokes keys that were not compromised, and keeps only the receipts that the
   scene.refuses(verify("first.per"), 5, "domain.revoked");
 });
 
+it("promises no receipt that the revocation of a sponsor has ended", () => {
+  const scene = certified();
+  scene.ok(`${N} rescue papers --working-domain shed --receipt shed.per --yes`);
+  carry(scene, "certificate --domain field --delegate shed", "usb");
+  const revoke = `${H} domain revoke shed --not-compromised --seen shed.per`;
+  scene.ok(`${H} domain revoke field --not-compromised --seen shed.per --yes`);
+  expect(JSON.stringify(scene.ok(`${revoke} --dry-run`).review)).toContain("1 receipt that");
+  scene.ok(`${H} domain revoke field --yes`);
+  expect(scene.ok(`${revoke} --yes`).seen_receipts).toEqual([]);
+});
+
 it("revokes on a host that has lost its data, and says which receipts it could not count", () => {
   const scene = certified();
   carry(scene, "promotion", "usb");

@@ -12,8 +12,8 @@ import {
 } from "../../../core/host/records/domain-forks.ts";
 import type { LocalDomain } from "../../../core/host/records/registry.ts";
 import { requireAllowed } from "../../../core/host/requests/gate.ts";
-import { row, type Committed, type Prepared } from "../../frame/ceremony.ts";
-import { commitRecords, toRecord } from "../../frame/record-program.ts";
+import { row, type Prepared } from "../../frame/ceremony.ts";
+import { prepareRecords, toRecord } from "../../frame/record-program.ts";
 import type { Session } from "../../frame/session.ts";
 
 /** It needs no evidence: the exports of the other branch are usually lost with the home that made them. */
@@ -24,30 +24,21 @@ export function prepareDomainFork(session: Session, options: { domain?: string; 
   const { reason = "" } = options;
   const fork = { number: domain.store().snapshot.body.number + 1, time: session.clock.now(), reason };
   const rows = [row("Domain", domain.id), row("Goes on with", `snapshot ${fork.number} of this copy`)];
-  const signer = registry.signerFor(domain);
-  const review = session.review(signer, {
+  return prepareRecords(session, registry.signerFor(domain), {
     ceremony: "domain-fork",
     title: `Record a fork of ${domain.name}, and go on from this copy`,
     sections: [{ heading: "Fork", rows: [...rows, ...(reason ? [row("Reason", reason)] : [])] }],
     warnings: ["No other copy of this domain may sign again. Every later export shows this record."],
-  });
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      const draft = { review, approval, into: domain };
-      const receipt = await commitRecords(session, signer, draft, async (_, writer) => {
-        await writer.setDocument("domain-forks", recordedForks, {
-          forks: [...forksRecordedBy(domain), fork],
-        });
-        return [toRecord("fork", recordedFork, fork)];
-      });
-      return {
-        receipt,
-        summary: "The fork is on record. Export again: importers take that with `asl import --accept-fork`.",
-        facts: { domain: domain.name, id: domain.id, snapshot: fork.number },
-      };
+    into: domain,
+    async work(_, writer) {
+      await writer.setDocument("domain-forks", recordedForks, { forks: [...forksRecordedBy(domain), fork] });
+      return [toRecord("fork", recordedFork, fork)];
     },
-  };
+    result: {
+      summary: "The fork is on record. Export again: importers take that with `asl import --accept-fork`.",
+      facts: { domain: domain.name, id: domain.id, snapshot: fork.number },
+    },
+  });
 }
 
 export const forkWarning = (name: string, { number }: PeerFork): string =>

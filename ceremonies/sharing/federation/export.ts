@@ -7,10 +7,12 @@ import { toCbor } from "../../../core/codec/buffers.ts";
 import { formatSize } from "../../../core/codec/quantities.ts";
 import { forksRecordedBy, recordedForks } from "../../../core/host/records/domain-forks.ts";
 import { requireGranted } from "../../../core/host/requests/gate.ts";
+import type { ArtifactSink } from "../../../core/store/format/artifacts.ts";
 import { count } from "../../../verify/codec/text.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { usage } from "../../../verify/errors.ts";
-import { row, type Committed, type Prepared } from "../../frame/ceremony.ts";
+import type { ListedFile } from "../../../verify/folder.ts";
+import { reviewOf, row, type Committed, type Prepared } from "../../frame/ceremony.ts";
 import { modeWarnings } from "../../frame/dam-changes.ts";
 import { openDomain } from "../../frame/open-domain.ts";
 import type { Session } from "../../frame/session.ts";
@@ -34,7 +36,7 @@ export async function prepareExport(
   const { number } = domain.store().snapshot.body;
   if (since > number)
     throw usage("snapshot.not-found", `there is no snapshot ${since}; ${domain.name} has 1 to ${number}`);
-  await requireFreeFor(to, "export");
+  await requireFreeFor(to, "EXPORT");
   const open = await openDomain(session, domain);
   const { view, signer, sign } = await outgoingView(session, registry, open);
   const isDue = ({ key, kind }: PublishedEntry): boolean =>
@@ -49,38 +51,24 @@ export async function prepareExport(
     row("Public hash", hash),
     row("Carries", describeEntries(carried)),
   ];
+  const section = { heading: "Export, which anybody who holds the medium can read", rows };
   const warnings = [
     ...modeWarnings(domain.dam),
-    ...(view.entries.length === 0 ? [`${domain.name} has published nothing.`] : []),
-    ...(view.withheld > 0
-      ? [`${count(view.withheld, "receipt")} that also name unpublished artifacts will stay at home.`]
-      : []),
+    view.entries.length === 0 && `${domain.name} has published nothing.`,
+    view.withheld > 0 &&
+      `${count(view.withheld, "receipt")} that also name unpublished artifacts will stay at home.`,
   ];
+  const stage = (folder: string): ListedFile[] =>
+    forks[0] ? [stageFile(folder, FORKS_FILE, toCbor(recordedForks, { forks }))] : [];
+  const fill = async (pack: ArtifactSink): Promise<void> => {
+    for (const entry of carried) await copyEntry(view.sourceOf(entry), pack, entry, session.progress);
+  };
   return {
-    review: {
-      ceremony: "export",
-      title: `Export what ${domain.name} has published`,
-      sections: [{ heading: "Export, which anybody who holds the medium can read", rows }],
-      warnings,
-    },
+    review: reviewOf("export", `Export what ${domain.name} has published`, section, warnings),
     selfApproved: !registry.authority,
     async commit(): Promise<Committed> {
-      const { bytes } = await writeShipment(
-        to,
-        {
-          kind: "export",
-          schema: publication,
-          document: await sign(),
-          since,
-          signer,
-          stage: (folder) =>
-            forks[0] ? [stageFile(folder, FORKS_FILE, toCbor(recordedForks, { forks }))] : [],
-          async fill(pack) {
-            for (const entry of carried) await copyEntry(view.sourceOf(entry), pack, entry, session.progress);
-          },
-        },
-        session.progress,
-      );
+      const sent = { schema: publication, document: await sign(), since, signer, stage, fill };
+      const { bytes } = await writeShipment(to, { kind: "export", ...sent }, session.progress);
       return {
         summary: `EXPORT is on ${to.label}, written and read back: ${formatSize(bytes)}.`,
         rows,

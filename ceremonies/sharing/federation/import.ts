@@ -37,11 +37,11 @@ import { openDomain, type OpenDomain } from "../../frame/open-domain.ts";
 import { runRecordProgram, toRecord, type Item } from "../../frame/record-program.ts";
 import type { Session } from "../../frame/session.ts";
 import { updateDomain } from "../../frame/update-home.ts";
-import * as check from "./check-import.ts";
 import { describeEntries, recordOrigin, takeEntries } from "./copy-entries.ts";
 import { acceptForks, forkWarning } from "./domain-fork.ts";
 import type { KnownPeer } from "./known-peer.ts";
 import { quarantineFork } from "./quarantine-fork.ts";
+import * as check from "./check-import.ts";
 
 export interface ImportOptions {
   medium: Medium;

@@ -11,7 +11,7 @@ import { keysInTree } from "../../../core/tree/format/named-keys.ts";
 import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { refused } from "../../../verify/errors.ts";
 import { shortId } from "../../../verify/objects/names.ts";
-import { row, type Committed, type Prepared } from "../../frame/ceremony.ts";
+import { reviewOf, row, type Committed, type Prepared } from "../../frame/ceremony.ts";
 import { openDomain, requireEntry, type OpenDomain } from "../../frame/open-domain.ts";
 import { requirePolicyRole } from "../../frame/policy-role.ts";
 import type { Session } from "../../frame/session.ts";
@@ -51,13 +51,10 @@ export async function prepareMark(
   const what = entry.tag === "tree" ? "a folder, with all that it holds" : formatSize(entry.size);
   const changed = !open.marks.has(type, key);
   const snapshot = open.store.snapshot.body.number + (changed ? 1 : 0);
+  const section = { heading: "Artifact", rows: [row("Key", key), row("It is", what)] };
+  const warnings = [changed && warning, ...stillLeaving(open, type, key)];
   return {
-    review: {
-      ceremony: type,
-      title: `${title} an artifact of ${domain.name}`,
-      sections: [{ heading: "Artifact", rows: [row("Key", key), row("It is", what)] }],
-      warnings: [...(warning && changed ? [warning] : []), ...stillLeaving(open, type, key)],
-    },
+    review: reviewOf(type, `${title} an artifact of ${domain.name}`, section, warnings),
     selfApproved: !registry.authority,
     async commit(): Promise<Committed> {
       if (changed) {

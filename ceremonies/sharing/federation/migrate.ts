@@ -2,7 +2,6 @@
 import { ENCRYPTED } from "../../../core/authority/own-domains.ts";
 import type { PublishedEntry } from "../../../core/authority/publication.ts";
 import { formatSize } from "../../../core/codec/quantities.ts";
-import type { Link } from "../../../core/graph/edge.ts";
 import { receiptsIn, storedReceipt, valuesOf } from "../../../core/host/records/receipt-log.ts";
 import type { Registry } from "../../../core/host/records/registry.ts";
 import { requireAllowed } from "../../../core/host/requests/gate.ts";
@@ -17,12 +16,11 @@ import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { refused, usage } from "../../../verify/errors.ts";
 import { shortId } from "../../../verify/objects/names.ts";
 import { receiptFile } from "../../../verify/objects/receipt.ts";
-import { privateRow, row, type Committed, type Prepared } from "../../frame/ceremony.ts";
-import { issueReceipt } from "../../frame/issue-receipt.ts";
+import { privateRow, row, type Prepared } from "../../frame/ceremony.ts";
 import { openDomain, requireEntry, requireNoTombstoneIn, type OpenDomain } from "../../frame/open-domain.ts";
 import { recordEdgesOf } from "../../frame/receipt-edges.ts";
+import { prepareRecords } from "../../frame/record-program.ts";
 import type { Session } from "../../frame/session.ts";
-import { updateDomain } from "../../frame/update-home.ts";
 import { markIncomplete } from "../../programs/incomplete-inputs.ts";
 import { describeAmount } from "../../rescue/source.ts";
 import { copyEntry } from "./copy-entries.ts";
@@ -65,15 +63,9 @@ export async function prepareMigration(
   target.marks.requireVisible(key);
   const tree = entry.kind === "tree" ? summarizeTree(source.data, key).summary : undefined;
   const provenance = receiptFilesNaming(registry, source, entry);
-  const { values: inputs, warnings } = markIncomplete(
-    new Map([["source", { key, size: entry.size, tree }]]),
-    {
-      ...source,
-      signer: registry.signerFor(from),
-    },
-  );
+  const given = new Map([["source", { key, size: entry.size, tree }]]);
+  const { values: inputs, warnings } = markIncomplete(given, { ...source, signer: registry.signerFor(from) });
 
-  const signer = registry.signerFor(to);
   const rows = [
     row("Key", key),
     row("It is", tree ? describeAmount(tree) : formatSize(entry.size)),
@@ -87,35 +79,30 @@ export async function prepareMigration(
     ),
     row("Provenance", count(provenance.length, "receipt")),
   ];
-  const review = session.review(signer, {
+  return prepareRecords(session, registry.signerFor(to), {
     ceremony: "migrate",
     title: `Migrate into ${to.name}`,
     sections: [{ heading: "Migration", rows }],
     warnings,
-  });
-  return {
-    review,
     selfApproved: !registry.authority,
     rehearse: () => copyEntry(source.data, hashOnlySink(), entry, session.progress),
-    async commit(approval): Promise<Committed> {
-      const receipt = await updateDomain(session, signer, async (signing, update) => {
-        const writer = await update.writer(to);
-        await copyEntry(source.data, writer.transaction.data, entry, session.progress);
-        for (const bytes of provenance) {
-          await writer.transaction.data.put(bytes, "receipt-file");
-          await recordEdgesOf(writer.transaction.data, storedReceipt(bytes));
-        }
-        const run = await runProgram(PROGRAM, inputs, writer.machine("data"));
-        const edges: Link[] = [{ type: "imported_from", from: [source.store.snapshotHash], to: [key] }];
-        return issueReceipt(session, signing, { review, approval, run, target: writer, edges });
-      });
-      return {
-        receipt,
-        summary: `Copied ${shortId(key)} to ${to.name}. ${from.name} keeps its copy.`,
-        facts: { key, from: from.name, to: to.name, provenance: provenance.length },
-      };
+    into: to,
+    attach: false,
+    edges: [{ type: "imported_from", from: [source.store.snapshotHash], to: [key] }],
+    async work(_, writer) {
+      const { data } = writer.transaction;
+      await copyEntry(source.data, data, entry, session.progress);
+      for (const bytes of provenance) {
+        await data.put(bytes, "receipt-file");
+        await recordEdgesOf(data, storedReceipt(bytes));
+      }
+      return runProgram(PROGRAM, inputs, writer.machine("data"));
     },
-  };
+    result: {
+      summary: `Copied ${shortId(key)} to ${to.name}. ${from.name} keeps its copy.`,
+      facts: { key, from: from.name, to: to.name, provenance: provenance.length },
+    },
+  });
 }
 
 /** The source domain's own receipts, and those that came to it by import or migration. */

@@ -4,11 +4,12 @@ import { readShipment } from "../../../bundles/shipment.ts";
 import { declaresLost, laterChain } from "../../../core/authority/later-chain.ts";
 import { withStanding } from "../../../core/authority/member-list.ts";
 import { publication, type Publication } from "../../../core/authority/publication.ts";
-import { toCbor } from "../../../core/codec/buffers.ts";
+import type { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
 import { forkBetween, isAccepted, type PeerFork } from "../../../core/host/records/domain-forks.ts";
 import { describeRange, pinKeeper, pins, pinsOf, type Pin } from "../../../core/host/records/pins.ts";
 import type { Registry } from "../../../core/host/records/registry.ts";
 import { isBarred, may, requireAllowed } from "../../../core/host/requests/gate.ts";
+import { hashOf } from "../../../verify/crypto/hash.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { refused, usage } from "../../../verify/errors.ts";
 import { checkChain, currentDam, longerHistory, type Chain } from "../../../verify/objects/chain.ts";
@@ -17,8 +18,8 @@ import type { Member } from "../../../verify/objects/members.ts";
 import { isNamed, shortId } from "../../../verify/objects/names.ts";
 import { ROOT_SET } from "../../../verify/objects/root-set.ts";
 import type { Trust } from "../../../verify/trust.ts";
-import { row, type Committed, type Prepared, type Section } from "../../frame/ceremony.ts";
-import { commitRecords, toRecord } from "../../frame/record-program.ts";
+import { row, type Prepared, type Section } from "../../frame/ceremony.ts";
+import { prepareRecords, toRecord, type Item } from "../../frame/record-program.ts";
 import type { Session } from "../../frame/session.ts";
 import { requireOneSigner } from "./check-import.ts";
 import { acceptForks, forkWarning } from "./domain-fork.ts";
@@ -217,27 +218,23 @@ function preparePins(
   const keeper = pinKeeper(registry);
   const names = changed.map(({ name }) => name).join(", ");
   const adding = ceremony === "pin";
-  const review = session.review(keeper, {
+  const isChanged = hashOf(pins, { domains }) !== hashOf(pins, { domains: pinsOf(registry) });
+  const done = adding ? `Pinned ${names}.` : `Unpinned ${names}. What was imported stays.`;
+  const record = async (writer: DomainWriter): Promise<Item[]> => {
+    await writer.setDocument("pins", pins, { domains });
+    await acceptForks(writer, keeper, forks);
+    return [toRecord("pins", pins, { domains })];
+  };
+  return prepareRecords(session, keeper, {
     ceremony,
     title: `${adding ? "Pin" : "Unpin"} ${names}`,
     sections: changed.map(pinSection),
     warnings,
-  });
-  const bytes = toCbor(pins, { domains });
-  const facts = { [adding ? "pinned" : "unpinned"]: changed.map(plainPin) };
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      if (bytes.equals(toCbor(pins, { domains: pinsOf(registry) })))
-        return { summary: `Already pinned: ${names}.`, facts };
-      const draft = { review, approval, attach: false };
-      const receipt = await commitRecords(session, keeper, draft, async (writer) => {
-        await writer.setRecord("pins", bytes, "record");
-        await acceptForks(writer, keeper, forks);
-        return [toRecord("pins", pins, { domains })];
-      });
-      const summary = adding ? `Pinned ${names}.` : `Unpinned ${names}. What was imported stays.`;
-      return { receipt, summary, facts };
+    attach: false,
+    work: isChanged && record,
+    result: {
+      summary: isChanged ? done : `Already pinned: ${names}.`,
+      facts: { [adding ? "pinned" : "unpinned"]: changed.map(plainPin) },
     },
-  };
+  });
 }

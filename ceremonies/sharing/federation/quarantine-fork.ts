@@ -4,7 +4,7 @@ import { makeFolder, writeDurably } from "../../../core/store/disk/disk.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
 import type { AslError } from "../../../verify/errors.ts";
 import { shortId } from "../../../verify/objects/names.ts";
-import { row, type Prepared } from "../../frame/ceremony.ts";
+import { reviewOf, row, type Prepared } from "../../frame/ceremony.ts";
 import type { Session } from "../../frame/session.ts";
 
 /** A ceremony that can only fail with `error`. A dry run fails without writing. */
@@ -15,13 +15,9 @@ export function quarantineFork(
   accounts: { known: Buffer; offered: Buffer },
 ): Prepared {
   const folder = join(session.home.quarantine, `fork-${shortId(domain)}-${shortId(keyOf(accounts.offered))}`);
+  const rows = [row("Domain", domain), row("Found", error.message)];
   return {
-    review: {
-      ceremony: "quarantine",
-      title: "Quarantine a fork",
-      sections: [{ heading: "Fork", rows: [row("Domain", domain), row("Found", error.message)] }],
-      warnings: [],
-    },
+    review: reviewOf("quarantine", "Quarantine a fork", { heading: "Fork", rows }),
     selfApproved: true,
     rehearse: () => Promise.reject(error),
     async commit() {

@@ -114,21 +114,20 @@ export async function checkMirrors(
     if (!mirror) continue;
     const sources = [filesIn(folder), ...(copiesOf?.(id) ?? [])];
     const gone = `the mirror of ${mirror.name} is gone; if you deleted it, run \`asl audit --repair --accept-loss\``;
-    const history = await historyOf(mirror, sources, progress).catch(
-      (error: unknown) =>
-        void findings.add(
-          folder,
-          exists(folder) || !isDamage(error) ? error : invalid("mirror.missing-file", gone),
-        ),
+    const history = await historyOf(mirror, sources, progress).catch((error: unknown) => {
+      findings.add(folder, exists(folder) || !isDamage(error) ? error : invalid("mirror.missing-file", gone));
+    });
+    await progress.each(
+      `Checking the mirror of ${mirror.name}`,
+      [...(history?.needs.keys() ?? [])],
+      (needed) => {
+        const stored = join(mirror.folder, needed);
+        const bytes = findings.attempt(stored, () => soundFile(id, sources, needed));
+        for (const [file, contents] of bytes ? withParity(stored, bytes) : [])
+          if (!readableOr(() => readFileSync(file))?.equals(contents))
+            settle(file, () => put(file, contents));
+      },
     );
-    progress.begin(`Checking the mirror of ${mirror.name}`, { files: history?.needs.size ?? 0, bytes: 0 });
-    for (const needed of history?.needs.keys() ?? []) {
-      const stored = join(mirror.folder, needed);
-      const bytes = findings.attempt(stored, () => soundFile(id, sources, needed));
-      for (const [file, contents] of bytes ? withParity(stored, bytes) : [])
-        if (!readableOr(() => readFileSync(file))?.equals(contents)) settle(file, () => put(file, contents));
-      await progress.advance();
-    }
     const { file: state, parity } = inspectKeptFile(path);
     const isRead = state === "read" && mirror === found;
     if (history && (!isRead || (parity !== "sound" && parity !== "unsettled")))

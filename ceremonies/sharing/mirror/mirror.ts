@@ -19,7 +19,7 @@ import { snapshotPath } from "../../../core/store/format/layout.ts";
 import { count } from "../../../verify/codec/text.ts";
 import { invalid, refused, usage } from "../../../verify/errors.ts";
 import { isNamed, shortId, type DomainId } from "../../../verify/objects/names.ts";
-import { row, type Committed, type Prepared, type Row } from "../../frame/ceremony.ts";
+import { reviewOf, row, type Committed, type Prepared, type Row } from "../../frame/ceremony.ts";
 import type { Session } from "../../frame/session.ts";
 import { checkHistory, commitIn, filesIn, soundFile, type History } from "./history.ts";
 import { historyOf, keepFile, listedMirror, mirrorOf, mirrorsIn, writeHead } from "./kept.ts";
@@ -88,12 +88,8 @@ export async function prepareMirror(session: Session, options: MirrorOptions): P
     const mirror = one(mirrorsIn(home));
     if (!mirror)
       throw refused("mirror.not-kept", `${home.path} keeps no such mirror`, "`asl mirror` lists them");
-    return prepareWriting(
-      session,
-      options,
-      mirror.folder,
-      await historyOf(mirror, [filesIn(mirror.folder)], progress),
-    );
+    const kept = await historyOf(mirror, [filesIn(mirror.folder)], progress);
+    return prepareWriting(session, options, mirror.folder, kept);
   }
   const offered = await onMedium(medium, (found) => [...found.keys()]);
   const isOwn = (id: DomainId): boolean => registry.domains.some((domain) => domain.id === id);
@@ -139,13 +135,12 @@ async function prepareWriting(
     const due = [...needs].flatMap(([path, first]) => (first > since ? [path] : []));
     if (!there) return due;
     // What the medium has already is read, so that a damaged file is written again.
-    const lacking: string[] = [];
-    progress.begin("Checking", { files: due.length, bytes: 0 });
-    for (const path of due) {
-      if (!readableOr(() => soundFile(id, [there], path))) lacking.push(path);
-      await progress.advance();
-    }
-    return lacking;
+    const isSound = await progress.each(
+      "Checking",
+      due,
+      (path) => !!readableOr(() => soundFile(id, [there], path)),
+    );
+    return due.filter((_, at) => !isSound[at]);
   });
   const size = paths.reduce((sum, path) => sum + sizeIfThere(join(folder, path)), 0);
   await medium.requireRoom(withParityBytes(size));
@@ -153,25 +148,16 @@ async function prepareWriting(
     ...historyRows(history),
     row("Carries", `${count(paths.length, "file")}, ${formatSize(size)}`),
   ];
+  const section = { heading: "Its data stays encrypted. Its records and receipts can be read", rows };
   const facts = { ceremony: "mirror", id, name: dam.name, snapshot: number, files: paths.length };
   return {
-    review: {
-      ceremony: "mirror",
-      title: `Copy ${dam.name} to ${medium.label}, without its keys`,
-      sections: [{ heading: "Its data stays encrypted. Its records and receipts can be read", rows }],
-      warnings: [],
-    },
+    review: reviewOf("mirror", `Copy ${dam.name} to ${medium.label}, without its keys`, section),
     selfApproved: true,
     async commit(): Promise<Committed> {
       if (paths.length === 0)
         return { summary: `${medium.label} lacks nothing of ${dam.name}.`, rows, facts };
-      const { name, bytes } = await writeMirror(
-        medium,
-        id,
-        paths,
-        (path) => soundFile(id, [own], path),
-        progress,
-      );
+      const read = (path: string): Buffer => soundFile(id, [own], path);
+      const { name, bytes } = await writeMirror(medium, id, paths, read, progress);
       const summary = `${name} is on ${medium.label}, written and read back: ${formatSize(bytes)}.`;
       return { summary, rows, facts: { ...facts, folder: name, bytes } };
     },
@@ -205,13 +191,8 @@ async function prepareFollowing(session: Session, medium: Medium, id: DomainId):
     const isNew = (path: string): boolean =>
       !isKept(path) || ![path, parityPath(path)].every((file) => exists(join(folder, file)));
     const wanted = [...checked.needs.keys()].filter(isNew);
-    let bytes = 0;
-    progress.begin("Checking", { files: wanted.length, bytes: 0 });
-    for (const path of wanted) {
-      bytes += soundFile(id, sources, path).length;
-      await progress.advance();
-    }
-    return { history: checked, paths: wanted, size: bytes };
+    const sizes = await progress.each("Checking", wanted, (path) => soundFile(id, sources, path).length);
+    return { history: checked, paths: wanted, size: sizes.reduce((sum, one) => sum + one, 0) };
   });
   requireFree(home.path, withParityBytes(size) + MiB, home.path);
   const doomed = history.destroyed
@@ -223,19 +204,15 @@ async function prepareFollowing(session: Session, medium: Medium, id: DomainId):
     ...historyRows(history, had),
     row("Takes", `${count(paths.length, "file")}, ${formatSize(size)}`),
   ];
+  const section = { heading: "Mirror, which this home can neither read nor advance", rows };
   const facts = { ceremony: "mirror", id, name, snapshot: history.number, files: paths.length };
   return {
-    review: {
-      ceremony: "mirror",
-      title: `Keep a mirror of ${name}`,
-      sections: [{ heading: "Mirror, which this home can neither read nor advance", rows }],
-      warnings: [
-        !mirror && "Compare the words with those that the domain's owner reads out to you.",
-        doomed.length > 0 &&
-          `${name} has forgotten, freed or re-encrypted data. The old files are deleted here too.`,
-        !history.listsBlocks && `Release 0.1.0 made the last snapshot, so a missing block would not show.`,
-      ].filter((warning) => typeof warning === "string"),
-    },
+    review: reviewOf("mirror", `Keep a mirror of ${name}`, section, [
+      !mirror && "Compare the words with those that the domain's owner reads out to you.",
+      doomed.length > 0 &&
+        `${name} has forgotten, freed or re-encrypted data. The old files are deleted here too.`,
+      !history.listsBlocks && `Release 0.1.0 made the last snapshot, so a missing block would not show.`,
+    ]),
     selfApproved: mirror !== undefined && doomed.length === 0,
     async commit(): Promise<Committed> {
       if (paths.length + doomed.length === 0 && listedMirror(home, id)?.hash === history.hash)
@@ -244,13 +221,9 @@ async function prepareFollowing(session: Session, medium: Medium, id: DomainId):
       const lock = takeLock(home.path);
       try {
         if (mirrorOf(home, id)?.hash !== mirror?.hash) throw homeChanged();
-        await withSources(async (sources) => {
-          progress.begin("Copying", { files: paths.length, bytes: 0 });
-          for (const path of paths) {
-            keepFile(folder, path, soundFile(id, sources, path));
-            await progress.advance();
-          }
-        });
+        await withSources((sources) =>
+          progress.each("Copying", paths, (path) => keepFile(folder, path, soundFile(id, sources, path))),
+        );
         // The medium was read twice, and only what is on this disk counts.
         const { hash } = await checkHistory(id, [filesIn(folder)], history.number, progress);
         if (hash !== history.hash) throw forked(medium.label, history.number);

@@ -1,8 +1,7 @@
 /** Adding and retiring machines, and saying how far each is. */
 import { hostname } from "node:os";
-import { requireAbsent } from "../../../bundles/media/folder-medium.ts";
 import type { Medium } from "../../../bundles/media/medium.ts";
-import { namesOn } from "../../../bundles/media/open-medium.ts";
+import { requireFreeFor } from "../../../bundles/shipment.ts";
 import { JOIN_FOLDER, readJoin, writeJoin } from "../../../bundles/sync.ts";
 import { laterKeys, wordsOfChain } from "../../../core/authority/later-chain.ts";
 import { signObject } from "../../../core/crypto/sign-object.ts";
@@ -15,7 +14,7 @@ import { currentDam } from "../../../verify/objects/chain.ts";
 import { standingOf } from "../../../verify/objects/members.ts";
 import { isNamed, type DomainId } from "../../../verify/objects/names.ts";
 import { prepareDomain } from "../../domains/create-domain.ts";
-import { row, type Committed, type Prepared, type Row } from "../../frame/ceremony.ts";
+import { reviewOf, row, type Committed, type Prepared, type Row } from "../../frame/ceremony.ts";
 import type { Session } from "../../frame/session.ts";
 import { rosterOf, type Roster } from "./roster.ts";
 import { reportOf, takeStock } from "./stock.ts";
@@ -30,12 +29,8 @@ export function syncingDomain(registry: Registry, wanted?: string): LocalDomain 
 export function ownRoster(registry: Registry, domain: LocalDomain, name?: string): Roster {
   const roster = rosterOf(machinesOf(domain));
   const { id, chain } = domain;
-  const own = roster.get(id) ?? {
-    id,
-    name: name ?? (registry.authority?.dam ?? domain).name,
-    retired: false,
-  };
-  return roster.set(id, { ...own, chain });
+  const first = { id, name: name ?? (registry.authority?.dam ?? domain).name, retired: false };
+  return roster.set(id, { ...(roster.get(id) ?? first), chain });
 }
 
 /** Whether this home's authority has revoked the machine's domain, or its sponsor. */
@@ -53,17 +48,20 @@ export function machineNamed(roster: Roster, wanted: string): Machine {
   throw refused("sync.no-such-machine", `no machine "${wanted}" is known here`, "`asl sync` lists them");
 }
 
+export interface JoinOptions {
+  medium: Medium;
+  domain?: string;
+  /** What the others call this machine. It counts only at its first sync. */
+  name?: string;
+}
+
 /** The first step of adding a machine. An empty home gets a domain for it. */
-export async function prepareJoin(
-  session: Session,
-  medium: Medium,
-  options: { domain?: string; name?: string },
-): Promise<Prepared> {
+export async function prepareJoin(session: Session, options: JoinOptions): Promise<Prepared> {
+  const { medium } = options;
   const registry = session.read();
   const domain = registry.state === "virgin" ? undefined : syncingDomain(registry, options.domain);
   const isThere = domain !== undefined && (await readJoin(medium))?.id === domain.id;
-  if (!isThere) requireAbsent(await namesOn(medium), JOIN_FOLDER, medium.label);
-  await medium.requireRoom(0);
+  if (!isThere) await requireFreeFor(medium, JOIN_FOLDER);
   const deliver = async (): Promise<Row[]> => {
     const now = session.read();
     const own = syncingDomain(now, domain?.id);
@@ -81,12 +79,7 @@ export async function prepareJoin(
   const rows = [row("Id", domain.id), row("Fingerprint words", wordsOfChain(domain.chain))];
   const facts = { id: domain.id, name: domain.name, words: wordsOfChain(domain.chain) };
   return {
-    review: {
-      ceremony: "sync-join",
-      title: "Ask to join your other machines",
-      sections: [{ heading: "This machine", rows }],
-      warnings: [],
-    },
+    review: reviewOf("sync-join", "Ask to join your other machines", { heading: "This machine", rows }),
     selfApproved: true,
     commit: async (): Promise<Committed> => ({ summary: "This machine asks to join.", rows, facts, deliver }),
   };

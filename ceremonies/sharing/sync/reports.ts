@@ -1,15 +1,19 @@
 /** Merges the machines' reports, and the publish marks in them. */
-import { HIGHEST_COUNT, REPORT, type Report } from "../../../bundles/sync.ts";
+import { HIGHEST_COUNT, REPORT, type Report, type SyncFolder } from "../../../bundles/sync.ts";
 import { signObject } from "../../../core/crypto/sign-object.ts";
 import type { Signer } from "../../../verify/crypto/ed25519.ts";
 import { hashOf, type ArtifactKey } from "../../../verify/crypto/hash.ts";
+import { inFile } from "../../../verify/errors.ts";
 import type { Signed } from "../../../verify/objects/signed.ts";
 import { mayFederate, type Roster } from "./roster.ts";
 import { reportOf, type Stock } from "./stock.ts";
 
 /** Each machine signs its own, so that a stolen one cannot outrank another's for good. */
-export const isGenuine = (roster: Roster, report: Signed<Report>): boolean =>
-  REPORT.signers(report).some((key) => mayFederate(roster.get(report.body.id)?.chain.dams ?? [], key));
+export function genuineReports(roster: Roster, { name, reports }: SyncFolder): Signed<Report>[] {
+  const isGenuine = (one: Signed<Report>): boolean =>
+    REPORT.signers(one).some((key) => mayFederate(roster.get(one.body.id)?.chain.dams ?? [], key));
+  return inFile(name, () => reports.filter(isGenuine));
+}
 
 const isOdd = (count: number): boolean => count % 2 === 1;
 

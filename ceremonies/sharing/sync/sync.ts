@@ -2,7 +2,6 @@
  * One sync: takes what the medium has for this machine in one commit, and then writes what the others lack. Each
  * machine signs only in its own domain, and all that they share is sets that grow, so no order of syncs can fork.
  */
-import type { Medium } from "../../../bundles/media/medium.ts";
 import { requireFree } from "../../../bundles/media/room.ts";
 import {
   JOIN_FOLDER,
@@ -16,7 +15,7 @@ import { wordsOfChain } from "../../../core/authority/later-chain.ts";
 import { formatSize } from "../../../core/codec/quantities.ts";
 import { mixWarnings } from "../../../core/crypto/post-quantum.ts";
 import { asAslError, ifFails } from "../../../core/errors.ts";
-import { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
+import type { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
 import { principalSigner } from "../../../core/host/keys/secrets.ts";
 import { MACHINES_RECORD, machinesOf, machinesRecord } from "../../../core/host/records/machines.ts";
 import type { Registry } from "../../../core/host/records/registry.ts";
@@ -35,23 +34,27 @@ import type { Session } from "../../frame/session.ts";
 import { requireRescueTarget } from "../../rescue/rescue.ts";
 import { describeEntries } from "../federation/copy-entries.ts";
 import { requireMayPublish } from "../federation/mark.ts";
-import { delegated, isRevoked, machineNamed, ownRoster, prepareJoin, syncingDomain } from "./machines.ts";
+import {
+  delegated,
+  isRevoked,
+  machineNamed,
+  ownRoster,
+  prepareJoin,
+  syncingDomain,
+  type JoinOptions,
+} from "./machines.ts";
 import { copyParts, sizeOfParts, type Part } from "./parts.ts";
-import { isGenuine, latestOf, mergeMarks, ownReport } from "./reports.ts";
+import { genuineReports, latestOf, mergeMarks, ownReport } from "./reports.ts";
 import { mergeRosters, standingOf, type Roster } from "./roster.ts";
 import { saySame, send } from "./send.ts";
 import { newTo, reportOf, takeStock, writeReports, type Stock } from "./stock.ts";
 import { listReceipts, planArrivals, storeArrivals, type Arrival } from "./take.ts";
 
-export interface SyncOptions {
-  medium: Medium;
-  domain?: string;
+export interface SyncOptions extends JoinOptions {
   /** On a new machine: ask to join, or accept the machines that have added it. */
   join?: boolean;
   /** Add the machine that asks to join. */
   add?: boolean;
-  /** What the others call this machine. It counts only at its first sync. */
-  name?: string;
   retire?: string;
   /** Send only what this machine lacks. */
   for?: string;
@@ -65,12 +68,12 @@ const ALONE =
 export async function prepareSync(session: Session, options: SyncOptions): Promise<Prepared> {
   const { medium, join = false } = options;
   const registry = session.read();
-  if (join && registry.state === "virgin") return prepareJoin(session, medium, options);
+  if (join && registry.state === "virgin") return prepareJoin(session, options);
   const domain = syncingDomain(registry, options.domain);
   requireRescueTarget(domain);
   const { identities } = await session.keyring.secretsOf(domain.id);
   const { opened, closed } = await readSyncFolders(medium, domain.id, identities);
-  if (join && opened.every(({ from }) => from === domain.id)) return prepareJoin(session, medium, options);
+  if (join && opened.every(({ from }) => from === domain.id)) return prepareJoin(session, options);
 
   const before = ownRoster(registry, domain, options.name);
   const start = new Map(before);
@@ -148,7 +151,7 @@ function sortFolders(
   if (errors[0] && !hasOthers) throw errors[0];
   return {
     folders: [...accepted.filter(hasNews), ...(fromRetired ? unsafe : [])],
-    offered: accepted.flatMap(({ reports }) => reports.filter((one) => isGenuine(roster, one))),
+    offered: accepted.flatMap((folder) => genuineReports(roster, folder)),
     notes: [
       ...errors.map(({ message, hint }) => `${message}, and is passed over: ${hint}.`),
       ...outdated

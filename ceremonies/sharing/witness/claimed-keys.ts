@@ -24,28 +24,31 @@ export function authorityRows(chain: Chain, label = "Authority words"): Row[] {
   return authority ? [row(label, wordsOf(authority))] : [];
 }
 
-/** `keys` are the Common's own, with these members. */
-export function doubtsAboutMembers(registry: Registry, keys: MemberKeys, members: CommonMember[]): string[] {
-  return members.flatMap(({ domain, name }) => {
+/** `keys` are the Common's own, with these members. `exports` are from outside, whose keys a Common does not follow. */
+export function doubtsAboutClaims(
+  registry: Registry,
+  keys: MemberKeys,
+  members: CommonMember[],
+  exports: Publication[],
+): string[] {
+  const aboutMembers = members.map(({ domain, name }) => {
     const [known, claimed] = [knownChain(registry, domain), authorityOver(keys.chainOf(domain))];
-    if (!known || !claimed || claimed === authorityOver(known)) return [];
-    return [
-      `${name} is not under the authority ${shortId(claimed)}, which could replace its keys in the Common`,
-    ];
+    if (!known || !claimed || claimed === authorityOver(known)) return undefined;
+    return `${name} is not under the authority ${shortId(claimed)}, which could replace its keys in the Common`;
   });
-}
-
-/** For domains that are no members. A Common does not follow their keys. */
-export function doubtsAboutExports(registry: Registry, exports: Publication[]): string[] {
-  return exports.flatMap((one) => {
+  const aboutExports = exports.map((one) => {
     const { domain, name } = currentDam(one.chain);
     const known = knownChain(registry, domain);
     const objection =
       known &&
       objectionTo(() => requireKeyRole(laterChain(known, one.chain), checkPublication(one), "federate"));
-    return objection ? [`the export of ${name} (${shortId(domain)}) is in doubt: ${objection}`] : [];
+    return objection && `the export of ${name} (${shortId(domain)}) is in doubt: ${objection}`;
   });
+  return doubtWarnings([...aboutMembers, ...aboutExports]);
 }
 
-export const doubtWarnings = (doubts: string[]): string[] =>
-  Array.from(new Set(doubts), (one) => `By what this home knows, ${one}. Ask its owner before you go on.`);
+export const doubtWarnings = (doubts: (string | undefined)[]): string[] =>
+  Array.from(
+    new Set(doubts.filter(Boolean)),
+    (one) => `By what this home knows, ${one}. Ask its owner before you go on.`,
+  );

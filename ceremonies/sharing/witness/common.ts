@@ -49,57 +49,43 @@ export interface CommonChoice {
   common?: string;
 }
 
-export interface LocalCommon {
-  registry: Registry;
-  open: OpenDomain;
-  joined: Joined;
-  history: CommonHistory;
-  head: CommonHead;
-}
-
 export interface Membership {
+  registry: Registry;
   domain: LocalDomain;
   joined: Joined;
+}
+
+export interface LocalCommon extends Membership {
+  open: OpenDomain;
+  history: CommonHistory;
+  head: CommonHead;
 }
 
 export const membershipsIn = (registry: Registry, { domain, common }: CommonChoice): Membership[] =>
   (domain === undefined ? registry.domains : [registry.domain(domain)]).flatMap((local) =>
     commonsOf(local)
       .filter((one) => common === undefined || isNamed(one, common))
-      .map((joined) => ({ domain: local, joined })),
+      .map((joined) => ({ registry, domain: local, joined })),
   );
 
-async function opened(
-  session: Session,
-  registry: Registry,
-  { domain, joined }: Membership,
-): Promise<LocalCommon> {
-  const open = await openDomain(session, domain);
-  const history = historyOf(joined, open.data);
-  return { registry, open, joined, history, head: headOf(history) };
+export async function openCommon(session: Session, membership: Membership): Promise<LocalCommon> {
+  const open = await openDomain(session, membership.domain);
+  const history = historyOf(membership.joined, open.data);
+  return { ...membership, open, history, head: headOf(history) };
 }
 
-export async function localCommonsOf(session: Session, choice: CommonChoice): Promise<LocalCommon[]> {
-  const registry = session.read();
-  const localCommons: LocalCommon[] = [];
-  for (const one of membershipsIn(registry, choice)) localCommons.push(await opened(session, registry, one));
-  return localCommons;
-}
-
-export function localCommonOf(session: Session, choice: CommonChoice): Promise<LocalCommon> {
-  const registry = session.read();
-  return opened(session, registry, membershipIn(registry, choice));
-}
+export const localCommonOf = (session: Session, choice: CommonChoice): Promise<LocalCommon> =>
+  openCommon(session, membershipIn(session.read(), choice));
 
 export function membershipIn(registry: Registry, choice: CommonChoice): Membership {
   const [only, other] = membershipsIn(registry, choice);
-  if (other)
+  if (only && !other) return only;
+  if (only)
     throw usage(
       "common.ambiguous",
       "more than one Common or domain could be meant",
       "give --common or --domain",
     );
-  if (only) return only;
   const which = choice.common === undefined ? "any Common" : `the Common ${choice.common}`;
   throw refused(
     "common.not-joined",
@@ -107,6 +93,9 @@ export function membershipIn(registry: Registry, choice: CommonChoice): Membersh
     "`asl witness join MEDIUM` joins one",
   );
 }
+
+/** A Common that is being founded has no more than this. */
+export type Place = Pick<LocalCommon, "registry" | "open" | "history">;
 
 /** Why a check fails, if it is for what it was given. One member's bad input must not stop the whole Common. */
 export function objectionTo(check: () => unknown): string | undefined {
@@ -116,11 +105,7 @@ export function objectionTo(check: () => unknown): string | undefined {
 }
 
 /** Common's own knowledge of its members' keys, with all that this home has from its domains, pins and imports. */
-export function keysKnownHere({
-  registry,
-  open,
-  history,
-}: Pick<LocalCommon, "registry" | "open" | "history">): MemberKeys {
+export function keysKnownHere({ registry, open, history }: Place): MemberKeys {
   const known = [...registry.domains, ...knownPeers(registry)];
   const chains = policyOf(history).members.flatMap(({ domain }) => {
     const place = placeOf(open.domain, domain);
@@ -196,9 +181,9 @@ export const lockoutWarnings = ({ members, threshold }: CommonPolicy): string[] 
 
 /** A domain that is to become a member. `proposers` are those whose exports the Common has accepted. */
 export function memberNamed(registry: Registry, wanted: string, proposers: Publication[] = []): CommonMember {
-  const accepted = proposers.map(({ chain }) => ({
-    ...currentDam(chain),
-    id: currentDam(chain).domain,
+  const accepted = proposers.map(({ chain, snapshot }) => ({
+    id: snapshot.body.domain,
+    name: currentDam(chain).name,
     chain,
   }));
   const known = new Map([...accepted, ...knownPeers(registry)].map((one) => [one.id, one]));
@@ -239,11 +224,8 @@ export async function recordHistory(
     throw refused("common.too-large", `the history of ${history.policy.name} would be too large to read`);
   inFile(`the history of ${history.policy.name}`, () => fromCbor(commonHistory, bytes));
   const { key } = await writer.transaction.data.put(bytes, "record");
-  await recordJoined(writer, domain, {
-    id: commonId(history.policy),
-    name: history.policy.name,
-    history: key,
-  });
-  await writer.setDocument(`common:${commonId(history.policy)}`, commonSummary, summarize(history, key));
+  const id = commonId(history.policy);
+  await recordJoined(writer, domain, { id, name: history.policy.name, history: key });
+  await writer.setDocument(`common:${id}`, commonSummary, summarize(history, key));
   return history.snapshots.slice(-1).map((last) => toRecord("snapshot", COMMON_SNAPSHOT.schema, last));
 }

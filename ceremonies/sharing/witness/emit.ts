@@ -11,21 +11,16 @@ import {
   policyOf,
   proposalOf,
   proposalsHash,
-  type CommonHistory,
 } from "../../../core/authority/common-history.ts";
 import type { MemberKeys } from "../../../core/authority/common-keys.ts";
-import {
-  commonModeWarnings,
-  type CommonPolicy,
-  type Witness,
-} from "../../../core/authority/common-policy.ts";
+import { commonModeWarnings } from "../../../core/authority/common-policy.ts";
 import type { Publication } from "../../../core/authority/publication.ts";
-import { rotationAt, type Rotation } from "../../../core/authority/witness-rotation.ts";
+import { rotationAt, type CommonHead, type Rotation } from "../../../core/authority/witness-rotation.ts";
 import { signObject } from "../../../core/crypto/sign-object.ts";
 import { ifFails } from "../../../core/errors.ts";
 import { heldSigner } from "../../../core/host/keys/secrets.ts";
 import { placeOf, publicationOf } from "../../../core/host/records/peers.ts";
-import type { LocalDomain, Registry } from "../../../core/host/records/registry.ts";
+import type { LocalDomain } from "../../../core/host/records/registry.ts";
 import { requireGranted } from "../../../core/host/requests/gate.ts";
 import type { ArtifactSink } from "../../../core/store/format/artifacts.ts";
 import { hashOnlySink } from "../../../core/tree/format/hash-sink.ts";
@@ -46,15 +41,13 @@ import {
   localCommonOf,
   recordHistory,
   type CommonChoice,
+  type Place,
 } from "./common.ts";
 import { acceptsRow, newProposals } from "./proposals.ts";
 import { prepareRound } from "./propose.ts";
 
-interface Emission {
-  registry: Registry;
-  open: OpenDomain;
-  /** With no snapshots when Common is being founded. */
-  history: CommonHistory;
+/** Its history has no snapshots when Common is being founded. */
+interface Emission extends Place {
   /** Checked already. */
   rotation?: Rotation;
   /** It takes in just these. Default: all that is new, and in a group nothing. */
@@ -71,11 +64,8 @@ interface Emission {
  * The files come from the witness's store, and nobody signs a ROTATION, so it could name any file there.
  * A domain may also have withdrawn one while the endorsements were gathered.
  */
-function requireStillPublished(
-  { snapshot, chain, entries }: Publication,
-  open: OpenDomain,
-  view: PublishedView,
-): void {
+function requireStillPublished(one: Publication, open: OpenDomain, view: PublishedView): void {
+  const { snapshot, chain, entries } = one;
   const { domain } = snapshot.body;
   const place = placeOf(open.domain, domain);
   const latest = domain === open.domain.id ? view : place && publicationOf(place, open.data);
@@ -99,14 +89,11 @@ export async function prepareEmit(
   const warnings = again ? [] : endorsementWarnings(localCommon, head.witness);
   const notes = commonModeWarnings(head.policy);
   if (head.policy.group && !again) {
-    await witnessSigner(session, open.domain, head.policy, head.witness);
+    await witnessSigner(session, open.domain, head);
     const keys = keysKnownHere(localCommon);
     keys.requireRole(head.witness.domain, head.witness.key, "publish");
-    const { fresh, heldBack } = await newProposals(
-      localCommon,
-      keys,
-      await outgoingView(session, registry, open),
-    );
+    const outgoing = await outgoingView(session, registry, open);
+    const { fresh, heldBack } = await newProposals(localCommon, keys, outgoing);
     notes.push(...heldBack);
     if (fresh.length + keys.newSince(keysOf(history)).length > 0) {
       const proposals = proposalsHash(acceptedWith(history, fresh).map(proposalOf));
@@ -128,18 +115,13 @@ export async function prepareEmit(
 export async function witnessSigner(
   session: Session,
   domain: LocalDomain,
-  policy: CommonPolicy,
-  due: Witness,
+  { policy, witness }: Pick<CommonHead, "policy" | "witness">,
 ): Promise<Signer> {
-  const signer =
-    due.domain === domain.id &&
-    heldSigner((await session.keyring.secretsOf(domain.id)).principals, [due.key]);
-  if (!signer)
-    throw refused(
-      "witness.not-current",
-      `the witness of ${policy.name} is ${describeWitness(policy, due)}, and not ${domain.name}`,
-    );
-  return signer;
+  const held = witness.domain === domain.id ? (await session.keyring.secretsOf(domain.id)).principals : [];
+  const signer = heldSigner(held, [witness.key]);
+  if (signer) return signer;
+  const problem = `the witness of ${policy.name} is ${describeWitness(policy, witness)}, and not ${domain.name}`;
+  throw refused("witness.not-current", problem);
 }
 
 export async function prepareEmission(session: Session, emission: Emission): Promise<Prepared> {
@@ -149,9 +131,9 @@ export async function prepareEmission(session: Session, emission: Emission): Pro
   const policy = rotation?.newPolicy ?? before;
   const last = history.snapshots.at(-1)?.body;
   const witness = rotation?.newWitness ?? last?.witness ?? policy.firstWitness;
-  const signer = await witnessSigner(session, domain, policy, witness);
+  const signer = await witnessSigner(session, domain, { policy, witness });
   keys.under(rotation?.newPolicy).requireRole(witness.domain, witness.key, "publish");
-  if (to) await requireFreeFor(to, "common");
+  if (to) await requireFreeFor(to, "COMMON");
 
   const outgoing = await outgoingView(session, registry, open);
   if (last?.witness.domain !== domain.id) requireGranted(domain, "attest");
@@ -201,14 +183,8 @@ export async function prepareEmission(session: Session, emission: Emission): Pro
           recordHistory(writer, domain, after),
         ));
       const deliver = async (medium: Medium): Promise<Row[]> => {
-        const sent = {
-          kind: "common",
-          schema: commonHistory,
-          document: after,
-          since: 0,
-          signer,
-          fill: (pack: ArtifactSink) => copy(publications, pack),
-        } as const;
+        const fill = (pack: ArtifactSink): Promise<void> => copy(publications, pack);
+        const sent = { kind: "common", schema: commonHistory, document: after, signer, fill } as const;
         const stored = `Snapshot ${head.number} is signed and stored. \`asl witness emit --again\` writes it again.`;
         await ifFails(stored, () => writeShipment(medium, sent, session.progress));
         return [row("Written", `COMMON on ${medium.label}, and read back`)];

@@ -10,11 +10,13 @@ import {
   keysOf,
   policyOf,
   type CommonHistory,
+  type CommonSnapshot,
 } from "../../../core/authority/common-history.ts";
 import { commonModeWarnings, isMember, sameWitness } from "../../../core/authority/common-policy.ts";
 import { publicHash, type Publication } from "../../../core/authority/publication.ts";
 import type { CommonHead } from "../../../core/authority/witness-rotation.ts";
 import { toCbor } from "../../../core/codec/buffers.ts";
+import type { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
 import type { Registry } from "../../../core/host/records/registry.ts";
 import { requireAllowed } from "../../../core/host/requests/gate.ts";
 import { MiB } from "../../../core/limits.ts";
@@ -22,23 +24,24 @@ import type { ArtifactSink } from "../../../core/store/format/artifacts.ts";
 import { hashOnlySink } from "../../../core/tree/format/hash-sink.ts";
 import { inFile, invalid, refused } from "../../../verify/errors.ts";
 import type { DomainId } from "../../../verify/objects/names.ts";
-import { row, type Committed, type Prepared } from "../../frame/ceremony.ts";
-import { commitRecords } from "../../frame/record-program.ts";
+import { row, type Prepared } from "../../frame/ceremony.ts";
+import { prepareRecords, type Item } from "../../frame/record-program.ts";
 import type { Session } from "../../frame/session.ts";
 import { requireCompatiblePeer } from "../federation/check-import.ts";
 import { describeEntries, recordOrigin, takeEntries } from "../federation/copy-entries.ts";
 import { requireNotBarred } from "../federation/known-peer.ts";
 import { quarantineFork } from "../federation/quarantine-fork.ts";
-import { doubtsAboutExports, doubtsAboutMembers, doubtWarnings } from "./claimed-keys.ts";
+import { doubtsAboutClaims, doubtWarnings } from "./claimed-keys.ts";
 import {
   describeProposer,
   describeWitness,
   endorsementWarnings,
   headFacts,
   keysKnownHere,
-  localCommonOf,
-  localCommonsOf,
+  membershipIn,
+  membershipsIn,
   objectionTo,
+  openCommon,
   policyChanges,
   policyRows,
   recordHistory,
@@ -53,11 +56,8 @@ export interface FollowOptions {
 }
 
 /** Gives the number of the first snapshot in which two sound histories differ, unless a replaced witness merely signed late. */
-function forkOf(
-  { history: known, head: ours }: LocalCommon,
-  offered: CommonHistory,
-  theirs: CommonHead,
-): number | undefined {
+function forkOf(local: LocalCommon, offered: CommonHistory, theirs: CommonHead): number | undefined {
+  const { history: known, head: ours } = local;
   const hashes = offered.snapshots.map(({ body }) => COMMON_SNAPSHOT.hash(body));
   const at = known.snapshots.findIndex(
     ({ body }, index) => index < hashes.length && COMMON_SNAPSHOT.hash(body) !== hashes[index],
@@ -70,15 +70,9 @@ function forkOf(
       `it is snapshot ${theirs.number} of ${name}, and this home has ${ours.number}: it would be a rollback`,
     );
   }
-  const replaced = known.snapshots
-    .slice(at)
-    .some(
-      ({ body }) =>
-        body.rotation &&
-        sameWitness(body.rotation.oldWitness, theirs.witness) &&
-        !sameWitness(body.witness, theirs.witness),
-    );
-  if (!replaced) return at + 1;
+  const replaces = ({ rotation, witness }: CommonSnapshot): boolean =>
+    !!rotation && sameWitness(rotation.oldWitness, theirs.witness) && !sameWitness(witness, theirs.witness);
+  if (!known.snapshots.slice(at).some(({ body }) => replaces(body))) return at + 1;
   throw refused(
     "witness.retired",
     `snapshot ${theirs.number} is from ${describeWitness(ours.policy, theirs.witness)}, which is no longer the witness of ${name}`,
@@ -115,7 +109,7 @@ function doubtsAbout(localCommon: LocalCommon, offered: CommonHistory, fresh: Pu
     ),
     ...fresh.map((one) => objectionTo(() => keys.requirePublisher(one))),
     ...offered.publications.map((one) => forkOfMember(localCommon.history, one)),
-  ].filter((objection) => objection !== undefined);
+  ];
   return [...doubtWarnings(objections), ...endorsementWarnings(localCommon, added[0].witness)];
 }
 
@@ -131,16 +125,11 @@ function doubtsAboutArrivals(registry: Registry, offered: CommonHistory, known?:
   const exports = offered.publications.filter(
     (one) => !had.has(publicHash(one)) && !isMember(policyOf(known ?? offered), one.snapshot.body.domain),
   );
-  return doubtWarnings([
-    ...doubtsAboutMembers(registry, keysOf(offered), members),
-    ...doubtsAboutExports(registry, exports),
-  ]);
+  return doubtsAboutClaims(registry, keysOf(offered), members, exports);
 }
 
-export async function prepareFollow(
-  session: Session,
-  { medium, join, ...options }: FollowOptions,
-): Promise<Prepared> {
+export async function prepareFollow(session: Session, options: FollowOptions): Promise<Prepared> {
+  const { medium, join } = options;
   const shipment = await readShipment(medium, "common", commonHistory, session.progress);
   const offered = shipment.document;
   const head = inFile(shipment.file, () => followCommon(offered));
@@ -148,64 +137,59 @@ export async function prepareFollow(
   if (shipment.signer !== head.witness.key)
     throw refused("witness.not-current", `common.sig is not signed by the witness of ${policy.name}`);
   const choice = { domain: options.domain, common: head.id };
-  const localCommon =
-    join && (await localCommonsOf(session, choice)).length === 0
-      ? undefined
-      : await localCommonOf(session, choice);
-  const registry = localCommon?.registry ?? session.read();
+  const registry = session.read();
+  const isNew = join && membershipsIn(registry, choice).length === 0;
+  const localCommon = isNew ? undefined : await openCommon(session, membershipIn(registry, choice));
   const ownMember = policy.members.find(({ domain }) => registry.domains.some(({ id }) => id === domain));
-  const domain = localCommon?.open.domain ?? registry.domain(options.domain ?? ownMember?.domain);
+  const domain = localCommon?.domain ?? registry.domain(options.domain ?? ownMember?.domain);
   requireAllowed(domain, "federate");
   const point = localCommon && forkOf(localCommon, offered, head);
   if (localCommon && point) {
-    const error = invalid(
-      "common.fork",
-      `there are two different snapshots ${point} of ${policy.name}: its history has forked`,
-    );
+    const problem = `there are two different snapshots ${point} of ${policy.name}: its history has forked`;
     const accounts = {
       known: toCbor(commonHistory, localCommon.history),
       offered: toCbor(commonHistory, offered),
     };
-    return quarantineFork(session, error, choice.common, accounts);
+    return quarantineFork(session, invalid("common.fork", problem), head.id, accounts);
   }
 
   const had = new Set(localCommon?.history.publications.map(publicHash));
-  const fresh = offered.publications
-    .filter((one) => !had.has(publicHash(one)) && one.snapshot.body.domain !== domain.id)
-    .map((one) => ({ one, id: one.snapshot.body.domain, name: describeProposer(policy, one) }));
+  const fresh = offered.publications.filter(
+    (one) => !had.has(publicHash(one)) && one.snapshot.body.domain !== domain.id,
+  );
   const changed = localCommon?.head.hash !== head.hash;
   if (changed) requireNotBarred(registry, head.witness.domain);
-  for (const { one, id, name } of fresh) {
+  for (const one of fresh) {
+    const id = one.snapshot.body.domain;
     requireNotBarred(registry, id);
-    requireCompatiblePeer(domain, { id, name, chain: one.chain }, one);
+    requireCompatiblePeer(domain, { id, name: describeProposer(policy, one), chain: one.chain }, one);
   }
   const warnings = localCommon
-    ? doubtsAbout(
-        localCommon,
-        offered,
-        fresh.map(({ one }) => one),
-      )
+    ? doubtsAbout(localCommon, offered, fresh)
     : ["Compare the words with the founder's. To join is to take in all that the Common accepts."];
   warnings.push(...doubtsAboutArrivals(registry, offered, localCommon?.history));
   requireFree(session.home.path, shipment.bytes + MiB, session.home.path);
   const takeAll = (sink: ArtifactSink, from?: (source: DomainId) => Promise<void>): Promise<void> =>
     withPack(medium, shipment, async (pack) => {
-      for (const { one, id } of fresh) {
-        await from?.(id);
+      for (const one of fresh) {
+        await from?.(one.snapshot.body.domain);
         await takeEntries(pack, sink, one, session.progress);
         await recordOrigin(sink, head.hash, one.entries);
       }
     });
 
-  const signer = registry.signerFor(domain);
+  const record = async (_: DomainWriter, writer: DomainWriter): Promise<Item[]> => {
+    await takeAll(writer.transaction.data, (source) => writer.transaction.setSource(source));
+    return recordHistory(writer, domain, offered);
+  };
   const rows = [
     row("Snapshot", head.number),
     row("Witness", describeWitness(policy, head.witness)),
     ...(localCommon ? policyChanges(localCommon.head.policy, policy) : []),
-    ...fresh.map(({ one, name }) => row(`From ${name}`, describeEntries(one.entries))),
+    ...fresh.map((one) => row(`From ${describeProposer(policy, one)}`, describeEntries(one.entries))),
     row("Into", `${domain.name}, read-only`),
   ];
-  const review = session.review(signer, {
+  return prepareRecords(session, registry.signerFor(domain), {
     ceremony: localCommon ? "witness-follow" : "witness-join",
     title: `${localCommon ? "Catch up with" : "Join"} the Common ${policy.name}`,
     sections: [
@@ -213,24 +197,14 @@ export async function prepareFollow(
       { heading: policy.name, rows },
     ],
     warnings: [...warnings, ...commonModeWarnings(policy)],
-  });
-  const done = {
-    summary: `${policy.name} is ${changed ? "" : "already "}at snapshot ${head.number}.`,
-    rows,
-    facts: { ...headFacts(head), changed },
-  };
-  return {
-    review,
     selfApproved: warnings.length === 0 && !registry.authority,
     rehearse: () => takeAll(hashOnlySink()),
-    async commit(approval): Promise<Committed> {
-      if (!changed) return done;
-      const draft = { review, approval, into: domain };
-      const receipt = await commitRecords(session, signer, draft, async (_, writer) => {
-        await takeAll(writer.transaction.data, (source) => writer.transaction.setSource(source));
-        return recordHistory(writer, domain, offered);
-      });
-      return { ...done, receipt };
+    into: domain,
+    work: changed && record,
+    result: {
+      summary: `${policy.name} is ${changed ? "" : "already "}at snapshot ${head.number}.`,
+      rows,
+      facts: { ...headFacts(head), changed },
     },
-  };
+  });
 }

@@ -27,10 +27,8 @@ export interface FoundingOptions {
 const termsOf = ({ mode, group, threshold, firstWitness, members }: CommonPolicy): string =>
   [mode, group, threshold, firstWitness.key, ...members.map(({ domain }) => domain)].join();
 
-export async function prepareFounding(
-  session: Session,
-  { name, to, ...options }: FoundingOptions,
-): Promise<Prepared> {
+export async function prepareFounding(session: Session, options: FoundingOptions): Promise<Prepared> {
+  const { name, to } = options;
   const registry = session.read();
   const domain = registry.domain(options.domain);
   const named = options.members.map((wanted) => memberNamed(registry, wanted));
@@ -40,21 +38,10 @@ export async function prepareFounding(
   const group = mode === "quorum-witness" || undefined;
   const threshold =
     options.threshold ?? (group || (!options.mode && others.size > 1) ? majorityOf(members) : 1);
-  const { publicKey: key } = principalSigner(
-    await session.keyring.secretsOf(domain.id),
-    domain.dam,
-    "publish",
-  );
-  const firstWitness = { domain: domain.id, key };
-  const policy = checkedPolicy({
-    name,
-    nonce: randomBytes(16),
-    mode,
-    group,
-    members,
-    threshold,
-    firstWitness,
-  });
+  const secrets = await session.keyring.secretsOf(domain.id);
+  const firstWitness = { domain: domain.id, key: principalSigner(secrets, domain.dam, "publish").publicKey };
+  const nonce = randomBytes(16);
+  const policy = checkedPolicy({ name, nonce, mode, group, members, threshold, firstWitness });
   const open = await openDomain(session, domain);
   const namesake = commonsOf(domain).find((joined) => joined.name.toLowerCase() === name.toLowerCase());
   // The same founding again finishes one that was cut short.
@@ -71,9 +58,7 @@ export async function prepareFounding(
     history,
     to,
     title: `Found the Common ${name}`,
-    sections: [
-      { heading: "Policy", rows: policyRows({ id: commonId(history.policy), policy: history.policy }) },
-    ],
+    sections: [{ heading: "Policy", rows: policyRows({ ...history, id: commonId(history.policy) }) }],
     warnings: [
       ...lockoutWarnings(policy),
       ...(group || isScoped(name)

@@ -28,7 +28,7 @@ import type { ListedFile } from "../../../verify/folder.ts";
 import { checkChain, currentDam } from "../../../verify/objects/chain.ts";
 import { requireRole } from "../../../verify/objects/dam.ts";
 import { shortId } from "../../../verify/objects/names.ts";
-import { row, type Prepared, type Row } from "../../frame/ceremony.ts";
+import { reviewOf, row, type Prepared, type Row } from "../../frame/ceremony.ts";
 import { openDomain } from "../../frame/open-domain.ts";
 import type { Session } from "../../frame/session.ts";
 import { updateDomain } from "../../frame/update-home.ts";
@@ -61,7 +61,7 @@ export async function prepareOrder(session: Session, { to, ...options }: OrderOp
   const membership = membershipIn(session.read(), options);
   const { domain, joined } = membership;
   requireAllowed(domain, "request");
-  await requireFreeFor(to, "courtesy");
+  await requireFreeFor(to, "COURTESY");
   const summary = await summaryFor(session, membership);
   const keeper =
     (options.action !== "store" && holdingOf(domain, domain.id).witness) || summary.witness.domain;
@@ -72,13 +72,9 @@ export async function prepareOrder(session: Session, { to, ...options }: OrderOp
   const name =
     summary.chains.map(currentDam).find((dam) => dam.domain === keeper)?.name ?? "another Common's witness";
   const rows = [row("For", `${name} (${shortId(keeper)})`), orderRow(planned)];
+  const title = `Ask a witness of ${joined.name}`;
   return {
-    review: {
-      ceremony: "courtesy-order",
-      title: `Ask a witness of ${joined.name}`,
-      sections: [{ heading: "Order", rows }],
-      warnings: orderWarnings(planned),
-    },
+    review: reviewOf("courtesy-order", title, { heading: "Order", rows }, orderWarnings(planned)),
     selfApproved: true,
     async commit() {
       if (!summaryOf(domain, joined))
@@ -91,7 +87,7 @@ export async function prepareOrder(session: Session, { to, ...options }: OrderOp
         stageOrderedBlocks(session, domain, planned, folder);
       await writeShipment(
         to,
-        { kind: "courtesy", schema: newcomerOrder, document, since: 0, signer, stage },
+        { kind: "courtesy", schema: newcomerOrder, document, signer, stage },
         session.progress,
       );
       return {
@@ -106,23 +102,16 @@ export async function prepareOrder(session: Session, { to, ...options }: OrderOp
 export const askedRow = ({ action, blocks }: CourtesyOrder): Row =>
   row("Asks", `to ${action} ${count(blocks.length, "block")}`);
 
-export function decisionRows({
-  common,
-  chain,
-  to,
-  outcome,
-  reason,
-  proposal,
-  holding,
-}: WitnessDecision): Row[] {
+export function decisionRows(decision: WitnessDecision): Row[] {
+  const { common, chain, to, outcome, reason, proposal, holding } = decision;
   const { name, domain } = currentDam(chain);
+  const about = proposal
+    ? `the export of ${shortId(to)}, public hash ${proposal}`
+    : `the blocks of ${shortId(to)}`;
   return [
     row("Outcome", outcome),
     ...(reason ? [row("Reason", reason)] : []),
-    row(
-      "About",
-      proposal ? `the export of ${shortId(to)}, public hash ${proposal}` : `the blocks of ${shortId(to)}`,
-    ),
+    row("About", about),
     row("Decided by", `${name} (${shortId(domain)}), for the Common ${shortId(common)}`),
     ...(holding?.until ? [row("Kept until", holding.until)] : []),
   ];
@@ -180,12 +169,7 @@ export async function prepareDecision(
       "`asl witness decision` shows it",
     );
   return {
-    review: {
-      ceremony: "witness-decision",
-      title: "Read a decision",
-      sections: [{ heading: "Decision", rows }],
-      warnings,
-    },
+    review: reviewOf("witness-decision", "Read a decision", { heading: "Decision", rows }, warnings),
     selfApproved: true,
     commit: async () => ({
       summary: `${summary}.`,

@@ -21,19 +21,14 @@ import { privateRow, row, type Row } from "../../frame/ceremony.ts";
 import { describeEntries } from "../federation/copy-entries.ts";
 import { requireNotBarred } from "../federation/known-peer.ts";
 import type { Outgoing } from "../federation/published-view.ts";
-import { describeProposer, objectionTo, type LocalCommon } from "./common.ts";
-
-type Place = Pick<LocalCommon, "registry" | "open" | "history">;
+import { describeProposer, objectionTo, type Place } from "./common.ts";
 
 const numberIn = (history: CommonHistory, { snapshot }: Publication): number =>
   acceptedFrom(history, snapshot.body.domain)?.snapshot.body.number ?? 0;
 
 /** Throws unless the Common could take this export in place of the one that it has of that domain. */
-export function requireProposable(
-  { registry, history }: Place,
-  keys: MemberKeys,
-  offered: Publication,
-): void {
+export function requireProposable(place: Place, keys: MemberKeys, offered: Publication): void {
+  const { registry, history } = place;
   const { domain, number } = offered.snapshot.body;
   requireNotBarred(registry, domain);
   keys.requirePublisher(offered);
@@ -46,7 +41,11 @@ export function requireProposable(
 }
 
 /** A member's export needs no review, and any other does. */
-function importedProposals(place: Place, keys: MemberKeys): { fresh: Publication[]; heldBack: string[] } {
+export async function newProposals(
+  place: Place,
+  keys: MemberKeys,
+  { view, sign }: Outgoing,
+): Promise<{ fresh: Publication[]; heldBack: string[] }> {
   const { registry, history } = place;
   const { domain, data } = place.open;
   const policy = policyOf(history);
@@ -69,6 +68,9 @@ function importedProposals(place: Place, keys: MemberKeys): { fresh: Publication
       heldBack.push(`The export of ${describeProposer(policy, offered)} is held back: ${objection}.`);
     else fresh.push(offered);
   }
+  // Each emission moves the witness's own domain on, so its own proposal counts as new only if its list differs.
+  const own = acceptedFrom(history, domain.id) ?? { history: view.history, entries: [] };
+  if (view.snapshot.entries !== listHashes(own).entries) fresh.push(requireUnforked(place, await sign()));
   return { fresh, heldBack };
 }
 
@@ -85,25 +87,9 @@ function requireUnforked({ history, open: { domain } }: Place, own: Publication)
   );
 }
 
-export async function newProposals(
-  place: Place,
-  keys: MemberKeys,
-  { view, sign }: Outgoing,
-): Promise<{ fresh: Publication[]; heldBack: string[] }> {
-  // Each emission moves the witness's own domain on, so its own proposal counts as new only if its list differs.
-  const own = acceptedFrom(place.history, place.open.domain.id);
-  const ownIsNew =
-    view.snapshot.entries !== listHashes(own ?? { history: view.history, entries: [] }).entries;
-  const { fresh, heldBack } = importedProposals(place, keys);
-  return { fresh: [...fresh, ...(ownIsNew ? [requireUnforked(place, await sign())] : [])], heldBack };
-}
-
 export function acceptsRow(policy: CommonPolicy, one: Publication): Row {
-  const { number } = one.snapshot.body;
-  return row(
-    "Accepts",
-    `snapshot ${number} of ${describeProposer(policy, one)}: ${describeEntries(one.entries)}`,
-  );
+  const what = `snapshot ${one.snapshot.body.number} of ${describeProposer(policy, one)}`;
+  return row("Accepts", `${what}: ${describeEntries(one.entries)}`);
 }
 
 const SHOWN_KEYS = 20;
@@ -112,10 +98,7 @@ const SHOWN_KEYS = 20;
 export function keyRows({ entries }: Publication, earlier: Publication | undefined): Row[] {
   const had = new Set(earlier?.entries.map(({ key }) => key));
   const added = entries.filter(({ key }) => !had.has(key));
-  return [
-    ...added
-      .slice(0, SHOWN_KEYS)
-      .map(({ key, kind }) => privateRow(`New ${kind === "blob" ? "file" : kind}`, key)),
-    ...(added.length > SHOWN_KEYS ? [row("And", `${added.length - SHOWN_KEYS} more`)] : []),
-  ];
+  const rows = added.map(({ key, kind }) => privateRow(`New ${kind === "blob" ? "file" : kind}`, key));
+  const more = rows.splice(SHOWN_KEYS).length;
+  return more > 0 ? [...rows, row("And", `${more} more`)] : rows;
 }

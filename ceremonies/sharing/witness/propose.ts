@@ -1,8 +1,7 @@
 /** Writes what the members are to endorse: a new witness, a new policy, or a group's next snapshot. */
-import { requireAbsent } from "../../../bundles/media/folder-medium.ts";
 import type { Medium } from "../../../bundles/media/medium.ts";
-import { namesOn } from "../../../bundles/media/open-medium.ts";
 import { ROTATION, writeProposal, type RotationProposal } from "../../../bundles/rotation.ts";
+import { requireFreeFor } from "../../../bundles/shipment.ts";
 import { acceptedFrom } from "../../../core/authority/common-history.ts";
 import {
   isMember,
@@ -24,7 +23,14 @@ import { refused, usage } from "../../../verify/errors.ts";
 import { currentDam } from "../../../verify/objects/chain.ts";
 import { keysWithRole } from "../../../verify/objects/dam.ts";
 import { isNamed } from "../../../verify/objects/names.ts";
-import { row, type Committed, type Prepared, type Row, type Section } from "../../frame/ceremony.ts";
+import {
+  reviewOf,
+  row,
+  type Committed,
+  type Prepared,
+  type Row,
+  type Section,
+} from "../../frame/ceremony.ts";
 import type { Session } from "../../frame/session.ts";
 import { authorityRows } from "./claimed-keys.ts";
 import {
@@ -90,20 +96,16 @@ function findMember({ name: common, members }: CommonPolicy, wanted: string): Co
 }
 
 /** Nothing if no change is asked for. The result is not checked yet, and has the old first witness. */
-function amended(
-  { registry, history, head: { policy } }: LocalCommon,
-  asked: ProposalOptions,
-): CommonPolicy | undefined {
+function amended({ registry, history, head }: LocalCommon, asked: ProposalOptions): CommonPolicy | undefined {
+  const { policy } = head;
   const { add = [], remove = [] } = asked;
   if (add.length + remove.length === 0 && !asked.mode && !asked.threshold) return undefined;
   const leaving = remove.map((wanted) => findMember(policy, wanted));
   const added = add.map((wanted) => memberNamed(registry, wanted, history.publications));
-  const members = [
-    ...policy.members.filter((member) => !leaving.includes(member)),
-    ...new Map(
-      added.filter(({ domain }) => !isMember(policy, domain)).map((one) => [one.domain, one]),
-    ).values(),
-  ];
+  const arriving = new Map(
+    added.filter(({ domain }) => !isMember(policy, domain)).map((one) => [one.domain, one]),
+  );
+  const members = [...policy.members.filter((member) => !leaving.includes(member)), ...arriving.values()];
   const mode = asked.mode ?? (policy.mode === "self-authority" && added[0] ? "single-witness" : policy.mode);
   const least = mode === "quorum-witness" ? majorityOf(members) : 1;
   const threshold = asked.threshold ?? Math.max(least, Math.min(policy.threshold, members.length));
@@ -115,15 +117,12 @@ function amended(
 
 export async function prepareProposal(session: Session, options: ProposalOptions): Promise<Prepared> {
   const localCommon = await localCommonOf(session, options);
-  const { head } = localCommon;
-  const { domain } = localCommon.open;
+  const { head, domain } = localCommon;
   requireGranted(domain, "federate");
   const draft = amended(localCommon, options);
   const stays = draft && options.witness === undefined && isMember(draft, head.witness.domain);
-  const member = findMember(
-    draft ?? head.policy,
-    stays ? head.witness.domain : (options.witness ?? domain.id),
-  );
+  const wanted = stays ? head.witness.domain : (options.witness ?? domain.id);
+  const member = findMember(draft ?? head.policy, wanted);
   const keys = keysKnownHere(localCommon).under(draft);
   const witnessChain = keys.chainOf(member.domain);
   const allowed = keysWithRole(currentDam(witnessChain), "publish");
@@ -137,24 +136,16 @@ export async function prepareProposal(session: Session, options: ProposalOptions
   const newPolicy = draft && checkedPolicy({ ...draft, firstWitness });
   const rotation = { ...rotationAt(head, firstWitness), newPolicy };
   requireDue(rotation, head);
-  return prepareRound(
-    localCommon,
-    { rotation, witnessChain },
-    options.to,
-    policyWarnings(head.policy, rotation),
-  );
+  const warnings = policyWarnings(head.policy, rotation);
+  return prepareRound(localCommon, { rotation, witnessChain }, options.to, warnings);
 }
 
-export const policyWarnings = ({ name, group }: CommonPolicy, { newPolicy }: Rotation): string[] =>
-  newPolicy
-    ? [
-        ...(group && !newPolicy.group
-          ? [`${name} will no longer be a group: its witness will advance it alone.`]
-          : []),
-        ...lockoutWarnings(newPolicy),
-        "asl 0.1.0 cannot follow a Common whose policy has changed.",
-      ]
-    : [];
+export function policyWarnings({ name, group }: CommonPolicy, { newPolicy }: Rotation): string[] {
+  if (!newPolicy) return [];
+  const alone = `${name} will no longer be a group: its witness will advance it alone.`;
+  const old = "asl 0.1.0 cannot follow a Common whose policy has changed.";
+  return [...(group && !newPolicy.group ? [alone] : []), ...lockoutWarnings(newPolicy), old];
+}
 
 export async function prepareRound(
   localCommon: LocalCommon,
@@ -165,16 +156,10 @@ export async function prepareRound(
   const { head } = localCommon;
   const { name, threshold } = head.policy;
   const { rotation } = proposed;
-  requireAbsent(await namesOn(to), ROTATION, to.label);
-  await to.requireRoom(0);
+  await requireFreeFor(to, ROTATION);
   const section = rotationSection(localCommon, proposed);
   return {
-    review: {
-      ceremony: "witness-proposal",
-      title: `Propose ${subjectOf(rotation)} for ${name}`,
-      sections: [section],
-      warnings,
-    },
+    review: reviewOf("witness-proposal", `Propose ${subjectOf(rotation)} for ${name}`, section, warnings),
     // A proposal has no effect until it is endorsed. A host still reviews what would leave it.
     selfApproved: !proposed.publications || !localCommon.registry.authority,
     async commit(): Promise<Committed> {

@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { blockFile } from "../../../bundles/courtesy.ts";
 import type { Medium } from "../../../bundles/media/medium.ts";
 import {
-  findShipment,
+  holdsShipment,
   readShipment,
   requireFreeFor,
   withBundle,
@@ -23,7 +23,6 @@ import { withStanding } from "../../../core/authority/member-list.ts";
 import { publication, publicHash } from "../../../core/authority/publication.ts";
 import { formatSize } from "../../../core/codec/quantities.ts";
 import { ifFails } from "../../../core/errors.ts";
-import type { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
 import { principalSigner } from "../../../core/host/keys/secrets.ts";
 import { reviews, reviewsOf } from "../../../core/host/records/commons.ts";
 import { holding } from "../../../core/host/records/holdings.ts";
@@ -40,8 +39,15 @@ import { requireRole } from "../../../verify/objects/dam.ts";
 import type { Lease } from "../../../verify/objects/members.ts";
 import { readAttachment } from "../../../verify/objects/receipt.ts";
 import { describeWish, grantLease, leaseRows, type LeaseTerms } from "../../domains/grant.ts";
-import { row, type Committed, type Prepared, type Row, type Section } from "../../frame/ceremony.ts";
-import { commitRecords, toRecord, type Item } from "../../frame/record-program.ts";
+import {
+  row,
+  type Approval,
+  type Committed,
+  type Prepared,
+  type Row,
+  type Section,
+} from "../../frame/ceremony.ts";
+import { prepareRecords, toRecord } from "../../frame/record-program.ts";
 import type { Session } from "../../frame/session.ts";
 import { prepareKeeping, returnedBlocks, stageReturnedBlocks } from "../courtesy/respond.ts";
 import { requireKnownPeer, requireOneSigner } from "../federation/check-import.ts";
@@ -68,90 +74,74 @@ export interface ReviewOptions extends CommonChoice {
 
 /** One thing that is before the witness. */
 interface Case extends ReviewOptions {
-  session: Session;
   localCommon: LocalCommon;
-  to: Medium;
   /** The sender's. */
   chain: Chain;
   proposal?: WitnessDecision["proposal"];
 }
 
+/** The decision follows from the stored receipt, and the same review writes it again. */
 export async function prepareReview(session: Session, options: ReviewOptions): Promise<Prepared> {
   const { medium, to = medium } = options;
-  const isOrder = await medium.read((contents) => findShipment(contents, "courtesy") !== undefined);
-  await requireFreeFor(to, "decision");
-  return (isOrder ? reviewOrder : reviewProposal)(session, { ...options, to });
+  const isOrder = await holdsShipment(medium, "courtesy");
+  await requireFreeFor(to, "DECISION");
+  const [one, prepared] = await (isOrder ? reviewOrder : reviewProposal)(session, options);
+  const { domain } = one.localCommon;
+  const signer = principalSigner(await session.keyring.secretsOf(domain.id), domain.dam, "federate");
+  async function commit(approval: Approval): Promise<Committed> {
+    const committed = await prepared.commit(approval);
+    const kept = isOrder && !one.reject ? committed.receipt : undefined;
+    const account = kept && {
+      holding: readAttachment(kept.file, "holding", holding),
+      sent: returnedBlocks(kept),
+    };
+    const document = { ...decisionOn(one), ...account };
+    const stage = kept && ((folder: string) => stageReturnedBlocks(session, kept, folder));
+    const sent = { kind: "decision", schema: witnessDecision, document, signer, stage } as const;
+    async function deliver(): Promise<Row[]> {
+      const stored = "The decision is stored, and is not on the medium. Review it again.";
+      await ifFails(stored, () => writeShipment(to, sent, session.progress));
+      return [row("Written", `DECISION on ${to.label}, for \`asl witness decision\``)];
+    }
+    const { common, outcome } = document;
+    return { ...committed, facts: { ...committed.facts, common, outcome }, deliver };
+  }
+  return { ...prepared, commit };
 }
 
-function decisionOn({ localCommon, chain, reject, reason = "", proposal }: Case): WitnessDecision {
-  const outcome = reject ? "REJECTED" : "ACCEPTED";
-  const to = currentDam(chain).domain;
-  return {
-    common: localCommon.head.id,
-    chain: localCommon.open.domain.chain,
-    to,
-    outcome,
-    reason,
-    proposal,
-    sent: [],
-  };
+function decisionOn({
+  localCommon: { head, domain },
+  chain,
+  reject,
+  reason = "",
+  proposal,
+}: Case): WitnessDecision {
+  const [outcome, to] = [reject ? "REJECTED" : "ACCEPTED", currentDam(chain).domain] as const;
+  return { common: head.id, chain: domain.chain, to, outcome, reason, proposal, sent: [] };
 }
 
 function senderSection({ localCommon: { head }, chain, reason }: Case, more: Row[]): Section {
   const { name, domain } = currentDam(chain);
+  const standing = isMember(head.policy, domain) ? "a member" : "no member, so the name is its own claim";
   const rows = [
     row("From", `${name} (${domain})`),
     row("Fingerprint words", wordsOf(domain)),
     ...authorityRows(chain),
-    row(
-      `In ${head.policy.name}`,
-      isMember(head.policy, domain) ? "a member" : "no member, so the name is its own claim",
-    ),
+    row(`In ${head.policy.name}`, standing),
     ...more,
     ...(reason ? [row("Reason", reason)] : []),
   ];
   return { heading: "Sender", rows };
 }
 
-/** The decision follows from the stored receipt, and the same review writes it again. */
-async function withDecision(one: Case, prepared: Prepared): Promise<Prepared> {
-  const { session, to } = one;
-  const { domain } = one.localCommon.open;
-  const signer = principalSigner(await session.keyring.secretsOf(domain.id), domain.dam, "federate");
-  return {
-    ...prepared,
-    async commit(approval): Promise<Committed> {
-      const committed = await prepared.commit(approval);
-      const kept = one.proposal || one.reject ? undefined : committed.receipt;
-      const document = {
-        ...decisionOn(one),
-        ...(kept && { holding: readAttachment(kept.file, "holding", holding), sent: returnedBlocks(kept) }),
-      };
-      const stage = kept && ((folder: string) => stageReturnedBlocks(session, kept, folder));
-      const sent = { kind: "decision", schema: witnessDecision, document, since: 0, signer, stage } as const;
-      return {
-        ...committed,
-        facts: { ...committed.facts, common: document.common, outcome: document.outcome },
-        async deliver(): Promise<Row[]> {
-          const stored = "The decision is stored, and is not on the medium. Review it again.";
-          await ifFails(stored, () => writeShipment(to, sent, session.progress));
-          return [row("Written", `DECISION on ${to.label}, for \`asl witness decision\``)];
-        },
-      };
-    },
-  };
-}
-
 /** Every rejection, and the acceptance of an export, which comes with `taking`. */
-function prepareRuling(one: Case, rows: Row[], taking?: Taking): Prepared {
-  const { session, localCommon, proposal } = one;
-  const { registry, head } = localCommon;
-  const { domain } = localCommon.open;
+function prepareRuling(session: Session, one: Case, rows: Row[], taking?: Taking): Prepared {
+  const { localCommon, proposal } = one;
+  const { registry, domain, head } = localCommon;
   const sender = currentDam(one.chain);
   const decision = decisionOn(one);
   const subject = `the ${proposal ? "proposal" : "order"} of ${sender.name}`;
-  const signer = registry.signerFor(domain);
-  const review = session.review(signer, {
+  return prepareRecords(session, registry.signerFor(domain), {
     ceremony: "witness-review",
     title: `${taking ? "Accept" : "Reject"} ${subject} for ${head.policy.name}`,
     sections: [senderSection(one, rows)],
@@ -160,52 +150,48 @@ function prepareRuling(one: Case, rows: Row[], taking?: Taking): Prepared {
       !isMember(head.policy, sender.domain) &&
         "asl 0.1.0 cannot follow a Common that has taken an export from outside its members.",
     ],
-  });
-  const record = async (signing: DomainWriter, writer: DomainWriter): Promise<Item[]> => {
-    // To reject a later export must not undo the decision on the one that is imported.
-    const standing = taking ? undefined : placeOf(domain, sender.domain)?.hash;
-    const others = reviewsOf(domain, head).filter(
-      (earlier) =>
-        earlier.hash !== proposal && (earlier.domain !== sender.domain || earlier.hash === standing),
-    );
-    const imported = (await taking?.write(signing, writer)) ?? [];
-    if (proposal) {
-      const domains = [...others, { domain: sender.domain, hash: proposal, accepted: taking !== undefined }];
-      await writer.setDocument(`reviews:${head.id}`, reviews, { domains });
-    }
-    return [...imported, toRecord("review", witnessDecision, decision)];
-  };
-  return {
-    review,
     rehearse: taking?.rehearse,
-    commit: async (approval) => ({
-      receipt: await commitRecords(
-        session,
-        signer,
-        { review, approval, into: domain, outcome: decision.outcome },
-        record,
-      ),
+    into: domain,
+    outcome: decision.outcome,
+    async work(signing, writer) {
+      // To reject a later export must not undo the decision on the one that is imported.
+      const standing = taking ? undefined : placeOf(domain, sender.domain)?.hash;
+      const others = reviewsOf(domain, head).filter(
+        (earlier) =>
+          earlier.hash !== proposal && (earlier.domain !== sender.domain || earlier.hash === standing),
+      );
+      const imported = (await taking?.write(signing, writer)) ?? [];
+      if (proposal) {
+        const domains = [
+          ...others,
+          { domain: sender.domain, hash: proposal, accepted: taking !== undefined },
+        ];
+        await writer.setDocument(`reviews:${head.id}`, reviews, { domains });
+      }
+      return [...imported, toRecord("review", witnessDecision, decision)];
+    },
+    result: {
       summary: taking
         ? `Accepted ${subject}. The next \`asl witness emit\` ${head.policy.group ? "proposes it to the members" : "takes it in"}.`
         : `Rejected ${subject}.`,
       facts: { ...taking?.facts, public_hash: proposal },
-    }),
-  };
+    },
+  });
 }
 
-async function requireWitness({ session, localCommon: { open, head } }: Case): Promise<void> {
-  requireAllowed(open.domain, "federate");
-  await witnessSigner(session, open.domain, head.policy, head.witness);
+async function requireWitness(session: Session, { domain, head }: LocalCommon): Promise<void> {
+  requireAllowed(domain, "federate");
+  await witnessSigner(session, domain, head);
 }
 
-async function reviewProposal(session: Session, options: ReviewOptions & { to: Medium }): Promise<Prepared> {
+async function reviewProposal(session: Session, options: ReviewOptions): Promise<[Case, Prepared]> {
   const shipment = await readShipment(options.medium, "export", publication, session.progress);
   requireOneSigner(shipment);
   const offered = shipment.document;
   const localCommon = await localCommonOf(session, options);
   const { registry, open, history } = localCommon;
-  const one = { ...options, session, localCommon, chain: offered.chain, proposal: publicHash(offered) };
-  await requireWitness(one);
+  const one = { ...options, localCommon, chain: offered.chain, proposal: publicHash(offered) };
+  await requireWitness(session, localCommon);
   if (options.reject) {
     if (history.publications.some((accepted) => publicHash(accepted) === one.proposal))
       throw refused(
@@ -213,23 +199,16 @@ async function reviewProposal(session: Session, options: ReviewOptions & { to: M
         `${history.policy.name} has taken this export in, and cannot take it back`,
       );
     const rows = [row("Public hash", one.proposal), row("Lists", describeEntries(offered.entries))];
-    return withDecision(one, prepareRuling(one, rows));
+    return [one, prepareRuling(session, one, rows)];
   }
   const peer = requireKnownPeer(registry, offered.chain, offered.chain);
   requireNotBlocked(rulesOf(registry.signerFor(open.domain)), currentDam(offered.chain));
   inFile(shipment.file, () => requireProposable(localCommon, keysKnownHere(localCommon), offered));
   const alsoKnown = acceptedFrom(history, peer.id);
   const offer = { ...options, registry, target: open.domain, shipment, peer, alsoKnown };
-  return withDecision(
-    one,
-    await prepareTaking(session, offer, (taking) =>
-      prepareRuling(
-        one,
-        [...taking.rows, row("Size", formatSize(shipment.bytes)), ...keyRows(offered, alsoKnown)],
-        taking,
-      ),
-    ),
-  );
+  const rows = [row("Size", formatSize(shipment.bytes)), ...keyRows(offered, alsoKnown)];
+  const accept = (taking: Taking): Prepared => prepareRuling(session, one, [...taking.rows, ...rows], taking);
+  return [one, await prepareTaking(session, offer, accept)];
 }
 
 function broughtBy({ file, files, document: { order } }: Shipment<NewcomerOrder>): SizedBlock[] {
@@ -242,7 +221,7 @@ function broughtBy({ file, files, document: { order } }: Shipment<NewcomerOrder>
 }
 
 /** Only the witness takes blocks. A former one still hands back what it took. */
-async function reviewOrder(session: Session, options: ReviewOptions & { to: Medium }): Promise<Prepared> {
+async function reviewOrder(session: Session, options: ReviewOptions): Promise<[Case, Prepared]> {
   const { medium, lease: terms = {} } = options;
   const shipment = await readShipment(medium, "courtesy", newcomerOrder, session.progress);
   const { common, chain: presented, order, wish } = shipment.document;
@@ -255,17 +234,14 @@ async function reviewOrder(session: Session, options: ReviewOptions & { to: Medi
   const admitted = withStanding(registry.authority?.members ?? []).find((member) => member.id === id);
   const known = newcomersOf(keeper).find((newcomer) => newcomer.id === id);
   // An old DAM must not bring back a key that this home knows to be retired.
-  const chains = [...knownPeers(registry), ...newcomersOf(keeper)]
-    .filter((peer) => peer.id === id)
-    .map(({ chain }) => chain);
-  const chain = inFile(shipment.file, () =>
-    [...chains, presented].reduce((all, next) => laterChain(all, next).chain),
-  );
+  const peers = [...knownPeers(registry), ...newcomersOf(keeper)].filter((peer) => peer.id === id);
+  const chains = [...peers.map((peer) => peer.chain), presented];
+  const chain = inFile(shipment.file, () => chains.reduce((all, next) => laterChain(all, next).chain));
   const dam = currentDam(chain);
   inFile(shipment.file, () => requireRole(dam, shipment.signer, "produce"));
-  const one = { ...options, session, localCommon, chain };
-  if (order.action === "store" || !(admitted ?? known)) await requireWitness(one);
-  if (options.reject) return withDecision(one, prepareRuling(one, [askedRow(order)]));
+  const one = { ...options, localCommon, chain };
+  if (order.action === "store" || !(admitted ?? known)) await requireWitness(session, localCommon);
+  if (options.reject) return [one, prepareRuling(session, one, [askedRow(order)])];
   if (admitted) requireAllowed(admitted, "request");
   requireNotBlocked(rulesOf(keeper), dam);
 
@@ -279,7 +255,7 @@ async function reviewOrder(session: Session, options: ReviewOptions & { to: Medi
     member,
     order,
     brought: broughtBy(shipment),
-    medium: options.to,
+    medium: options.to ?? medium,
     withBundle: (use) => withBundle(medium, shipment, (bundle) => use(bundle, "")),
     section: senderSection(one, [
       ...(newcomer && order.action === "store" ? [row("Wishes for", describeWish(wish))] : []),
@@ -290,5 +266,5 @@ async function reviewOrder(session: Session, options: ReviewOptions & { to: Medi
       if (newcomer) await writer.setDocument("newcomers", newcomers, { domains: [...others, newcomer] });
     },
   });
-  return withDecision(one, prepared);
+  return [one, prepared];
 }

@@ -1,7 +1,5 @@
 /** Endorses and applies a rotation. */
-import { requireAbsent } from "../../../bundles/media/folder-medium.ts";
 import type { Medium } from "../../../bundles/media/medium.ts";
-import { namesOn } from "../../../bundles/media/open-medium.ts";
 import {
   endorsementFolder,
   findRotation,
@@ -9,7 +7,7 @@ import {
   writeEndorsement,
   type RotationProposal,
 } from "../../../bundles/rotation.ts";
-import { findShipment, readShipment } from "../../../bundles/shipment.ts";
+import { holdsShipment, readShipment, requireFreeFor } from "../../../bundles/shipment.ts";
 import {
   acceptedWith,
   commonHistory,
@@ -26,16 +24,17 @@ import {
   isPlain,
   requireDue,
   termsHash,
+  type Endorsement,
 } from "../../../core/authority/witness-rotation.ts";
 import { ifFails } from "../../../core/errors.ts";
 import { principalSigner } from "../../../core/host/keys/secrets.ts";
 import { requireGranted } from "../../../core/host/requests/gate.ts";
 import { invalid, refused } from "../../../verify/errors.ts";
-import { row, type Committed, type Prepared } from "../../frame/ceremony.ts";
-import { commitRecords, toRecord } from "../../frame/record-program.ts";
+import { reviewOf, row, type Prepared } from "../../frame/ceremony.ts";
+import { prepareRecords, toRecord } from "../../frame/record-program.ts";
 import type { Session } from "../../frame/session.ts";
 import { requireNotBarred } from "../federation/known-peer.ts";
-import { doubtsAboutExports, doubtsAboutMembers, doubtWarnings } from "./claimed-keys.ts";
+import { doubtsAboutClaims } from "./claimed-keys.ts";
 import {
   describeProposer,
   describeWitness,
@@ -69,12 +68,7 @@ export async function prepareEndorsement(
   const proposed = await rotationOn(medium);
   const { rotation, witnessChain, publications = [] } = proposed;
   const localCommon = await localCommonOf(session, { ...options, common: rotation.common });
-  const {
-    registry,
-    head,
-    joined,
-    open: { domain },
-  } = localCommon;
+  const { registry, domain, head, history, joined } = localCommon;
   const { policy } = head;
   const { newWitness, newPolicy } = rotation;
   requireGranted(domain, "federate");
@@ -88,77 +82,53 @@ export async function prepareEndorsement(
     .requireRole(newWitness.domain, newWitness.key, "publish");
   const endorsedTerms = isPlain(rotation) ? undefined : termsHash(rotation);
   const { endorsed } = joined;
-  if (
-    endorsed &&
-    !(sameWitness(endorsed, newWitness) && joined.endorsedTerms === endorsedTerms) &&
-    !instead
-  ) {
+  const isSame = endorsed && sameWitness(endorsed, newWitness) && joined.endorsedTerms === endorsedTerms;
+  if (endorsed && !isSame && !instead)
     throw refused(
       "witness.already-endorsed",
       `${domain.name} has endorsed another rotation after this snapshot, with ${describeWitness(policy, endorsed)} as the witness, and two would fork ${policy.name}`,
       "give --instead only if that rotation will never be applied",
     );
-  }
-  requireAbsent(await namesOn(medium), endorsementFolder(domain.id), medium.label);
-  await medium.requireRoom(0);
+  await requireFreeFor(medium, endorsementFolder(domain.id));
 
-  const signer = registry.signerFor(domain);
-  const review = session.review(signer, {
+  const outside = publications.filter(({ snapshot }) => !isMember(policy, snapshot.body.domain));
+  const endorsements = rotation.endorsements.length + 1;
+  const applier = requireMember(newPolicy ?? policy, newWitness.domain).name;
+  const next =
+    endorsements < policy.threshold
+      ? "another member runs `asl witness endorse`"
+      : `${applier} runs \`asl witness apply\``;
+  let given: Endorsement;
+  return prepareRecords(session, registry.signerFor(domain), {
     ceremony: "witness-endorsement",
     title: `Endorse ${subjectOf(rotation)} for ${policy.name}`,
     sections: [rotationSection(localCommon, proposed, [row("Endorsed by", domain.name)])],
     warnings: [
       ...policyWarnings(policy, rotation),
-      ...doubtWarnings([
-        ...doubtsAboutMembers(
-          registry,
-          keysOf(localCommon.history).under(newPolicy),
-          joining(policy, rotation),
-        ),
-        ...doubtsAboutExports(
-          registry,
-          publications.filter(({ snapshot }) => !isMember(policy, snapshot.body.domain)),
-        ),
-      ]),
+      ...doubtsAboutClaims(registry, keysOf(history).under(newPolicy), joining(policy, rotation), outside),
       ...publications.map(
         (one) =>
-          forkFromAccepted(localCommon.history, one) !== undefined &&
+          forkFromAccepted(history, one) !== undefined &&
           `The history of ${describeProposer(policy, one)} has forked from the one that ${policy.name} has.`,
       ),
     ],
-  });
-  return {
-    review,
-    async commit(approval): Promise<Committed> {
-      const key = principalSigner(await session.keyring.secretsOf(domain.id), domain.dam, "federate");
-      const given = await endorse(rotation, domain.chain, key);
-      const draft = { review, approval, into: domain };
-      const receipt = await commitRecords(session, signer, draft, async (_, writer) => {
-        await recordJoined(writer, domain, { ...joined, endorsed: newWitness, endorsedTerms });
-        return [toRecord("endorsement", endorsement, given)];
-      });
-      const endorsements = rotation.endorsements.length + 1;
-      return {
-        receipt,
-        summary: `${domain.name} endorses ${endorsedTerms ? subjectOf(rotation) : describeWitness(policy, newWitness)}.`,
-        facts: { ...headFacts(head), new_witness: newWitness, endorsements, threshold: policy.threshold },
-        async deliver() {
-          const recorded = "The endorsement is recorded here, and is not on the medium. Endorse again.";
-          await ifFails(recorded, () => writeEndorsement(medium, given));
-          const applier = requireMember(newPolicy ?? policy, newWitness.domain).name;
-          return [
-            row("Endorsements", `${endorsements} on ${medium.label}, of ${policy.threshold} needed`),
-            row(
-              "Next",
-              endorsements < policy.threshold
-                ? "another member runs `asl witness endorse`"
-                : `${applier} runs \`asl witness apply\``,
-            ),
-          ];
-        },
-      };
+    into: domain,
+    async work(_, writer) {
+      given = await endorse(rotation, domain.chain, principalSigner(writer.secrets, domain.dam, "federate"));
+      await recordJoined(writer, domain, { ...joined, endorsed: newWitness, endorsedTerms });
+      return [toRecord("endorsement", endorsement, given)];
     },
-  };
+    result: {
+      summary: `${domain.name} endorses ${endorsedTerms ? subjectOf(rotation) : describeWitness(policy, newWitness)}.`,
+      facts: { ...headFacts(head), new_witness: newWitness, endorsements, threshold: policy.threshold },
+      async deliver() {
+        const recorded = "The endorsement is recorded here, and is not on the medium. Endorse again.";
+        await ifFails(recorded, () => writeEndorsement(medium, given));
+        const gathered = `${endorsements} on ${medium.label}, of ${policy.threshold} needed`;
+        return [row("Endorsements", gathered), row("Next", next)];
+      },
+    },
+  });
 }
 
 /**
@@ -170,7 +140,7 @@ export async function prepareApply(
   options: { medium: Medium; domain?: string; to?: Medium },
 ): Promise<Prepared> {
   const { medium, to = medium } = options;
-  if (await medium.read((contents) => findShipment(contents, "common") !== undefined)) {
+  if (await holdsShipment(medium, "common")) {
     const after = (await medium.read(findRotation))?.rotation.previousSnapshot.number ?? 0;
     const { snapshots } = (await readShipment(medium, "common", commonHistory)).document;
     if (snapshots.length > after) return prepareFollow(session, options);
@@ -189,15 +159,12 @@ export async function prepareApply(
   const endorsers = checkRotation(rotation, head, keys);
   for (const id of endorsers) requireNotBarred(registry, id);
   requireShownProposals(localCommon, proposed);
-  const section = rotationSection(
-    localCommon,
-    proposed,
-    endorsers.map((id) => row("Endorsed by", requireMember(policy, id).name)),
-  );
+  const names = endorsers.map((id) => row("Endorsed by", requireMember(policy, id).name));
+  const section = rotationSection(localCommon, proposed, names);
   if (rotation.newWitness.domain === open.domain.id)
     return prepareEmission(session, { ...localCommon, rotation, only, keys, to, title, sections: [section] });
   return {
-    review: { ceremony: "witness-rotation", title, sections: [section], warnings: [] },
+    review: reviewOf("witness-rotation", title, section),
     selfApproved: true,
     commit: async () => ({
       summary:

@@ -1,14 +1,16 @@
 import type { Medium } from "../../../bundles/media/medium.ts";
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
+import type { Session } from "../../../ceremonies/frame/session.ts";
 import { describeEntries } from "../../../ceremonies/sharing/federation/copy-entries.ts";
 import {
   describeProposer,
   describeWitness,
   headFacts,
-  localCommonsOf,
+  membershipsIn,
+  openCommon,
   policyRows,
-  type LocalCommon,
+  type CommonChoice,
 } from "../../../ceremonies/sharing/witness/common.ts";
 import { prepareEmit } from "../../../ceremonies/sharing/witness/emit.ts";
 import { prepareFollow } from "../../../ceremonies/sharing/witness/follow.ts";
@@ -165,10 +167,12 @@ export function define(command: CliCommand, cli: Cli): void {
   example(command.command("status"), "asl --home node witness status")
     .description("Show each Common that this home has joined.")
     .flags({ ...DOMAIN_FLAG, ...COMMON_FLAG })
-    .inSession(async (session, options) => show(cli, await localCommonsOf(session, options)));
+    .inSession((session, options) => show(cli, session, options));
 }
 
-function show({ output }: Cli, localCommons: LocalCommon[]): void {
+async function show({ output }: Cli, session: Session, choice: CommonChoice): Promise<void> {
+  const localCommons = [];
+  for (const one of membershipsIn(session.read(), choice)) localCommons.push(await openCommon(session, one));
   const commons = localCommons.map(({ head, history, open }) => ({
     ...headFacts(head),
     domain: open.domain.name,

@@ -3,7 +3,12 @@ import { ENCRYPTED } from "../../core/authority/own-domains.ts";
 import { formatSize } from "../../core/codec/quantities.ts";
 import { machinesOf } from "../../core/host/records/machines.ts";
 import { syncedInto } from "../../core/host/records/receipt-log.ts";
-import { forgottenIn, isRepackDue, repackOrder } from "../../core/host/records/repack-orders.ts";
+import {
+  forgottenIn,
+  isRepackDue,
+  lastOrderNumber,
+  repackOrder,
+} from "../../core/host/records/repack-orders.ts";
 import { count } from "../../verify/codec/text.ts";
 import { refused } from "../../verify/errors.ts";
 import { ranGivenProgram } from "../../verify/objects/receipt.ts";
@@ -58,7 +63,8 @@ export async function prepareForget(session: Session, wanted: string): Promise<P
   if (isAgain && isRepackDue(registry, domain))
     return prepareRest(session, registry, domain, `Finished forgetting the data of receipt ${short}.`);
 
-  const order = { domain: domain.id, forget: key, time: session.clock.now() };
+  const number = lastOrderNumber(registry, domain) + 1;
+  const order = { domain: domain.id, number, forget: key, time: session.clock.now() };
   const { doomed, freed, rewritten, loose, kept } = await planOrders(session, registry, domain, [order]);
   const since = Math.min(doomed.firstSnapshot, receipt.targetSnapshot?.number ?? receipt.snapshotNumber + 1);
   const copies = otherCopies(registry, domain, since, [...freed, ...rewritten.keys()]);

@@ -1,6 +1,6 @@
 /** Replaces a domain's keys, and writes all of its data again under the new data key. */
 import { ENCRYPTED } from "../../core/authority/own-domains.ts";
-import { isRepackDue, ordersFor } from "../../core/host/records/repack-orders.ts";
+import { isRepackDue, lastOrderNumber, ordersFor } from "../../core/host/records/repack-orders.ts";
 import { count } from "../../verify/codec/text.ts";
 import { usage } from "../../verify/errors.ts";
 import { privateRow, row, type Committed, type Prepared } from "../frame/ceremony.ts";
@@ -30,7 +30,11 @@ export async function prepareReencryption(
   if (isRepackDue(registry, domain) && !ordersFor(registry, domain).at(-1)?.forget)
     return prepareRest(session, registry, domain, done);
 
-  const order = { domain: domain.id, time: session.clock.now() };
+  const order = {
+    domain: domain.id,
+    number: lastOrderNumber(registry, domain) + 1,
+    time: session.clock.now(),
+  };
   // An index or a tree that does not read stops it here, before any key is replaced.
   await planOrders(session, registry, domain);
   const copies = otherCopies(registry, domain, 0, []);

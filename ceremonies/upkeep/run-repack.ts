@@ -8,8 +8,9 @@ import { holdingOf } from "../../core/host/records/holdings.ts";
 import { loadReceipt, loggedBy } from "../../core/host/records/receipt-log.ts";
 import type { LocalDomain, Registry } from "../../core/host/records/registry.ts";
 import {
+  lastOrderNumber,
   ORDERS_RECORD,
-  ordersFor,
+  ordersDue,
   ordersIn,
   repackOrders,
   type RepackOrder,
@@ -18,7 +19,6 @@ import { backupsRead } from "../../core/host/upkeep/backup-reads.ts";
 import { exists, namesIn, removeTree, syncFolder } from "../../core/store/disk/disk.ts";
 import { headerOf, planRepack, type RepackPlan } from "../../core/store/domain/repack-plan.ts";
 import { repack } from "../../core/store/domain/repack.ts";
-import { repackedIn } from "../../core/store/domain/repacked.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
 import { isEncrypted, isUnder, type DataKeys } from "../../core/store/format/frame-cipher.ts";
 import { blocksInMaps, isDeviceMap, updateMaps } from "../../core/tree/capture/device-maps.ts";
@@ -53,10 +53,7 @@ export async function planOrders(
 ): Promise<RepackPlan & Pick<Doomed, "kept">> {
   const open = await openDomain(session, domain);
   const { store } = open;
-  const due = [
-    ...ordersFor(registry, domain).slice(repackedIn(store.snapshot.body, store.records).orders),
-    ...more,
-  ];
+  const due = [...ordersDue(registry, domain), ...more];
   const receipts = due.flatMap(({ forget }) => forget ?? []);
   const doomed = receipts.length > 0 ? await doomedBy(registry, open, receipts, session.progress) : undefined;
   const keys = await dataKeysOf(session, domain);
@@ -122,7 +119,7 @@ export async function runRepack(
           transaction: writer.transaction,
           commit: () => writer.commit(),
           onMoved: (newBlockOf) => updateMaps(home.fileCaches, keys, newBlockOf),
-          orders: ordersFor(registry, domain).length,
+          orders: lastOrderNumber(registry, domain),
           progress,
         });
         if (unread.length > 0) {

@@ -3,7 +3,7 @@
  * committed with its receipt, before anything is destroyed, so that the work can always be taken up again.
  */
 import { document, list, optional, struct } from "../../../verify/codec/schema-containers.ts";
-import { time } from "../../../verify/codec/schema-scalars.ts";
+import { integer, time } from "../../../verify/codec/schema-scalars.ts";
 import type { Infer } from "../../../verify/codec/schema.ts";
 import { artifactKey, type ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { refused } from "../../../verify/errors.ts";
@@ -14,7 +14,12 @@ import { readableOr } from "../../store/format/findings.ts";
 import { readRecord, type LocalDomain, type Registry } from "./registry.ts";
 
 /** Without a receipt to forget, it is to re-encrypt. */
-export const repackOrder = struct({ domain: domainId, forget: optional(artifactKey), time });
+export const repackOrder = struct({
+  domain: domainId,
+  number: integer(1),
+  forget: optional(artifactKey),
+  time,
+});
 export type RepackOrder = Infer<typeof repackOrder>;
 
 export const ORDERS_RECORD = "repack-orders";
@@ -26,6 +31,19 @@ export const ordersIn = (signing: DomainStore): RepackOrder[] =>
 
 export const ordersFor = (registry: Registry, domain: LocalDomain): RepackOrder[] =>
   ordersIn(registry.signerFor(domain).store()).filter((order) => order.domain === domain.id);
+
+/** Those that have not been carried out. */
+export function ordersDue(registry: Registry, domain: LocalDomain): RepackOrder[] {
+  const { snapshot, records } = domain.store();
+  const done = repackedIn(snapshot.body, records).orders;
+  return ordersFor(registry, domain).filter(({ number }) => number > done);
+}
+
+/** The signing domain may have lost orders that were carried out, and a new one must not pass for one of those. */
+export function lastOrderNumber(registry: Registry, domain: LocalDomain): number {
+  const { snapshot, records } = domain.store();
+  return ordersDue(registry, domain).at(-1)?.number ?? repackedIn(snapshot.body, records).orders;
+}
 
 /** When each was first forgotten. A damaged record must not stop a restore, and has its own finding in an audit. */
 export function forgottenIn(signing: DomainStore): Map<ArtifactKey, RepackOrder["time"]> {
@@ -48,12 +66,11 @@ export function requireNotForgotten(signing: DomainStore, receipt: ArtifactKey):
 
 /** Whether the domain's disk holds something that an order is to destroy. */
 export function isRepackDue(registry: Registry, domain: LocalDomain): boolean {
-  const ordered = ordersFor(registry, domain).length;
-  if (ordered === 0) return false;
+  if (ordersFor(registry, domain).length === 0) return false;
   const { folder, snapshot, records } = domain.store();
-  const { orders, pending, segments } = repackedIn(snapshot.body, records);
+  const { pending, segments } = repackedIn(snapshot.body, records);
   return (
-    orders < ordered ||
+    ordersDue(registry, domain).length > 0 ||
     pending.some((id) => isOnDisk(folder, "block", id)) ||
     segments.some((id) => isOnDisk(folder, "segment", id))
   );

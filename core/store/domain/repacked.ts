@@ -21,7 +21,7 @@ export const repacked = document("asl.repacked", 1, {
   segments: set(artifactKey),
   /** The blocks that are still to be written again. */
   pending: set(artifactKey),
-  /** How many of the orders to repack this domain have been carried out. */
+  /** The number of the last order to repack this domain that has been carried out. */
   orders: integer(),
 });
 export type Repacked = Infer<typeof repacked>;

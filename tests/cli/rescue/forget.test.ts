@@ -3,6 +3,7 @@ import { basename } from "node:path";
 import { expect, test } from "vitest";
 import { keyOf } from "../../../verify/crypto/hash.ts";
 import { hostScene, prepared } from "../../support/cli.ts";
+import { folderOf, recordBlocksOf } from "../upkeep/scenes.ts";
 
 const H = "--home host";
 const SECRET = "rescued by mistake\n";
@@ -143,4 +144,12 @@ test("a re-encryption leaves nothing under the old key", () => {
   scene.ok(`${H} replay mistake.per`);
   scene.ok(`${H} process usb --redeliver --yes`);
   expectPapers(scene);
+
+  // The same holds once the record of an order that was carried out has been lost.
+  const [authority, second] = [folderOf(scene, "authority"), keyIds()];
+  const added = recordBlocksOf(scene, `${H} forget mistake.per --yes`);
+  for (const path of added.filter((one) => one.startsWith(authority))) scene.lose(path);
+  scene.ok(`${H} audit --repair --accept-loss --yes`);
+  scene.ok(`${H} rotate domain --reencrypt --yes`);
+  expect(keyIds().intersection(second).size).toBe(0);
 });

@@ -6,6 +6,7 @@ import { areCurrent, type DomainSecrets } from "../../core/host/keys/secrets.ts"
 import { operatorVault } from "../../core/host/keys/vault.ts";
 import type { LocalDomain, Registry } from "../../core/host/records/registry.ts";
 import { openEscrows, type EscrowedVault } from "../../core/host/upkeep/escrow.ts";
+import { lostRoots } from "../../core/host/upkeep/survey.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
 import type { Problem } from "../../core/tree/format/problems.ts";
 import { fromYaml } from "../../verify/codec/yaml.ts";
@@ -113,6 +114,10 @@ export async function reachVaults(
       const problem = `${name} is newer than the backup. If it had the lost passphrase, it stays locked`;
       reached.problems.push({ path: home.at(VAULT_FOLDER, name), problem });
     }
+  }
+  for (const name of lostRoots(registry).filter((one) => !present.has(one))) {
+    const problem = `${name} is missing. Bring it back with \`asl audit --repair --from MEDIUM\`, and run this again`;
+    reached.problems.push({ path: home.at(VAULT_FOLDER, name), problem });
   }
   return reached;
 }

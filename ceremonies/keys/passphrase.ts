@@ -23,6 +23,7 @@ import {
 import { moveVault, rootVault, sealVault, writeVault } from "../../core/host/keys/vault.ts";
 import { lockKeysOf } from "../../core/host/records/lock-keys.ts";
 import type { Registry } from "../../core/host/records/registry.ts";
+import { lostRoots } from "../../core/host/upkeep/survey.ts";
 import { removeKeptFile } from "../../core/store/disk/kept-file.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
 import { document, list } from "../../verify/codec/schema-containers.ts";
@@ -62,12 +63,17 @@ export async function preparePassphrase(
     root === undefined && !keeper
       ? await operatorChange(session, chooser)
       : await rootChange(session, ...chosenRoot(registry, root), chooser);
+  const passedOver = (root === undefined && !keeper ? lostRoots(registry) : []).map(
+    (file) =>
+      `${file} is lost or damaged, and would come back from a backup with the passphrase that it had then.`,
+  );
   const draft = {
     ceremony: "passphrase",
     title: "Change a passphrase",
     sections: [{ heading: "Vaults", rows: change.files.map((file) => row("File", file)) }],
     warnings: [
       "Copies and backups made earlier still open with the old passphrase. If it leaked, rotate the keys too.",
+      ...passedOver.map((text) => `${text} Run \`asl audit --repair --from MEDIUM\` first.`),
     ],
   };
   const review = signer ? session.review(signer, draft) : draft;
@@ -79,9 +85,12 @@ export async function preparePassphrase(
       const copies = copiesSetAside(session.home, change.files);
       const done = {
         summary: "The new passphrase is in force.",
-        rows: copies.map((path) =>
-          row("Unchanged", `${path} keeps its passphrase. Destroy it once you do not need it`),
-        ),
+        rows: [
+          ...copies.map((path) =>
+            row("Unchanged", `${path} keeps its passphrase. Destroy it once you do not need it`),
+          ),
+          ...passedOver.map((text) => row("Unchanged", `${text} Keep that passphrase`)),
+        ],
         facts: { vaults: change.files, unchanged: copies },
       };
       if (!signer) return updateHome(session, async () => write()).then(() => done);

@@ -1,6 +1,6 @@
 /** Compares a home with what it should hold. It needs no passphrase, and changes nothing. */
 import { statSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { count } from "../../../verify/codec/text.ts";
 import { invalid } from "../../../verify/errors.ts";
 import type { Amount } from "../../progress.ts";
@@ -105,13 +105,25 @@ export const unlistedWarning = (names: string[]): string[] =>
       `The log of ${name} does not list its blocks yet, so only an audit with the passphrase would miss a lost one. \`asl audit --repair\` lists them.`,
   );
 
-/** Sets apart the findings that the operator has accepted as lost. */
+/** Sets apart the findings that the operator has accepted as lost. A lost domain that comes back behind needs a new approval. */
 export function splitAccepted(home: Home, all: Finding[]): { findings: Finding[]; accepted: Finding[] } {
   const lost = new Set(readInventory(home).lost);
   const groups = Object.groupBy(all, (one) =>
-    !one.repairable && lost.has(lossName(home, one)) ? "accepted" : "findings",
+    !one.repairable && one.code !== "domain.behind" && lost.has(lossName(home, one))
+      ? "accepted"
+      : "findings",
   );
   return { findings: [], accepted: [], ...groups };
+}
+
+/** The names of the roots' files that only a backup can bring back, with the passphrase that they had then. */
+export function lostRoots(registry: Registry): string[] {
+  const survey = new Surveyor(registry.home, registry);
+  surveyKeys(survey);
+  return splitAccepted(registry.home, survey.findings.list())
+    .findings.filter(({ repairable }) => !repairable)
+    .map(({ file }) => basename(file))
+    .filter((name) => /^root-.*\.age$/.test(name));
 }
 
 export const lossName = (home: Home, { file }: Finding): string =>

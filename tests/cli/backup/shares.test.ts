@@ -78,4 +78,8 @@ test("--passphrase-only warns of a root that the backup does not hold", () => {
   scene.remove("host/host/escrow");
   const { review } = scene.ok(`--home host recover usb --passphrase-only ${given(1, 2, 3)} --dry-run`);
   expect(review.warnings.join()).toMatch(/root-\w+\.age is newer than the backup/);
+  for (const path of scene.files("host/host/vault").filter((one) => /root-\w+\.age$/.test(one)))
+    scene.lose(path);
+  const reset = scene.ok(`--home host recover usb --passphrase-only ${given(1, 2, 3)} --yes`, { exit: 3 });
+  expect(reset.problems[0].problem).toMatch(/root-\w+\.age is missing/);
 });

@@ -22,10 +22,22 @@ test("a backup brings back a root and a whole domain", () => {
   scene.ok(`${H} backup safe --with-data --yes`);
   scene.remove(folderOf(scene, "personal"));
   lose(scene, rootFile(scene));
+  const { review } = scene.ok(`${H} passphrase --new-passphrase-file passphrase --dry-run`);
+  expect(review.warnings.join()).toMatch(/root-\w+\.age is lost/);
   scene.ok(`${H} audit --repair --from safe`);
   expectRestores(scene);
   scene.ok(`${H} rotate root --yes`);
   expect(scene.ok(`${H} audit`).warnings).toEqual([]);
+});
+
+test("a domain that was accepted as lost, and comes back behind, needs a new approval", () => {
+  const scene = rescuedScene();
+  const personal = folderOf(scene, "personal");
+  scene.ok(`${H} backup safe --with-data --yes`);
+  scene.ok(`${H} put passphrase`);
+  scene.remove(personal);
+  scene.ok(`${H} audit --repair --accept-loss --yes`);
+  expect(findings(scene, "audit --repair --from safe")).toEqual({ [personal]: "domain.behind" });
 });
 
 test("a backup brings back the authority's own domain", () => {

@@ -43,6 +43,7 @@ export interface ProgramErrorCodes {
   "backup.bad-signature": [4, "The signature on the backup's list of files is wrong."];
   "backup.changed": [4, "The backup on the medium changed after the review."];
   "backup.file-changed": [4, "A file of the backup is not the one that was written."];
+  "backup.in-backup": [5, "The backup would be inside another backup's folder."];
   "backup.in-home": [5, "The backup would be inside the home."];
   "backup.missing-file": [4, "A file of the backup is missing, or is not listed."];
   "backup.other-home": [4, "The home inside the backup does not end in the backup's own receipt."];

@@ -37,7 +37,7 @@ const UNWANTED =
 /** What a recovered home makes anew: parity, and the notes of its audits and backups. */
 const isOfThisCopy = (path: string): boolean =>
   /\.par(?:\.next)?$/.test(path) || path.startsWith("host/last-");
-const BLOCK = /^domains\/([0-9a-f]{64})\/blocks\/sealed\/[0-9a-f]{2}\/([0-9a-f]{64})\.blk$/;
+const BLOCK = /^domains\/([0-9a-f]{64})\/blocks\/sealed\/[0-9a-f]{2}\/([0-9a-f]{64})\.blk(\.damaged)?$/;
 
 /** A block or a segment is named by its SHA-256. */
 export const hashInName = (path: string): ArtifactKey | undefined =>
@@ -105,17 +105,24 @@ function* filesBelow(home: Home, folder: string): Generator<{ path: string; size
 export function selectFiles(home: Home, withData: boolean): Selection {
   const selection: Selection = { files: [], bytes: 0, leftOut: [], leftOutBytes: 0 };
   for (const file of HOME_FOLDERS.flatMap((folder) => [...filesBelow(home, folder)])) {
-    const [, domain, block] = (BLOCK.exec(file.path) ?? []) as [string?, DomainId?, ArtifactKey?];
+    const [, domain, block, setAside] = (BLOCK.exec(file.path) ?? []) as [
+      string?,
+      DomainId?,
+      ArtifactKey?,
+      string?,
+    ];
     const data = domain !== undefined && block !== undefined && holdsData(home, file.path);
     if (withData || !data) {
       selection.files.push({ ...file, data });
       selection.bytes += file.size;
       continue;
     }
+    selection.leftOutBytes += file.size;
+    // What a repair has set aside is lost already, and is not to pass for data that was only left out.
+    if (setAside) continue;
     if (selection.leftOut.at(-1)?.domain !== domain)
       selection.leftOut.push({ domain, snapshot: lastSnapshotNumber(home.domainFolder(domain)), blocks: [] });
     selection.leftOut.at(-1)?.blocks.push(block);
-    selection.leftOutBytes += file.size;
   }
   return selection;
 }

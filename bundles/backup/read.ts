@@ -50,10 +50,12 @@ export interface Backup {
 /** `around` is what lies beside a backup that was named by its own folder. */
 type BackupContents = Contents & { around?(): Contents };
 
+export const isBackupFolder = (path: string): boolean =>
+  [SIGNATURE_FILE, LOCKS.passphrase].some((file) => existsSync(join(path, file)));
+
 /** A medium, or a backup's own folder under any name. */
 export async function openBackupMedium(path: string): Promise<Medium> {
-  if (![SIGNATURE_FILE, LOCKS.passphrase].some((file) => existsSync(join(path, file))))
-    return openMedium(path);
+  if (!isBackupFolder(path)) return openMedium(path);
   const folder = resolve(path);
   const contents: BackupContents = {
     names: [backupNames([basename(folder)])[0] ?? "BACKUP"],

@@ -1,6 +1,7 @@
 /** Copies a home to a medium, and issues paper shares. The receipt comes first, so that the copy holds it. */
 import { nextBackupName } from "../../bundles/backup/format.ts";
 import { selectFiles } from "../../bundles/backup/home-files.ts";
+import { isBackupFolder } from "../../bundles/backup/read.ts";
 import { isShareFileName, issueShares, type IssuedShares, type Sheet } from "../../bundles/backup/shares.ts";
 import type { BackupPlan } from "../../bundles/backup/write.ts";
 import type { Medium } from "../../bundles/media/medium.ts";
@@ -43,7 +44,7 @@ import {
   writeSheets,
   type ShareScreen,
 } from "./hand-out.ts";
-import { backupPassphrase, isReadOnly, isUnwritable, readSigning } from "./home-state.ts";
+import { backupPassphrase, describeBlocksAway, isReadOnly, isUnwritable, readSigning } from "./home-state.ts";
 import { heldOn } from "./incremental.ts";
 
 export interface BackupOptions {
@@ -100,7 +101,9 @@ export async function prepareBackup(session: Session, options: BackupOptions): P
     readOnly || (last?.file.receipt.ceremony === "backup" && !changesShares) ? last : undefined;
 
   const name = signer?.dam.name ?? "this home";
-  const data = withData ? "included" : `left out (${formatSize(selection.leftOutBytes)})`;
+  const away = registry && describeBlocksAway(registry, selection.files);
+  const included = away ? `included, except ${away}` : "included";
+  const data = withData ? included : `left out (${formatSize(selection.leftOutBytes)})`;
   const buildsOn = held?.packs.map((pack) => pack.name) ?? [];
   const heldRows =
     buildsOn.length > 0
@@ -240,6 +243,12 @@ function checkPlaces({ home }: Session, options: BackupOptions, names: string[])
     throw usage("share.nowhere", "there is no terminal on which to show the shares", "give --shares-to");
   if (isWithin(medium.label, home.path))
     throw refused("backup.in-home", `${medium.label} is inside the home, and would be lost with it`);
+  if (isBackupFolder(medium.label))
+    throw refused(
+      "backup.in-backup",
+      `${medium.label} is a backup, and a recovery would not find another one inside it`,
+      "give the folder above it",
+    );
   const stray = names.find(isShareFileName);
   if (stray !== undefined)
     throw refused(

@@ -28,7 +28,7 @@ import type { Problem } from "../../core/tree/format/problems.ts";
 import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 import { invalid } from "../../verify/errors.ts";
 import type { Session } from "../frame/session.ts";
-import { homeProblems, ifWritable, readSigning } from "./home-state.ts";
+import { homeProblems, ifWritable, indexProblems, readSigning } from "./home-state.ts";
 import { notOpenedByShares } from "./rebuilt.ts";
 
 export interface Copy {
@@ -101,6 +101,7 @@ export async function copyHome(session: Session, medium: Medium, order: CopyOrde
           writeNote(home, noteOf(signing.registry, { time, receipt: signed.receipt.key, withData }));
       });
     const problems = homeProblems(home, whileCopying);
+    if (signing) problems.push(...(await indexProblems(session, signing.registry)));
     const custodians = shares ? notOpenedByShares(home, shares.vaults) : [];
     return { name, files: selection.files.length, bytes: selection.bytes, problems, custodians };
   } finally {

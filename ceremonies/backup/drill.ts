@@ -19,7 +19,7 @@ import type { Problem } from "../../core/tree/format/problems.ts";
 import { count } from "../../verify/codec/text.ts";
 import { row, type Row } from "../frame/ceremony.ts";
 import type { Session } from "../frame/session.ts";
-import { holdsKeys, isUnwritable, readSigning } from "./home-state.ts";
+import { describeBlocksAway, holdsKeys, isUnwritable, readSigning } from "./home-state.ts";
 import { checkRebuilt, extractHome, notOpenedByShares, resealVaults, sessionOn } from "./rebuilt.ts";
 import {
   backupRows,
@@ -70,6 +70,8 @@ async function drill(session: Session, opened: Opened, medium: Medium): Promise<
     const keys = checked.registry
       ? `, the log, and the keys of ${count(checked.registry.domains.length, "domain")}`
       : "";
+    const away =
+      listing?.withData && checked.registry && describeBlocksAway(checked.registry, extracted.files);
     return {
       summary:
         inHome.length > 0
@@ -87,7 +89,11 @@ async function drill(session: Session, opened: Opened, medium: Medium): Promise<
         ...(untried.length > 0 ? [row("Not tried", `shares ${untried.join(", ")}`)] : []),
         ...custodians.map((file) => row("Not tried", `${file}, which has its own custodian`)),
       ],
-      warnings: [...signatureWarnings(opened), ...behindWarnings(checked)],
+      warnings: [
+        ...signatureWarnings(opened),
+        ...behindWarnings(checked),
+        ...(away ? [`Its rescued data lacks ${away}. Keep any earlier backup with data.`] : []),
+      ],
       problems: [...damage, ...inHome],
       facts: {
         drill: true,

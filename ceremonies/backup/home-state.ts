@@ -5,17 +5,21 @@ import type { Home } from "../../core/host/home/home.ts";
 import { readHomeFile } from "../../core/host/home/kept-files.ts";
 import { OPERATOR } from "../../core/host/keys/passphrases.ts";
 import { allRootFiles, openRootFile } from "../../core/host/keys/root-files.ts";
+import { absentFiles } from "../../core/host/records/absent-data.ts";
 import { isKnownKeyFile, readInventory } from "../../core/host/records/inventory.ts";
 import { latestReceipts, type StoredReceipt } from "../../core/host/records/receipt-log.ts";
 import type { LocalDomain, Registry } from "../../core/host/records/registry.ts";
 import { backupSigner, sharesToLockTo, type ShareSet } from "../../core/host/upkeep/backup-state.ts";
 import { withRegistry } from "../../core/host/upkeep/expected.ts";
-import { lossName, surveyHome } from "../../core/host/upkeep/survey.ts";
+import { lossName, splitAccepted, surveyHome } from "../../core/host/upkeep/survey.ts";
 import { withoutHealWarnings } from "../../core/protections.ts";
-import { isDamage, type Finding } from "../../core/store/format/findings.ts";
+import { isDamage, readableOr, type Finding } from "../../core/store/format/findings.ts";
+import { domainPath } from "../../core/store/format/layout.ts";
 import type { Problem } from "../../core/tree/format/problems.ts";
+import { count } from "../../verify/codec/text.ts";
 import { wrongSecret } from "../../verify/errors.ts";
 import type { Session } from "../frame/session.ts";
+import { affectedFiles, wasReindexed } from "../upkeep/audit-affected.ts";
 
 export interface Signing {
   registry: Registry;
@@ -61,6 +65,41 @@ export function homeProblems(
     .map(({ file, problem }) => ({ path: file, problem }));
   const accepted = new Set(readInventory(home).lost);
   return [...known.filter(({ path }) => !accepted.has(path)), ...found];
+}
+
+/** What a rebuilt index lacks. It takes the keys to see that, so `homeProblems` does not. */
+export async function indexProblems(
+  { home, keyring, progress }: Session,
+  registry: Registry,
+): Promise<Problem[]> {
+  const found: Finding[] = [];
+  for (const domain of registry.domains.filter((one) => readableOr(() => wasReindexed(one)))) {
+    try {
+      const { dataKeys } = await keyring.secretsOf(domain.id);
+      found.push(...(await affectedFiles(registry, domain, dataKeys, new Set(), progress)).findings);
+    } catch (error) {
+      if (!isDamage(error) && asAslError(error).code !== "vault.missing-keys") throw error;
+    }
+  }
+  return splitAccepted(home, found).findings.map((one) => ({
+    path: lossName(home, one),
+    problem: one.problem,
+  }));
+}
+
+/** For a backup with data, of these files: the blocks that are not among them, and whose absence is no damage. */
+export function describeBlocksAway(registry: Registry, files: { path: string }[]): string | undefined {
+  const { home, domains } = registry;
+  const evicted = domains.flatMap((domain) =>
+    [...(readableOr(() => domain.store().absentBlocks()) ?? [])]
+      .filter(([, absence]) => absence === "evicted")
+      .map(([block]) => home.at("domains", domain.id, domainPath("block", block))),
+  );
+  const away = new Set([...(readableOr(() => absentFiles(registry)) ?? []), ...evicted]);
+  for (const { path } of files) away.delete(home.at(path));
+  return away.size > 0
+    ? `${count(away.size, "block")} that the home had evicted or not recovered`
+    : undefined;
 }
 
 /** The operator's. With no sound operator vault to try it on, it is that of a root, or else one that is chosen now. */

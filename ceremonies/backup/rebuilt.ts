@@ -16,7 +16,7 @@ import type { Problem } from "../../core/tree/format/problems.ts";
 import { checkReceiptFile, type CheckedReceipt } from "../../verify/check-receipt.ts";
 import { failed, invalid } from "../../verify/errors.ts";
 import { Session } from "../frame/session.ts";
-import { holdsKeys, homeProblems, readSigning } from "./home-state.ts";
+import { holdsKeys, homeProblems, indexProblems, readSigning } from "./home-state.ts";
 import { originOf, type Opened, type Origin } from "./unlock.ts";
 
 /** A session on another folder, whose operator vault opens with this passphrase. */
@@ -151,6 +151,7 @@ export async function checkRebuilt(
   try {
     signing?.signer.store().receipts();
     for (const { id } of signing?.registry.domains ?? []) await rebuilt.keyring.secretsOf(id);
+    if (signing) found.push(...(await indexProblems(rebuilt, signing.registry)));
     return { ...origin, registry: signing?.registry, last, problems: found };
   } catch (error) {
     const { code, message } = asAslError(error);

@@ -1,16 +1,20 @@
 /** Reports what damage affects: which rescue, and which path in it. */
+import { join } from "node:path";
 import { syncedTo } from "../../core/host/records/machines.ts";
 import { receiptIn } from "../../core/host/records/receipt-log.ts";
 import type { LocalDomain, Registry } from "../../core/host/records/registry.ts";
 import { forgottenIn } from "../../core/host/records/repack-orders.ts";
 import type { Progress } from "../../core/progress.ts";
+import { REPLACED_RECORD } from "../../core/store/domain/replaced-segments.ts";
 import type { ArtifactSource } from "../../core/store/format/artifacts.ts";
-import { readableOr } from "../../core/store/format/findings.ts";
+import { readableOr, type Finding } from "../../core/store/format/findings.ts";
 import type { DataKeys } from "../../core/store/format/frame-cipher.ts";
+import { INDEX_FOLDER } from "../../core/store/format/layout.ts";
 import { readRoot } from "../../core/tree/format/documents.ts";
 import { ListingReader } from "../../core/tree/format/listing-reader.ts";
 import { displayPath } from "../../core/tree/format/problems.ts";
 import { stepsOf } from "../../core/tree/format/steps.ts";
+import { count } from "../../verify/codec/text.ts";
 import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 import type { ReceiptInput } from "../../verify/objects/receipt.ts";
 
@@ -43,14 +47,18 @@ async function pathsIn(
   return [...new Set(paths)];
 }
 
-/** `unindexed` are the artifacts that a receipt's outputs need, and of which the index has no entry at all. */
+/** A rebuilt index knows nothing of a block that was lost with its segment, but the receipts do. */
+export const wasReindexed = (domain: LocalDomain): boolean =>
+  domain.store().snapshot.body.records.has(REPLACED_RECORD);
+
+/** There is a finding if a rebuilt index has no entry at all for an artifact that a receipt's outputs need. */
 export async function affectedFiles(
   registry: Registry,
   domain: LocalDomain,
   keys: DataKeys,
   lost: ReadonlySet<ArtifactKey>,
   progress: Progress,
-): Promise<{ affected: Affected[]; unindexed: ArtifactKey[] }> {
+): Promise<{ affected: Affected[]; findings: Finding[] }> {
   const signer = registry.signerFor(domain).store();
   const data = domain.store().data(keys);
   const places = [data, domain.store().records, signer.records];
@@ -76,7 +84,14 @@ export async function affectedFiles(
       for (const path of paths) affected.push({ receipt, output: output.name, path });
     }
   }
-  return { affected, unindexed: [...unindexed].sort() };
+  const finding: Finding = {
+    file: join(domain.store().folder, INDEX_FOLDER),
+    code: "index.incomplete",
+    problem: `it was rebuilt without ${count(unindexed.size, "artifact")} that receipts name`,
+    artifacts: [...unindexed].sort(),
+    repairable: false,
+  };
+  return { affected, findings: unindexed.size > 0 && wasReindexed(domain) ? [finding] : [] };
 }
 
 /** Lines for a person: the first few paths under each receipt. */

@@ -1,5 +1,4 @@
 /** Checks every block, segment, log record, snapshot and receipt of a home. It reports, and goes on. */
-import { join } from "node:path";
 import { growingRoots } from "../../core/crypto/merkle-proofs.ts";
 import { asAslError } from "../../core/errors.ts";
 import { Home } from "../../core/host/home/home.ts";
@@ -28,12 +27,9 @@ import { auditStore } from "../../core/store/audit/audit.ts";
 import { hashBlocksDuring } from "../../core/store/audit/head-start.ts";
 import { keptFileExists } from "../../core/store/disk/kept-file.ts";
 import { DomainStore, type DataKeys } from "../../core/store/domain/domain-store.ts";
-import { REPLACED_RECORD } from "../../core/store/domain/replaced-segments.ts";
 import { Findings, readableOr, type Finding } from "../../core/store/format/findings.ts";
-import { INDEX_FOLDER } from "../../core/store/format/layout.ts";
 import { checkReceiptFile } from "../../verify/check-receipt.ts";
 import { sameBytes } from "../../verify/codec/bytes.ts";
-import { count } from "../../verify/codec/text.ts";
 import { NO_KEY, type ArtifactKey } from "../../verify/crypto/hash.ts";
 import { invalid } from "../../verify/errors.ts";
 import { chain, checkChain } from "../../verify/objects/chain.ts";
@@ -45,7 +41,7 @@ import { SNAPSHOT, type SignedSnapshot } from "../../verify/objects/snapshot.ts"
 import { requireSnapshotSigner } from "../../verify/trust.ts";
 import type { Session } from "../frame/session.ts";
 import { checkMirrors } from "../sharing/mirror/kept.ts";
-import { affectedFiles, type Affected } from "./audit-affected.ts";
+import { affectedFiles, wasReindexed, type Affected } from "./audit-affected.ts";
 
 export interface Audit {
   counts: Record<string, number>;
@@ -133,20 +129,11 @@ async function auditAll(session: Session, locked: boolean): Promise<Audit> {
     const own = audit.findings.filter(({ file }) => file.startsWith(folder));
     const lost = new Set(own.flatMap(({ artifacts }) => artifacts));
     await noting(own.length > 0 ? { ...audit, findings: [] } : audit, folder, async () => {
-      // A rebuilt index knows nothing of a block that was lost with its segment, but the receipts do.
-      const wasRebuilt = domain.store().snapshot.body.records.has(REPLACED_RECORD);
       const isBehind = own.some(({ code }) => code === "domain.behind");
-      if (!registry || !dataKeys || (lost.size === 0 && !wasRebuilt && !isBehind)) return;
-      const { affected, unindexed } = await affectedFiles(registry, domain, dataKeys, lost, session.progress);
+      if (!registry || !dataKeys || (lost.size === 0 && !wasReindexed(domain) && !isBehind)) return;
+      const { affected, findings } = await affectedFiles(registry, domain, dataKeys, lost, session.progress);
       audit.affected = [...audit.affected, ...affected];
-      if (!wasRebuilt || unindexed.length === 0) return;
-      audit.findings.push({
-        file: join(folder, INDEX_FOLDER),
-        code: "index.incomplete",
-        problem: `it was rebuilt without ${count(unindexed.length, "artifact")} that receipts name`,
-        artifacts: unindexed,
-        repairable: false,
-      });
+      audit.findings.push(...findings);
     });
   }
   const mirrors = await checkMirrors(home, session.progress);

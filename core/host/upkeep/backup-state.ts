@@ -11,6 +11,7 @@ import { AslError } from "../../../verify/errors.ts";
 import { domainId } from "../../../verify/objects/names.ts";
 import { toCbor } from "../../codec/buffers.ts";
 import { writeKeptFile } from "../../store/disk/kept-file.ts";
+import { listedAs } from "../../store/domain/absent-blocks.ts";
 import { lastSnapshotNumber } from "../../store/domain/snapshot-file.ts";
 import { readableOr } from "../../store/format/findings.ts";
 import type { Home } from "../home/home.ts";
@@ -91,13 +92,19 @@ const keysHash = ({ home, authority }: Registry): ArtifactKey =>
 const receiptCount = (registry: Registry): number =>
   registry.signers().reduce((sum, domain) => sum + domain.store().snapshot.body.receipts.size, 0);
 
-/** Changes whenever the domain stores data. A store that does not open is the audit's to report, and stops no backup. */
-function dataMark(domain: LocalDomain): ArtifactKey {
+/**
+ * Marks for the data that the domain has stored: `whole` for all of it, and `here` for all but the evicted blocks.
+ * A store that does not open is the audit's to report, and stops no backup.
+ */
+function dataMarks(domain: LocalDomain): { whole: ArtifactKey; here: ArtifactKey } {
   try {
-    const { data } = domain.store().snapshot.body.segments;
-    return data.length === 0 ? NO_KEY : keyOf(data.join());
+    const { snapshot, records } = domain.store();
+    const { data } = snapshot.body.segments;
+    const markOf = (ids: ArtifactKey[]): ArtifactKey => (ids.length === 0 ? NO_KEY : keyOf(ids.join()));
+    const evicted = readableOr(() => listedAs("evicted", snapshot.body, records)) ?? [];
+    return { whole: markOf(data), here: markOf([...data, ...evicted]) };
   } catch (error) {
-    if (error instanceof AslError) return NO_KEY;
+    if (error instanceof AslError) return { whole: NO_KEY, here: NO_KEY };
     throw error;
   }
 }
@@ -120,7 +127,9 @@ export function noteOf(
     domains: domains.map((domain) => ({
       id: domain.id,
       snapshot: lastSnapshotNumber(home.domainFolder(domain.id)),
-      data: coversData ? dataMark(domain) : (earlier?.find(({ id }) => id === domain.id)?.data ?? NO_KEY),
+      data: coversData
+        ? dataMarks(domain).here
+        : (earlier?.find(({ id }) => id === domain.id)?.data ?? NO_KEY),
     })),
   };
 }
@@ -143,11 +152,13 @@ export function backupStatus(registry: Registry, now: Time): BackupStatus {
   const last = readNote(home);
   const noted = ({ id }: LocalDomain): BackupNote["domains"][number] | undefined =>
     last?.domains.find((one) => one.id === id);
+  const isCovered = (domain: LocalDomain): boolean =>
+    Object.values(dataMarks(domain)).some((mark) => mark === NO_KEY || mark === noted(domain)?.data);
   const facts = {
     receiptsSince: receiptCount(registry) - (last?.receipts ?? 0),
     keysChanged: last?.vaults !== keysHash(registry),
     dataNotCovered: domains
-      .filter((domain) => domain !== authority && ![NO_KEY, noted(domain)?.data].includes(dataMark(domain)))
+      .filter((domain) => domain !== authority && !isCovered(domain))
       .map(({ name }) => name),
     shares: sharesInForce(backupSigner(registry)),
     copies: backupsRead(home),

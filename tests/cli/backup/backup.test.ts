@@ -87,6 +87,7 @@ describe("a backup", () => {
     scene.refuses("--home empty backup other --yes", 5, "host.virgin");
     scene.refuses("--home host backup other", 5, "ceremony.not-approved");
     scene.refuses("--home host backup host/copy --yes", 5, "backup.in-home");
+    scene.refuses("--home host backup usb/BACKUP --yes", 5, "backup.in-backup");
     scene.refuses("--home host backup shares --yes", 5, "share.on-backup-medium");
     scene.refuses(`--home host backup other ${split} --shares-to other/shares`, 5, "share.on-backup-medium");
     symlinkSync("usb", scene.path("link"));
@@ -114,7 +115,8 @@ describe("recovery", () => {
     expect(scene.ok("--home again audit").lacks).toEqual([lack]);
     scene.refuses("--home again restore papers.per back", 5, "data.not-recovered");
 
-    scene.ok("--home again backup second --with-data --yes");
+    expect(scene.run("--home again backup second --with-data --yes").stdout).toMatch(/included, except \d/);
+    expect(scene.ok("recover second --drill").warnings.join()).toContain("Its rescued data lacks");
     expect(scene.ok("--home third recover second --yes").lacks).toEqual([lack]);
 
     scene.ok("--home again rescue papers --yes");

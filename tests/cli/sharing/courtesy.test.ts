@@ -58,7 +58,10 @@ describe("courtesy storage", () => {
     await world.all("guest courtesy evict", "guest audit");
     await world.fails(`guest get ${keyOf(SECRET)}`, "refused", "block.evicted");
     expect((await world.do("guest courtesy status")).missing).toEqual(world.ids);
+    const { review } = await world.do("guest backup safe --with-data");
+    expect(JSON.stringify(review)).toContain("included, except 2 blocks");
     expect((await ask(world, "fetch", "usb")).restored).toEqual(world.ids);
+    expect((await world.do("guest status")).backup.data_not_covered).toEqual(["guest"]);
     expect(await world.get("guest", keyOf(SECRET))).toBe(SECRET);
     expect(await used(world)).toMatchObject({ bytes: 0, blocks: 0 });
 

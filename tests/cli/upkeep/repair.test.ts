@@ -185,6 +185,8 @@ describe("a block that is damaged together with its segment", () => {
     scene.spoil(photoBlock(scene));
     expect(pathsLost(errorsOf(scene, "audit --repair"))).toEqual(["b/c.raw"]);
     scene.ok("--home host restore photos.per out --path a.raw --path d.raw");
+    // The damaged block is rescued data under its new name too.
+    expect(scene.ok("--home host backup keys --yes", { exit: 3 }).bytes).toBeLessThan(MiB);
   });
 
   test("gives them up by the segment's sound pages, if it cannot list them itself", () => {
@@ -202,7 +204,20 @@ describe("a block that is damaged together with its segment", () => {
     const audit = errorsOf(scene, "audit --repair");
     expect(audit.findings.map(({ code }) => code)).toEqual(["index.incomplete"]);
     expect(pathsLost(audit)).toEqual(["a.raw", "b/c.raw", "d.raw"]);
+    for (const command of ["--home host backup safe --with-data --yes", "--home again recover safe --yes"])
+      expect(scene.ok(command, { exit: 3 }).problems[0].problem).toMatch(/rebuilt without/);
     scene.ok("--home host rescue photos --yes");
     scene.ok("--home host audit");
+  });
+
+  test("is a new finding, although an earlier loss of both was accepted", () => {
+    const scene = rescued();
+    const loseBoth = () => [...dataSegments(scene), photoBlock(scene)].forEach((path) => scene.lose(path));
+    loseBoth();
+    scene.ok("--home host audit --repair --accept-loss --yes");
+    scene.write({ "later/e.raw": noise(2 * MiB, 4) });
+    scene.ok("--home host rescue later --yes");
+    loseBoth();
+    expect(pathsLost(errorsOf(scene, "audit --repair"))).toContain("e.raw");
   });
 });

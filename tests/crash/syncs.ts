@@ -1,9 +1,11 @@
 /** Syncs and mirrors. One that is cut short loses nothing, and the same command finishes it. */
 import assert from "node:assert/strict";
 import fs from "node:fs";
+import { keyOf } from "../../verify/crypto/hash.ts";
 import { asl, attempt } from "./in-process.ts";
 
 const [H, L, A] = ["--home host", "--home laptop", "--home attic"];
+const [NEW, PRICES] = ["written on the laptop\n", "published by a peer\n"];
 
 async function restores(home, receipt, file) {
   await asl(`${home} restore ${receipt} out`);
@@ -16,8 +18,16 @@ const asked = [...rescued, `${L} sync usb --join --name laptop`];
 const joined = [...asked, `${H} sync usb --add`, `${L} sync usb --join`];
 const lapped = [
   ...joined,
-  () => fs.writeFileSync("papers/new.txt", "written on the laptop\n"),
+  () => fs.writeFileSync("papers/new.txt", NEW),
   `${L} rescue papers --receipt laptop.per`,
+  "--home mill domain create mill",
+  () => fs.writeFileSync("prices.txt", PRICES),
+  "--home mill put prices.txt",
+  `--home mill publish ${keyOf(PRICES)}`,
+  "--home mill export --to export",
+  `${L} pin add export`,
+  `${L} import export`,
+  `${L} publish ${keyOf(NEW)}`,
   `${L} sync usb`,
 ];
 
@@ -59,7 +69,11 @@ export const SYNCS = {
   "sync on a node": finishing([...asked, `${H} sync usb --add`], `${L} sync usb --join`, () =>
     restores(L, "host.per", "deed.txt"),
   ),
-  "sync on a host": finishing(lapped, `${H} sync usb`, () => restores(H, "laptop.per", "new.txt")),
+  "sync on a host": finishing(lapped, `${H} sync usb`, async () => {
+    await restores(H, "laptop.per", "new.txt");
+    assert.equal((await asl(`${H} get ${keyOf(PRICES)}`)).size, PRICES.length);
+    assert.equal((await asl(`${H} publish ${keyOf(NEW)}`)).changed, false);
+  }),
   "sync retire": finishing(joined, `${H} sync usb --retire laptop`, async () =>
     assert.equal((await attempt(`${L} sync usb`)).error?.code, "sync.retired"),
   ),

@@ -14,12 +14,14 @@ import { unlessBlank } from "../core/authority/descriptions.ts";
 import { fromPlain } from "../core/codec/plain.ts";
 import { parseIdentities } from "../core/crypto/age.ts";
 import { givenRecipient } from "../core/crypto/given-recipient.ts";
+import { mixWarnings } from "../core/crypto/post-quantum.ts";
 import { asAslError } from "../core/errors.ts";
 import { Clock } from "../core/host/home/clock.ts";
 import { DEFAULT_CONFIG } from "../core/host/home/config.ts";
 import { defaultHome, Home } from "../core/host/home/home.ts";
 import { normalisePassphrase } from "../core/host/keys/passphrases.ts";
 import { Progress } from "../core/progress.ts";
+import { reportWarning } from "../core/protections.ts";
 import type { Anchor } from "../verify/anchor.ts";
 import { timeOf } from "../verify/codec/time.ts";
 import { usage } from "../verify/errors.ts";
@@ -137,6 +139,8 @@ export async function requestRescue(options: RescueRequestOptions): Promise<Writ
         : throwawaySigner(session),
     };
     requireOpenWindow(terms);
+    const own = terms.by.chain?.dams.map(({ body }) => body.ageRecipient);
+    mixWarnings([terms.trust.dam.ageRecipient, ...recipients], own).forEach(reportWarning);
     const medium = await openMedium(options.to, { create: true });
     const { request, tree } = await writeRescueRequest(session, medium, terms, asked);
     const { files, bytes, problems } = tree.summary;

@@ -84,17 +84,28 @@ function scalarOf(text: string): Value {
   return /^[+-]?[\d.][\d.e+-]*$/i.test(digits) && Number.isFinite(Number(digits)) ? Number(digits) : text;
 }
 
-/** The first document. An alias shares its anchor's value, so only a merge key copies anything here. */
-export function readYaml(text: string): Value {
+/** For what OPA, whose syntax is that of YAML 1.1, would read in another way. */
+function lacks(what: string): never {
+  throw new Error(`this host's YAML has no ${what}`);
+}
+
+/**
+ * The first document. An alias shares its anchor's value, so only a merge key copies anything here.
+ * OPA reads some texts that are malformed here, and an undefined result would let those past a `deny`.
+ */
+export function readYaml(text: string, Malformed: new (message: string) => Error = Error): Value {
   requireFew(text.length, LIMITS.regoYamlCharacters);
+  // In OPA those line breaks end a comment too, so a key could hide in one.
+  if (/\r(?!\n)|[\x85\u2028\u2029]|(?!^)\ufeff/.test(text)) lacks("such line break or byte order mark");
   // The library's check for repeated keys takes quadratic time, and in OPA the last one counts.
   const composer = new Composer({ schema: "failsafe", resolveKnownTags: false, uniqueKeys: false });
   const [document] = composer.compose(boundedSyntax(text, new LineCounter()), true);
+  if (document?.errors.length !== 0) throw new Malformed("yaml.unmarshal needs well-formed YAML 1.2");
   const anchors = new Map<string, [Value]>();
   let merged = 0;
-  const entriesOf = ({ key, value }: Pair): [Value, Value][] => {
-    const [name, item] = [convert(key), convert(value)];
-    if (!isScalar(key) || key.type !== "PLAIN" || name !== "<<")
+  const entriesOf = ({ key, value }: Pair, inFlow?: boolean): [Value, Value][] => {
+    const [name, item] = [convert(key, inFlow), convert(value, inFlow)];
+    if (!isScalar(key) || key.type !== "PLAIN" || key.tag || name !== "<<")
       return [[operand(typeof name !== "object" && `${name}`), item]];
     const sources = (isSeq(value) ? (item as Value[]) : [item]).map((one) =>
       operand(one instanceof Map && one),
@@ -102,18 +113,19 @@ export function readYaml(text: string): Value {
     for (const { size } of sources) requireFew((merged += size), LIMITS.regoYamlCharacters);
     return sources.reverse().flatMap((source) => [...source]);
   };
-  const convert = (node: unknown): Value => {
+  const convert = (node: unknown, inFlow?: boolean): Value => {
     if (!isNode(node)) return null;
+    if (/[^\w-]/.test((isAlias(node) ? node.source : node.anchor) ?? "")) lacks("such anchor");
     if (isAlias(node)) return operand(anchors.get(node.source))[0];
-    if (node.tag && !/^tag:yaml.org,2002:(str|seq|map)$/.test(node.tag))
-      throw new Error(`this host's YAML has no tag ${node.tag}`);
+    if (node.tag && !/^tag:yaml.org,2002:(str|seq|map)$/.test(node.tag)) lacks(`tag ${node.tag}`);
     let value: Value;
-    if (isSeq(node)) value = node.items.map(convert);
-    else if (isMap(node)) value = new Map(node.items.flatMap(entriesOf));
+    if (isSeq(node)) value = node.items.map((item) => convert(item, node.flow));
+    else if (isMap(node)) value = new Map(node.items.flatMap((pair) => entriesOf(pair, node.flow)));
+    else if (node.type === "PLAIN" && inFlow && node.source?.startsWith("?")) lacks("bare ? within brackets");
     else if (node.type === "PLAIN" && !node.tag) value = scalarOf(node.source ?? "");
     else value = operand(node.source?.isWellFormed() && node.source);
     if (node.anchor) anchors.set(node.anchor, [value]);
     return value;
   };
-  return convert(operand(document?.errors.length === 0 && document).contents);
+  return convert(document.contents);
 }

@@ -57,7 +57,10 @@ function load(file: Uint8Array, ask: Ask): opa.LoadedPolicy {
     const text = Buffer.from(showValue(result));
     const address = exports.opa_malloc(text.length);
     text.copy(Buffer.from(memory.buffer, address));
-    return exports.opa_value_parse(address, text.length);
+    const value = exports.opa_value_parse(address, text.length);
+    // Zero would pass for an undefined result, as with a number that a double cannot hold.
+    if (value === 0) throw new Error(`the module cannot read the result of ${name}`);
+    return value;
   };
   const env = {
     memory,
@@ -95,10 +98,9 @@ function bounded<T>(work: () => T, failure: (problem: string) => AslError): T {
     const { code, message = String(error) } = error as { code?: string; message?: string };
     if (code === "ERR_SCRIPT_EXECUTION_TIMEOUT")
       throw failure(`it ran for more than ${LIMITS.regoSeconds} s`);
-    const isOutOfMemory = /opa_malloc|Maximum memory size/.test(message);
-    throw failure(
-      isOutOfMemory ? `it needs more than ${formatSize(LIMITS.regoMemoryBytes)}` : message.slice(0, 500),
-    );
+    if (/opa_malloc|Maximum memory size/.test(message))
+      throw failure(`it needs more than ${formatSize(LIMITS.regoMemoryBytes)}`);
+    throw failure(message.slice(0, 500));
   }
 }
 

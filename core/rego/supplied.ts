@@ -109,7 +109,7 @@ export const SUPPLIED: Record<string, [string, (...operands: never[]) => Value |
   "urlquery.decode_object": ["s>O", readQuery],
   "urlquery.encode": ["s>s", toQuery],
   "urlquery.encode_object": ["O>s", writeQuery],
-  "yaml.is_valid": ["s>b", (text) => callSupplied("yaml.unmarshal", [text]) !== undefined],
+  "yaml.is_valid": ["s>b", (text) => readYaml(text, BadOperand) !== undefined],
   "yaml.marshal": ["_>s", writeYaml],
   "yaml.unmarshal": ["s>_", readYaml],
 };
@@ -119,12 +119,12 @@ const CLASSES: Record<string, unknown> = { s: String, n: BigInt, A: Array, O: Ma
 
 export function callSupplied(name: string, operands: Value[]): Value | undefined {
   const [signature, run] = operand(SUPPLIED[name]);
-  if (operands.some((one, at) => signature[at] !== "_" && one?.constructor !== CLASSES[signature.charAt(at)]))
-    return name === "yaml.is_valid" ? false : undefined;
   try {
+    for (const [at, one] of operands.entries())
+      operand(signature[at] === "_" || one?.constructor === CLASSES[signature.charAt(at)]);
     return run(...(operands as never[]));
   } catch (error) {
-    if (error instanceof BadOperand) return undefined;
+    if (error instanceof BadOperand) return name === "yaml.is_valid" ? false : undefined;
     throw error;
   }
 }

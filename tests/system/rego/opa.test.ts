@@ -42,6 +42,7 @@ describe("the built-ins", () => {
     "internal.member_2": "v := a0 in a1",
     "internal.member_3": "v := (a0, a1 in a2)",
     "internal.template_string": "v := template(a0[0], a0[1])",
+    "yaml.unmarshal": "yaml.is_valid(a0); v := yaml.unmarshal(a0)",
   };
   /** Each case gives `[result]`, or `[]` where that is undefined. Numbers come as text, so that none is rounded. */
   const rule = (name, [first]) => {
@@ -111,6 +112,21 @@ ${Object.entries(OPERANDS)
     expect(
       [...new Set(differences(OPERANDS[name], ours(name).results[name], real, KNOWN[name]))].slice(0, 5),
     ).toEqual([]);
+  });
+
+  test("a result that the module cannot read is a failure, and is not undefined", () => {
+    const { scene, build, evaluate } = binaryIn(new Scene());
+    const input = { text: '{"root": true, "padding": 1e400}' };
+    scene.write({
+      "patch/policy.rego":
+        'package asl\ndeny contains "root" if json.patch(json.unmarshal(input.text), []).root',
+      "input.json": toJson(input),
+    });
+    build("patch");
+    expect(evaluate("patch").deny).toEqual(["root"]);
+    expect(() => runBundle(scene.bytes("patch.tar.gz"), input, () => false)).toThrow(
+      expect.objectContaining({ code: "rules.policy-failed" }),
+    );
   });
 
   test("sprintf shows every type of value as OPA does", () => {

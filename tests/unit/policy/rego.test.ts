@@ -127,6 +127,16 @@ it("a supplied built-in stops, rather than differ from OPA or fill the memory", 
   expect(() => call("time.date", [0n, "Local"])).toThrow("own time zone");
   expect(() => call("time.format", [0n, "UTC", "3:04PM"])).toThrow("layouts have no 3");
   expect(() => call("time.parse_ns", "ANSIC", "ANSIC")).toThrow("layouts have no ANSIC");
+  // OPA finds the key `root` in each of these.
+  for (const text of ["a: [1,\n2]\nroot: 1", 'root: "x"#c']) {
+    expect(call("yaml.is_valid", text)).toBe("false");
+    expect(() => call("yaml.unmarshal", text)).toThrow("well-formed");
+  }
+  for (const end of "\r\x85\u2028\u2029")
+    expect(() => call("yaml.unmarshal", `a: 1 #${end}root: 1`)).toThrow("line break");
+  for (const text of ["\ufeff\ufeffroot: 1", "{a: 1,?root: 1}", "a: &x:y 1\nroot: *x"])
+    expect(() => call("yaml.unmarshal", text)).toThrow("this host's YAML has no");
+  expect(call("yaml.unmarshal", "\ufeff!!str <<: ?a\r\n")).toBe('{"<<": "?a"}');
   const long = new Map([["k".repeat(3000), Array(3000).fill("")]]);
   expect(() => call("urlquery.encode_object", long)).toThrow("too large");
   expect(() => call("numbers.range_step", 0n, 10n ** 12n, 1n)).toThrow("too large");

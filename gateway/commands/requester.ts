@@ -1,10 +1,11 @@
 /** submit, status, simulate and fetch. */
 import { dirname } from "node:path";
 import type { Command } from "commander";
+import { asItLies, type Contents } from "../../bundles/media/medium.ts";
 import { namesOn, openMedium } from "../../bundles/media/open-medium.ts";
 import { REQUEST } from "../../bundles/request/manifest.ts";
 import { readRequest, requestOn } from "../../bundles/request/read.ts";
-import { nextResponseName } from "../../bundles/response.ts";
+import { nextResponseName, responseOn } from "../../bundles/response.ts";
 import { readTrustFile } from "../../bundles/trust-file.ts";
 import { row } from "../../ceremonies/frame/ceremony.ts";
 import { factsAt, signersOf } from "../../ceremonies/frame/examine.ts";
@@ -13,8 +14,15 @@ import { rowLines } from "../../cli/output/layout.ts";
 import { seconds } from "../../core/codec/quantities.ts";
 import { knownTo } from "../../core/host/requests/requester.ts";
 import { timeOf } from "../../verify/codec/time.ts";
-import { usage } from "../../verify/errors.ts";
-import { isOpen, MOST_WAIT_SECONDS, ticket as ticketSchema, type Status } from "../protocol/methods.ts";
+import { invalid, usage } from "../../verify/errors.ts";
+import { describe } from "../protocol/client.ts";
+import {
+  isOpen,
+  MOST_WAIT_SECONDS,
+  ticket as asTicket,
+  type Body,
+  type Status,
+} from "../protocol/methods.ts";
 import { sourceOf, wholeRequest, wholeResponse } from "../queue/archives.ts";
 import { clientFor, output, program, progress, remoteCommand, type Connection } from "./program.ts";
 import { addBundle, withDownload } from "./receive.ts";
@@ -34,7 +42,7 @@ type Waiting = Connection & { wait?: number };
 
 const ticketCommand = (...given: Parameters<typeof remoteCommand>): Command =>
   remoteCommand(...given)
-    .argument("<ticket>", "what submit printed", parsed(ticketSchema))
+    .argument("<ticket>", "what submit printed", parsed(asTicket))
     .option("--wait <duration>", "first wait up to this long for the host, as in 90s or 2d", parsed(seconds));
 
 async function statusOf(ticket: string, options: Waiting): Promise<Status> {
@@ -54,6 +62,13 @@ async function inputFor(path: string, trustPath: string): Promise<object> {
   const host = { name: trust.name, state: domains > 0 ? "operational" : "rooted", now, receipts, domains };
   const signers = signersOf(request, knownTo(undefined, trust));
   return factsAt(host, { request, signers }, await kindOfRequest(request).facts?.({ medium, request }));
+}
+
+/** The name of a medium's last response, if it is this one byte for byte. */
+async function nameIfHeld(contents: Contents, { parts }: Body): Promise<string | undefined> {
+  const last = responseOn(asItLies(contents), "the medium");
+  const found = await describe(sourceOf(last, "RESPONSE"), progress);
+  return found.parts.join() === parts.join() ? last.name : undefined;
 }
 
 program.commandsGroup("For a requester:");
@@ -83,13 +98,9 @@ remoteCommand("simulate", "try a request against the published rules", "usb --tr
   .action(async (path: string, options: Connection & { trust: string }) => {
     const input = JSON.stringify(await inputFor(path, options.trust));
     const result = await clientFor(options).call("simulate", { input });
+    const { verdict, deny, defer, asked } = result;
     output.result(result, [
-      ...linesOf({
-        Verdict: result.verdict,
-        deny: result.deny,
-        defer: result.defer,
-        "Taken as no": result.asked,
-      }),
+      ...linesOf({ Verdict: verdict, deny, defer, "Taken as no": asked }),
       "This promises nothing: the host also has rules that are not published, and its operator decides.",
     ]);
   });
@@ -100,12 +111,18 @@ ticketCommand("fetch", "write a request's response to a medium", "TICKET usb --w
     const [client, medium] = [clientFor(options), await openMedium(path, { create: true })];
     if (path.startsWith("/dev/") && !medium.folder)
       throw usage("usage.wrong", `mount ${path}, and give its folder`);
-    const status = await statusOf(ticket, options);
-    const [id, body] = [ticket.slice(0, 64), await client.call("fetch", { ticket })];
-    const folder = nextResponseName(await namesOn(medium));
-    await withDownload(client, { id, body, ticket }, medium.folder ?? dirname(path), async (contents) =>
-      addBundle(medium, folder, await wholeResponse(contents, { id, progress })),
-    );
+    const id = ticket.slice(0, 64);
+    const request = await medium.read((held) => readRequest(requestOn(held, path))).catch(() => undefined);
+    // The last response on a medium is the one that counts, so this one would hide that request's own.
+    if (request && request.manifestHash !== id)
+      throw invalid("response.other-request", `the ticket is not for the request on ${path}`);
+    const [status, body] = [await statusOf(ticket, options), await client.call("fetch", { ticket })];
+    const held = await medium.read((contents) => nameIfHeld(contents, body)).catch(() => undefined);
+    const folder = held ?? nextResponseName(await namesOn(medium));
+    if (!held)
+      await withDownload(client, { id, body, ticket }, medium.folder ?? dirname(path), async (contents) =>
+        addBundle(medium, folder, await wholeResponse(contents, { id, progress })),
+      );
     const advice = `${folder} is on the medium. Check it with \`asl verify\`, and a trust file whose words you have compared.`;
     output.result({ ...status, folder }, [...statusLines(status), advice]);
   });

@@ -20,6 +20,17 @@ const MOST_REPLY_BYTES = 8 * PART_BYTES;
 const advance = (progress: Progress, bytes: number, isLast = false): Promise<void> | undefined =>
   isLast ? progress.advance(bytes) : (progress.add(0, bytes), progress.breathe());
 
+export async function describe(source: Source, progress: Progress): Promise<Body> {
+  const body: Body = { size: 0, parts: [] };
+  progress.begin("Reading");
+  for await (const part of source()) {
+    body.size += part.length;
+    body.parts.push(keyOf(part));
+    await advance(progress, part.length);
+  }
+  return body;
+}
+
 /** Every call may be repeated without harm. */
 async function retrying<T>(attempt: () => Promise<T>): Promise<T> {
   for (const pause of [200, 500, 1000, 2000, 4000]) {
@@ -58,11 +69,7 @@ export class Client {
       if (reply.ok) return bytes;
       if (reply.headers.get("content-type") === "application/json") resultIn(parseJson(bytes));
       const code = reply.status > 500 ? "gateway.unreachable" : "gateway.bad-reply";
-      throw failed(
-        code,
-        `${base.href} replied with HTTP ${reply.status}`,
-        "check the address, and any proxy",
-      );
+      throw failed(code, `${base.href} replied with HTTP ${reply.status}`, "check the address and any proxy");
     } catch (error) {
       if (error instanceof AslError) throw error;
       await progress.stopIfAsked();
@@ -83,13 +90,7 @@ export class Client {
   /** Repeats `call` with the source's description, and sends the parts that it says are missing. */
   async upload<T>(source: Source, call: (body: Body) => Promise<Uploaded<T>>): Promise<T> {
     const { progress } = this.#connection;
-    const body: Body = { size: 0, parts: [] };
-    progress.begin("Reading");
-    for await (const part of source()) {
-      body.size += part.length;
-      body.parts.push(keyOf(part));
-      await advance(progress, part.length);
-    }
+    const body = await describe(source, progress);
     for (let round = 0; round < 4; round++) {
       const { missing, done } = await call(body);
       if (done !== undefined) return done;

@@ -21,7 +21,9 @@ export const contentsOf = (file: ReadableFile): Contents => asItLies(archiveOf(f
 
 /** A bundle's files and their parity, by their paths on a medium. Nothing else travels. */
 export function filesToCarry(bundle: Bundle, name: string): MediumFile[] {
-  return bundle.below("").flatMap((file) => {
+  // The same files must give the same archive, and so the same ticket, from any medium.
+  const files = bundle.below("").sort((a, b) => (a.path < b.path ? -1 : 1));
+  return files.flatMap((file) => {
     const parity = bundle.beside(parityName(file.path));
     const own = { ...file, path: `${name}/${file.path}` };
     return parity ? [own, { ...parity, path: `${besideName(name)}/${parityName(file.path)}` }] : [own];

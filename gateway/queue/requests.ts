@@ -80,7 +80,7 @@ async function change(
   return now;
 }
 
-export async function checkRequest(file: ReadableFile, id: string, trust: Trust): Promise<void> {
+async function checkRequest(file: ReadableFile, id: string, trust: Trust): Promise<void> {
   const [, request] = await wholeRequest(contentsOf(file), { id, progress: new Progress() });
   requireMeantFor(request, trust.fingerprint);
   for (const signer of signersOf(request, knownTo(undefined, trust))) requireSpeaksFor(signer, "produce");
@@ -203,7 +203,8 @@ export const deliver: Handler<"deliver"> = async (call, { id, body }) => {
 };
 
 export const refuse: Handler<"refuse"> = async (call, { id, refusal, medium }) => {
-  const mayEnd = (one: Entry): boolean => isOpen(one) && (!medium || isOn(one, call.caller, medium));
+  // One courier may bring back the medium that another took.
+  const mayEnd = (one: Entry): boolean => isOpen(one) && (!medium || one.claim?.medium === medium);
   const closed = { state: "refused", refusal, claim: undefined } as const;
   return statusOf(await change(call, id, (one) => one && mayEnd(one) && { ...one, ...closed }));
 };

@@ -1,5 +1,6 @@
 /** Simulates on another thread, since a policy may take seconds. */
 import { once } from "node:events";
+import { extname } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { Worker } from "node:worker_threads";
 import { AslError, busy, refused } from "../../verify/errors.ts";
@@ -8,10 +9,7 @@ import { bytesOf } from "../store/bodies.ts";
 import { slots, type Handler } from "./gateway.ts";
 import { findPublished } from "./published.ts";
 
-const THREAD = new URL(
-  `./simulation-thread.${import.meta.url.endsWith(".ts") ? "ts" : "js"}`,
-  import.meta.url,
-);
+const THREAD = new URL(`./simulation-thread${extname(import.meta.url)}`, import.meta.url);
 const inTurn = slots(1);
 const callers = new Set<string>();
 

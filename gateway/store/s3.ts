@@ -7,6 +7,7 @@ import { webAddress } from "../protocol/rpc.ts";
 import type { Incoming, Store } from "./store.ts";
 
 const TRIES = 5;
+const storeFailed = (problem: string): AslError => failed("gateway.store-failed", problem);
 const ENTITIES: Record<string, string> = { amp: "&", lt: "<", gt: ">", quot: '"', apos: "'" };
 
 const textsOf = (xml: string, tag: string): string[] =>
@@ -18,7 +19,7 @@ const textsOf = (xml: string, tag: string): string[] =>
 export function parseListing(xml: string): { keys: string[]; next?: string } {
   const [[truncated], [next]] = [textsOf(xml, "IsTruncated"), textsOf(xml, "NextContinuationToken")];
   if (!/<\/ListBucketResult>\s*$/.test(xml) || (truncated !== "false" && !(truncated === "true" && next)))
-    throw failed("gateway.store-failed", "the bucket's listing is not whole");
+    throw storeFailed("the bucket's listing is not whole");
   return { keys: textsOf(xml, "Key"), next: truncated === "true" ? next : undefined };
 }
 
@@ -51,9 +52,7 @@ export function s3Store(address: string, env: NodeJS.ProcessEnv): Store {
       const signed = await new AwsV4Signer({ ...signing, method, headers, url }).sign();
       const reply = await fetch(url, { ...init, headers: signed.headers } as RequestInit).catch((error) => {
         const cause = (error.cause ?? error) as Error;
-        throw cause instanceof AslError
-          ? cause
-          : failed("gateway.store-failed", `${address}: ${cause.message}`);
+        throw cause instanceof AslError ? cause : storeFailed(`${address}: ${cause.message}`);
       });
       if (reply.ok && method === "GET") return reply;
       const [code = ""] = textsOf(await reply.text(), "Code");
@@ -61,10 +60,7 @@ export function s3Store(address: string, env: NodeJS.ProcessEnv): Store {
       // A 409 means a clash with another write.
       const mayPass = reply.status >= 500 || reply.status === 409 || reply.status === 429;
       if (!mayPass || tries === TRIES || isStream)
-        throw failed(
-          "gateway.store-failed",
-          `${address} replied to ${method} with HTTP ${reply.status} ${code}`,
-        );
+        throw storeFailed(`${address} replied to ${method} with HTTP ${reply.status} ${code}`);
       await setTimeout(Math.random() * 50 * 2 ** tries);
     }
   }
@@ -78,9 +74,8 @@ export function s3Store(address: string, env: NodeJS.ProcessEnv): Store {
       const below = `${prefix}${folder}/`;
       const query = new URLSearchParams({ "list-type": "2", prefix: below });
       for (const names: string[] = []; ;) {
-        const { keys, next } = parseListing(
-          (await (await send("GET", `?${query.toString()}`))?.text()) ?? "",
-        );
+        const reply = await send("GET", `?${query.toString()}`);
+        const { keys, next } = parseListing((await reply?.text()) ?? "");
         names.push(...keys.filter((key) => !key.endsWith("/")).map((key) => key.slice(below.length)));
         if (next === undefined) return names;
         query.set("continuation-token", next);

@@ -179,7 +179,7 @@ test("a claim lapses, a deferral can be queued again, and what is over is swept 
   expect((await carl.call("refuse", { id, medium: RED, refusal: "rules.condition" })).state).toBe(
     "collected",
   );
-  await dora.call("refuse", { id, medium: BLUE, refusal: "rules.condition" });
+  await carl.call("refuse", { id, medium: BLUE, refusal: "rules.condition" });
   expect(await codeOf(anna.call("fetch", { ticket }))).toBe("gateway.refused");
 
   await submit(anna, scene, "two");

@@ -38,6 +38,9 @@ test("one command starts it on loopback, and every kind of outcome comes back", 
     ["bad.tar", "application"].map((name) => requester(`submit ${name}`)),
   );
 
+  const paths = scene.files("application").map((path) => path.replace("application/", ""));
+  spawnSync("tar", ["cf", "../reversed.tar", ...paths.reverse()], { cwd: scene.path("application") });
+  expect(await requester("submit reversed.tar")).toMatchObject({ ticket: application.ticket });
   expect(await requester("collect usb")).toMatchObject(failure(5, "gateway.wrong-role"));
   expect(scene.has("usb")).toBe(false);
   expect(states(await courier("collect usb"))).toEqual(["collected", "collected"]);
@@ -60,6 +63,13 @@ test("one command starts it on loopback, and every kind of outcome comes back", 
   const fetching = requester(`fetch ${application.ticket} application --wait 5m`);
   expect(states(await courier("deliver usb"))).toEqual(["answered"]);
   expect(await fetching).toMatchObject({ exit: 0, outcome: "ACCEPTED", folder: "RESPONSE" });
+  const [fetched, other] = [scene.files("application"), scene.bytes("bad.tar")];
+  const again = (medium) => requester(`fetch ${application.ticket} ${medium}`);
+  expect(await again("application")).toMatchObject({ exit: 0, folder: "RESPONSE" });
+  expect(await again("bad.tar")).toMatchObject(failure(4, "response.other-request"));
+  expect([scene.files("application"), scene.bytes("bad.tar")]).toEqual([fetched, other]);
+  scene.flip("application/RESPONSE/receipt.per");
+  expect(await again("application")).toMatchObject({ exit: 0, folder: "RESPONSE-2" });
   scene.ok("--home node accept application --trust trust.yaml");
   expect(scene.files("usb")).toEqual(["usb/REQUESTS/medium-id.txt"]);
 

@@ -22,12 +22,9 @@ export function spendingIn(ledger: string): ExpectedApproval["spend"] {
   return (approval, { key, signer }) => {
     const name = keyOf([signer.roots.fingerprint, approval.audience, approval.nonce].join("\n"));
     const path = join(ledger, `${name}.json`);
+    const record = Buffer.from(`${JSON.stringify({ receipt: key, ...approval })}\n`);
     try {
-      createFile(
-        path,
-        (append) => append(Buffer.from(`${JSON.stringify({ receipt: key, ...approval })}\n`)),
-        0o644,
-      );
+      createFile(path, (append) => append(record), 0o644);
     } catch (error) {
       if (systemCode(error) !== "EEXIST") throw error;
       throw refused(

@@ -5,12 +5,6 @@ import { formatSize } from "../codec/quantities.ts";
 import { indexTar } from "../codec/tar-index.ts";
 import { LIMITS } from "../limits.ts";
 
-export interface PolicyBundle {
-  module: Uint8Array<ArrayBuffer>;
-  /** JSON. */
-  data: Uint8Array<ArrayBuffer>;
-}
-
 export const badBundle = (problem: string): AslError =>
   invalid(
     "rules.bad-bundle",
@@ -18,16 +12,13 @@ export const badBundle = (problem: string): AslError =>
     "build it with `opa build -t wasm -e asl --capabilities FILE`, where FILE is from `asl rules capabilities`",
   );
 
-export function unpackBundle(file: Uint8Array): PolicyBundle {
+export function unpackBundle(file: Uint8Array): Record<"module" | "data", Uint8Array<ArrayBuffer>> {
   let archive: Buffer;
   try {
     archive = gunzipSync(file, { maxOutputLength: LIMITS.regoBundleBytes });
   } catch (error) {
-    throw badBundle(
-      error instanceof RangeError
-        ? `unpacks to more than ${formatSize(LIMITS.regoBundleBytes)}`
-        : "is not a whole gzip file",
-    );
+    if (!(error instanceof RangeError)) throw badBundle("is not a whole gzip file");
+    throw badBundle(`unpacks to more than ${formatSize(LIMITS.regoBundleBytes)}`);
   }
   const { members } = indexTar((buffer, position) => archive.subarray(position).copy(buffer), "the bundle");
   const read = (name: string): Uint8Array<ArrayBuffer> | undefined => {

@@ -10,7 +10,7 @@ import { invalid } from "../../../verify/errors.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
 
-export function readInput(path: string): Record<string, unknown> {
+function readInput(path: string): Record<string, unknown> {
   let input: unknown;
   try {
     input = parseExactJson(decodeText(readDocument(path), path));

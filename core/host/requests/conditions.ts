@@ -44,14 +44,7 @@ export interface Facts {
   intent: Record<string, unknown>;
 }
 
-const VARIABLES = [
-  "request",
-  "requester",
-  "host",
-  "issuance",
-  "approval",
-  "intent",
-] satisfies (keyof Facts)[];
+const VARIABLES: (keyof Facts)[] = ["request", "requester", "host", "issuance", "approval", "intent"];
 const environment = VARIABLES.reduce((made, name) => made.registerVariable(name, "map"), new Environment());
 
 /** CEL has integers and timestamps, which JSON lacks. An intent stays as it is, so its numbers are doubles. */
@@ -60,17 +53,12 @@ function inCelTypes(input: object): Record<string, unknown> {
     if (typeof value === "string" && ["created_at", "now"].includes(key)) return [key, new Date(value)];
     return [key, Number.isInteger(value) ? BigInt(value as number) : value];
   };
-  return Object.fromEntries(
-    VARIABLES.map((name) => {
-      const { [name]: fields = {} } = input as Record<string, unknown>;
-      return [
-        name,
-        name !== "intent" && isObject(fields)
-          ? Object.fromEntries(Object.entries(fields).map(typed))
-          : fields,
-      ];
-    }),
-  );
+  const variable = (name: string): unknown => {
+    const { [name]: fields = {} } = input as Record<string, unknown>;
+    if (name === "intent" || !isObject(fields)) return fields;
+    return Object.fromEntries(Object.entries(fields).map(typed));
+  };
+  return Object.fromEntries(VARIABLES.map((name) => [name, variable(name)]));
 }
 
 const firstLine = (error: unknown): string =>

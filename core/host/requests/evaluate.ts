@@ -2,7 +2,7 @@
 import { isObject } from "../../codec/plain.ts";
 import type { Question } from "../../rego/capabilities.ts";
 import type { Ask, PolicyResult } from "../../rego/policy.ts";
-import type { Condition, LoadedRules } from "../records/rules.ts";
+import type { LoadedRules } from "../records/rules.ts";
 import { answer, type PrivateFacts } from "./questions.ts";
 
 export interface Evaluation {
@@ -35,10 +35,9 @@ export async function evaluateRules(
   const { issuance, approval } = input as Record<string, unknown>;
   const isApproval = isObject(approval) && Boolean(approval.audience);
   const granting = isApproval ? "approve" : isObject(issuance) && issuance.kind ? "allow" : undefined;
-  const holding = await holdingOf(
-    rules.conditions.filter(({ action }) => ["refuse", "defer", granting].includes(action)),
-    input,
-  );
+  const applying = rules.conditions.filter(({ action }) => ["refuse", "defer", granting].includes(action));
+  const cel = applying.length > 0 ? await import("./conditions.ts") : undefined;
+  const holding = applying.filter((condition) => cel?.conditionHolds(condition, input));
   const messages = (wanted: typeof granting | "refuse" | "defer"): string[] =>
     holding
       .filter(({ action }) => action === wanted)
@@ -61,10 +60,4 @@ export async function evaluateRules(
   if (allow === false) return { ...found, verdict: "refuse" };
   const allowance = messages(granting)[0] ?? (allow ? "the Rego policy" : undefined);
   return { ...found, verdict: granting && !allowance ? "decide" : "allow", allowance };
-}
-
-async function holdingOf(conditions: Condition[], input: object): Promise<Condition[]> {
-  if (conditions.length === 0) return [];
-  const { conditionHolds } = await import("./conditions.ts");
-  return conditions.filter((condition) => conditionHolds(condition, input));
 }

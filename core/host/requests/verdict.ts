@@ -77,11 +77,8 @@ const inOneLine = (messages: string[]): string =>
 
 async function rule(rules: LoadedRules, facts: Facts, credential?: Credential): Promise<Ruling> {
   const { now } = facts.host;
-  const { verdict, deny, defer, allowance, policy, asked } = await evaluateRules(rules, facts, {
-    now,
-    credential,
-    lists: rules.lists,
-  });
+  const secrets = { now, credential, lists: rules.lists };
+  const { verdict, deny, defer, allowance, policy, asked } = await evaluateRules(rules, facts, secrets);
   // A policy that has had an answer can spell it out in a message. So only the operator reads those.
   const isPrivate = asked.some((question) => credential !== undefined || question === "asl.list.has");
   if (verdict === "refuse") {

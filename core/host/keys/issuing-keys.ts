@@ -106,6 +106,13 @@ export function rootSetOf({ chain }: Authority, { rootSet, holders }: Locked): L
   return { ...set.body, holders: holders ?? set.body.keys };
 }
 
+/** Those that hold a share of a key that still signs. The home must have their files, whatever its inventory says. */
+export function lockKeysInUse(authority: Authority): PublicKey[] {
+  const roots = authority.chain.rootSets.flatMap(({ body }) => body.keys);
+  const holders = issuersOf(authority).flatMap(({ locked, retired }) => (!retired && locked?.holders) || []);
+  return [...new Set(holders)].filter((key) => !roots.includes(key));
+}
+
 export function requireUnlockable(home: Home, set: LockSet, name: string, fresh: PublicKey[] = []): void {
   const hint =
     "copy the file of a root or lock key that is elsewhere or retired into host/custody/ of this home";

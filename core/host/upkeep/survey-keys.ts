@@ -12,6 +12,7 @@ import { readableOr } from "../../store/format/findings.ts";
 import { CUSTODY_FOLDER, VAULT_FOLDER, type Home } from "../home/home.ts";
 import { inspectHomeFile, keptFilesOf } from "../home/kept-files.ts";
 import { hasVaultSums, isEarlierVault, displacedVault } from "../home/vault-sums.ts";
+import { lockKeysInUse } from "../keys/issuing-keys.ts";
 import { rootFileOf } from "../keys/root-files.ts";
 import {
   hashOfKeys,
@@ -83,9 +84,14 @@ export function surveyKeys(survey: Surveyor): void {
   const { home, inventory, registry } = survey;
   const lost = lostKeyFiles(home, inventory).map(({ path }) => home.at(path));
   const hasDomains = expectedDomains(home, inventory, registry).size > 0;
-  for (const path of new Set([...keptFilesOf(home), ...lost, ...(hasDomains ? [home.operatorVault] : [])]))
-    checkKeptFile(survey, path);
-  if (registry?.authority) checkUnlistedRoots(survey, registry.authority);
+  const authority = registry?.authority;
+  const lockKeys = (authority && readableOr(() => lockKeysInUse(authority))) ?? [];
+  const needed = [
+    ...(hasDomains ? [home.operatorVault] : []),
+    ...lockKeys.map((key) => rootFileOf(home, key) ?? home.rootVault(key)),
+  ];
+  for (const path of new Set([...keptFilesOf(home), ...lost, ...needed])) checkKeptFile(survey, path);
+  if (authority) checkUnlistedRoots(survey, authority);
 
   checkKeysInForce(survey);
 }

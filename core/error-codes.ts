@@ -311,7 +311,7 @@ export interface ProgramErrorCodes {
   "parcel.too-large": [4, "A parcel's header is too large, or has too many recipients."];
   "parity.damaged": [4, "A parity file is damaged."];
   "parity.missing": [4, "A parity file is missing."];
-  "passphrase.custodian-needed": [2, "A root that had a custodian would be replaced by one under the operator's passphrase."];
+  "passphrase.custodian-needed": [2, "Where roots have custodians, a new one would get the passphrase of the operator or of another root."];
   "passphrase.empty": [6, "The first line of the passphrase file is empty."];
   "passphrase.missing": [6, "A passphrase is needed, and there is no file or terminal to get it from."];
   "passphrase.not-chosen": [6, "No new passphrase was chosen."];

@@ -2,10 +2,11 @@
 import type { LockKeyFile } from "../../bundles/lock-key.ts";
 import { newSeed, signerFromSeed } from "../../core/crypto/seed-signer.ts";
 import { signObject } from "../../core/crypto/sign-object.ts";
+import { RETIRED_FOLDER } from "../../core/host/home/home.ts";
 import { readHomeFile } from "../../core/host/home/kept-files.ts";
 import { holderOf, lockSetOf, putIssuer } from "../../core/host/keys/issuing-keys.ts";
 import { rootName, type Passphrases } from "../../core/host/keys/passphrases.ts";
-import { retireRoots, rootFileOf } from "../../core/host/keys/root-files.ts";
+import { custodyOf, retireRoots, rootFileOf } from "../../core/host/keys/root-files.ts";
 import { openVault, rootVault, sealVault, writeVault } from "../../core/host/keys/vault.ts";
 import {
   LOCK_KEY,
@@ -47,7 +48,7 @@ export async function makeLockKey(
   keyring.wipeLater([seed]);
   const signer = signerFromSeed(seed);
   const { publicKey } = signer;
-  const passphrase = await chooser.choose({ ...name, own: true, lockKey: true });
+  const passphrase = await chooser.choose({ ...name, own: true, lockKey: "lock key" });
   const vault = await sealVault(rootVault, { publicKey, seed }, passphrase, config.scryptWorkFactor);
   const body = { root: root.publicKey, key: publicKey, vault: keyOf(vault) };
   return { signed: await signObject(LOCK_KEY, body, [root, signer]), vault };
@@ -104,7 +105,10 @@ export function prepareLockKeys(session: Session, files: LockKeyFile[]): Prepare
     sections: [...added.map(sectionOf), ...(relock?.sections ?? [])],
     warnings: [
       "A lock key is kept on this host, and opens its root's part of the issuing keys with its passphrase alone. If that is forgotten, the root cannot open the part.",
-      replaced.length > 0 && "A replaced lock key still opens its part of earlier locks. Destroy its copies.",
+      replaced.length > 0 &&
+        `A replaced lock key still opens its part of earlier locks. It goes to ${RETIRED_FOLDER}: destroy it there, and the backups that hold it.`,
+      added.some(({ root }) => custodyOf(home, root).kind === "vault") &&
+        "A root's own file still opens its part of any lock from before it had a lock key.",
       ...(relock?.warnings ?? []),
     ],
   });
@@ -115,7 +119,9 @@ export function prepareLockKeys(session: Session, files: LockKeyFile[]): Prepare
       const seeds = new Map<PublicKey, Buffer>();
       for (const { signed, vault } of relock?.sections.length ? inForce : []) {
         const { root, key } = signed.body;
-        for await (const passphrase of session.passphrases.candidates(rootName(latest, root, key))) {
+        // The lock key that it replaces may be asked for next.
+        const name = { ...rootName(latest, root), lockKey: "new lock key" } as const;
+        for await (const passphrase of session.passphrases.candidates(name)) {
           const opened = await openVault(rootVault, vault, passphrase, `lock key ${shortId(key)}`);
           if (!opened) continue;
           keyring.wipeLater([opened.seed]);

@@ -19,6 +19,17 @@ import type { Session } from "../frame/session.ts";
 const RETIRED_ROOTS =
   "A threshold of the retired roots or their lock keys still opens the issuing keys, in this home and in its backups, until those are destroyed.";
 
+/** The store and the backups keep every earlier lock, so whoever could open one still can. */
+function earlierLockWarnings(name: string, before: LockSet, next: LockSet): string[] {
+  const staying = before.holders.filter((key) => next.keys.includes(key) || next.holders.includes(key));
+  return [
+    before.serial < next.serial && staying.length < before.holders.length && RETIRED_ROOTS,
+    before.threshold < next.threshold &&
+      before.threshold <= staying.length &&
+      `The key of ${name} still opens with ${before.threshold} of the roots that stay, through its earlier lock, which this home and its backups keep. To need ${next.threshold}, keep fewer roots or replace that key.`,
+  ].filter((warning) => typeof warning === "string");
+}
+
 export interface Relock {
   sections: Section[];
   warnings: string[];
@@ -54,7 +65,7 @@ export function planRelock(
     ],
     warnings: [
       ...underPin,
-      ...(keys.some(({ set }) => set.serial < next.serial) ? [RETIRED_ROOTS] : []),
+      ...new Set(keys.flatMap(({ issuer, set }) => earlierLockWarnings(issuer.name, set, next))),
       ...fewerRoots(home, next, "the issuing keys", fresh),
     ],
     async relocked(seeds) {

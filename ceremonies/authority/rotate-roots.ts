@@ -1,12 +1,14 @@
 /** Hands over from one set of offline roots to the next. Both sets sign, and the fingerprint stays. */
 import { basename } from "node:path";
 import { signObject } from "../../core/crypto/sign-object.ts";
+import type { Home } from "../../core/host/home/home.ts";
 import { lockSetOf, putIssuer } from "../../core/host/keys/issuing-keys.ts";
 import { rootName, type Passphrases, type RootName } from "../../core/host/keys/passphrases.ts";
 import {
   custodyOf,
   describeCustody,
   noteNewRoots,
+  openRootFile,
   refileRoots,
   rootsInCustody,
 } from "../../core/host/keys/root-files.ts";
@@ -88,7 +90,7 @@ export function prepareRootRotation(session: Session, options: RootRotation = {}
     threshold: plan.threshold,
   };
   const leaving = old.keys.filter((key) => !body.keys.includes(key));
-  const guarded = leaving.some((key) => custodyOf(home, key).kind !== "vault");
+  const isGuarded = (key: PublicKey): boolean => custodyOf(home, key).kind !== "vault";
   const seeds = new Map(plan.fresh.map(({ publicKey, seed }) => [publicKey, seed]));
   const lockKeys = lockKeysOf(authority);
   const next = lockSetOf(body, lockKeys);
@@ -104,7 +106,7 @@ export function prepareRootRotation(session: Session, options: RootRotation = {}
     warnings: [
       ...p256Warnings(authority.roots.byHash.values(), body),
       body.threshold < old.threshold && `The threshold falls from ${old.threshold} to ${body.threshold}.`,
-      guarded &&
+      leaving.some(isGuarded) &&
         plan.fresh.length > 0 &&
         "A root on a token or another machine gives way to one in a file on this host.",
       plan.fresh.length > 0 && "Earlier backups do not hold the new roots. Make a new one.",
@@ -118,9 +120,12 @@ export function prepareRootRotation(session: Session, options: RootRotation = {}
       const start = withSignatures(await signObject(ROOT_SET, body, plan.fresh), proposed?.signatures ?? []);
       const { signed, whole } = await gather(session, ROOT_SET, start, [old, body], true);
       const issuers = whole ? await relock.relocked(seeds) : [];
-      const own = guarded || keyring.metCustodian;
+      // No default may let fewer people open the issuing keys than the review says.
+      const hasLocks = relock.sections.length > 0;
+      const own = (hasLocks ? old.keys : leaving).some(isGuarded) || keyring.metCustodian;
+      const others = hasLocks && body.threshold > 1 ? next.holders : [];
       const vaults = await sealRoots(session, plan, (vault) =>
-        choosePassphrase(session, options, { ...vault, own }),
+        choosePassphrase(session, options, { ...vault, own }, others),
       );
       const receipt = await updateDomain(session, authority, async (writer) => {
         const pending = readPending(home, authority);
@@ -210,17 +215,33 @@ function planNext(
   return plan;
 }
 
-/** A root that had a custodian of its own must not get the operator's passphrase by default. */
+async function opensAny(home: Home, keys: PublicKey[], passphrase: string): Promise<boolean> {
+  for (const custody of keys.map((key) => custodyOf(home, key))) {
+    const opened = custody.kind === "vault" && (await openRootFile(custody.path, passphrase));
+    if (!opened) continue;
+    opened.seed.fill(0);
+    return true;
+  }
+  return false;
+}
+
+/** By default, a root that is `own` must not get the operator's passphrase, nor any root that of a custodian of `others`. */
 async function choosePassphrase(
-  session: Session,
+  { home, keyring, passphrases }: Session,
   { chooser }: RootRotation,
   vault: RootName,
+  others: PublicKey[],
 ): Promise<string> {
-  const passphrase = await (chooser ?? session.passphrases).choose(vault);
-  if (chooser || !vault.own || passphrase !== (await session.keyring.operatorPassphrase())) return passphrase;
+  if (chooser) return chooser.choose(vault);
+  const passphrase = await passphrases.choose(vault);
+  const isOperators = passphrase === (await keyring.operatorPassphrase());
+  const isTaken = isOperators ? vault.own : await opensAny(home, others, passphrase);
+  if (!isTaken) return passphrase;
   throw usage(
     "passphrase.custodian-needed",
-    "the old roots had custodians of their own, and a new one would get the operator's passphrase",
+    isOperators
+      ? "the old roots had custodians of their own, and a new one would get the operator's passphrase"
+      : "a new root would get the passphrase of another in its set, so one custodian would count twice",
     "give --new-root-passphrase-file for each new root",
   );
 }

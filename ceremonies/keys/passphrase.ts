@@ -3,7 +3,7 @@ import { readdirSync } from "node:fs";
 import { basename, join } from "node:path";
 import { ifFails } from "../../core/errors.ts";
 import { RETIRED_FOLDER, type Home } from "../../core/host/home/home.ts";
-import { keyInFile } from "../../core/host/keys/issuing-keys.ts";
+import { holderOf, keyInFile } from "../../core/host/keys/issuing-keys.ts";
 import {
   describeVault,
   rootName,
@@ -59,11 +59,9 @@ export async function preparePassphrase(
   const registry = session.read();
   const keeper = registry.state === "virgin" && filesInCustody(session.home).length > 0;
   const signer = keeper ? undefined : registry.signers()[0];
-  const change =
-    root === undefined && !keeper
-      ? await operatorChange(session, chooser)
-      : await rootChange(session, ...chosenRoot(registry, root), chooser);
-  const passedOver = (root === undefined && !keeper ? lostRoots(registry) : []).map(
+  const chosen = root === undefined && !keeper ? undefined : chosenRoot(registry, root);
+  const change = await (chosen ? rootChange(session, chosen, chooser) : operatorChange(session, chooser));
+  const passedOver = (chosen ? [] : lostRoots(registry)).map(
     (file) =>
       `${file} is lost or damaged, and would come back from a backup with the passphrase that it had then.`,
   );
@@ -74,6 +72,7 @@ export async function preparePassphrase(
     warnings: [
       "Copies and backups made earlier still open with the old passphrase. If it leaked, rotate the keys too.",
       ...passedOver.map((text) => `${text} Run \`asl audit --repair --from MEDIUM\` first.`),
+      ...(chosen?.warnings ?? []),
     ],
   };
   const review = signer ? session.review(signer, draft) : draft;
@@ -153,25 +152,40 @@ async function operatorChange(session: Session, chooser: PassphraseChange["choos
   };
 }
 
-function chosenRoot(registry: Registry, wanted: string | undefined): [string, RootName] {
+interface ChosenRoot {
+  path: string;
+  name: RootName;
+  warnings: string[];
+}
+
+const LOCK_KEY_STAYS =
+  "This root's lock key keeps its passphrase, and the issuing keys need that one. To change it, add a new lock key.";
+
+function chosenRoot(registry: Registry, wanted: string | undefined): ChosenRoot {
   const { home, authority } = registry;
   if (!authority) {
     const { path, name } = findKeptRoot(registry, wanted);
-    if (path.endsWith(".age")) return [path, name];
+    if (path.endsWith(".age"))
+      return {
+        path,
+        name,
+        warnings: ["If this root has a lock key on the host, that keeps its passphrase."],
+      };
     throw refused("roots.not-here", "that root is on a token, and has no passphrase here");
   }
   const { latest } = authority.roots;
   const root = findRoot(latest, wanted ?? "");
-  const key = keyInFile(home, lockKeysOf(authority), root);
+  const lockKeys = lockKeysOf(authority);
+  const key = keyInFile(home, lockKeys, root);
+  const warnings = key === holderOf(lockKeys, root) ? [] : [LOCK_KEY_STAYS];
   const custody = custodyOf(home, key);
-  if (custody.kind === "vault") return [custody.path, rootName(latest, root, key)];
+  if (custody.kind === "vault") return { path: custody.path, name: rootName(latest, root, key), warnings };
   throw refused("roots.not-here", `that root is ${describeCustody(custody)}, and has no passphrase here`);
 }
 
 async function rootChange(
   session: Session,
-  path: string,
-  name: RootName,
+  { path, name }: ChosenRoot,
   chooser: PassphraseChange["chooser"],
 ): Promise<Change> {
   const root = await session.keyring.unlockRoot(path, name);

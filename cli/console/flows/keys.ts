@@ -7,7 +7,7 @@ import { preparePassphrase } from "../../../ceremonies/keys/passphrase.ts";
 import { prepareRotation } from "../../../ceremonies/keys/rotate.ts";
 import { prepareReencryption } from "../../../ceremonies/upkeep/reencrypt.ts";
 import { keyInFile } from "../../../core/host/keys/issuing-keys.ts";
-import { describeVault, OPERATOR, type VaultName } from "../../../core/host/keys/passphrases.ts";
+import { describeVault, rootName, OPERATOR, type VaultName } from "../../../core/host/keys/passphrases.ts";
 import { custodyOf } from "../../../core/host/keys/root-files.ts";
 import { lockKeysOf } from "../../../core/host/records/lock-keys.ts";
 import { line } from "../../../verify/codec/schema-scalars.ts";
@@ -32,13 +32,7 @@ export async function changePassphrase(context: ConsoleContext): Promise<void> {
   const lockKeys = await fromHome(context, ({ authority }) => (authority ? lockKeysOf(authority) : []));
   const roots = keys.flatMap((root, index) => {
     const key = keyInFile(context.home, lockKeys, root);
-    const vault: VaultName = {
-      kind: "root",
-      number: index + 1,
-      of: keys.length,
-      own: true,
-      lockKey: key !== root,
-    };
+    const vault = { ...rootName({ keys }, root, key), own: true };
     const help = "It gets a passphrase of its own, which the operator need not know.";
     return custodyOf(context.home, key).kind === "vault"
       ? [{ label: `That of ${describeVault(vault)}`, value: { vault, root: `${index + 1}` }, help }]

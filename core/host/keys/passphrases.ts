@@ -4,12 +4,23 @@ import type { RootSet } from "../../../verify/objects/root-set.ts";
 import type { Pins } from "../../token/tokens.ts";
 
 /** A new root that is `own` has a custodian, so the operator's passphrase is not its default. */
-export type RootName = { kind: "root"; number: number; of: number; own?: boolean; lockKey?: boolean };
+export type RootName = {
+  kind: "root";
+  number: number;
+  of: number;
+  own?: boolean;
+  lockKey?: "lock key" | "new lock key";
+};
 export type VaultName = { kind: "operator" } | RootName;
 
 /** `key` is the root itself, or its lock key. */
-export function rootName({ keys }: RootSet, root: PublicKey, key = root): RootName {
-  return { kind: "root", number: keys.indexOf(root) + 1, of: keys.length, lockKey: key !== root };
+export function rootName({ keys }: Pick<RootSet, "keys">, root: PublicKey, key = root): RootName {
+  return {
+    kind: "root",
+    number: keys.indexOf(root) + 1,
+    of: keys.length,
+    lockKey: key === root ? undefined : "lock key",
+  };
 }
 
 export const OPERATOR: VaultName = { kind: "operator" };
@@ -17,7 +28,7 @@ export const OPERATOR: VaultName = { kind: "operator" };
 export function describeVault(vault: VaultName): string {
   if (vault.kind === "operator") return "the operator vault";
   const root = vault.of === 1 ? "the offline root" : `offline root ${vault.number} of ${vault.of}`;
-  return vault.lockKey ? `the lock key of ${root}` : root;
+  return vault.lockKey ? `the ${vault.lockKey} of ${root}` : root;
 }
 
 export interface Passphrases extends Pins {

@@ -8,6 +8,7 @@ import { holderOf, lockSetOf, putIssuer } from "../../core/host/keys/issuing-key
 import { rootName, type Passphrases } from "../../core/host/keys/passphrases.ts";
 import { custodyOf, retireRoots, rootFileOf } from "../../core/host/keys/root-files.ts";
 import { openVault, rootVault, sealVault, writeVault } from "../../core/host/keys/vault.ts";
+import { changeInventory, isFileOfRoot } from "../../core/host/records/inventory.ts";
 import {
   LOCK_KEY,
   LOCK_KEYS_RECORD,
@@ -74,7 +75,9 @@ function requireNew({ home }: Session, authority: Authority, files: LockKeyFile[
     const isInUse = known.some((one) => one.key === key)
       ? path !== undefined || holderOf(known, root) !== key
       : roots.includes(key) || (path !== undefined && !readHomeFile(path).equals(vault));
-    if (isInUse) throw refused("lock-key.in-use", `this home has had the key ${shortId(key)} already`);
+    const hint =
+      "make a new lock key; `asl audit --repair --from MEDIUM` mends the damaged file of one in force";
+    if (isInUse) throw refused("lock-key.in-use", `this home has had the key ${shortId(key)} already`, hint);
   }
 }
 
@@ -134,6 +137,10 @@ export function prepareLockKeys(session: Session, files: LockKeyFile[]): Prepare
       const receipt = await updateDomain(session, authority, async (writer) => {
         // The keys are durable before any lock names them.
         for (const file of files) writeVault(home.rootVault(file.signed.body.key), file.vault, true);
+        // A file whose loss was accepted is back, so audits must look after it again.
+        changeInventory(home, ({ lost }) => ({
+          lost: lost.filter((name) => !fresh.some((key) => isFileOfRoot(name, key))),
+        }));
         const keys = [...signedLockKeys(authority), ...signed];
         await writer.setDocument(LOCK_KEYS_RECORD, lockKeysRecord, { keys });
         for (const issuer of issuers) await putIssuer(writer, issuer);

@@ -82,7 +82,10 @@ it("opens after a loss, a recovery, shares and a fork", async () => {
   expect(findings).toMatchObject([{ file: vaultOf(dave.key), code: "vault.missing" }]);
   await run(`${H} audit --repair --from usb`, issue(H, "a", "d"));
   scene.lose(vaultOf(dave.key));
-  await run(add("dave.lock", "c", "d"), `${H} audit`);
+  await run(`${H} audit --repair --accept-loss`, add("dave.lock", "c", "d"), `${H} audit`);
+  scene.lose(vaultOf(dave.key));
+  expect((await errorOfCommand(`${H} audit`))?.code).toBe("audit.damage");
+  await run(add("dave.lock", "c", "d"));
 
   const shares = "--share sheets/share-1-of-3.txt --share sheets/share-3-of-3.txt --passphrase-file b";
   await run(`--home third recover usb ${shares}`, issue("--home third --passphrase-file b", "c", "d"));

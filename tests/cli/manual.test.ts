@@ -2,7 +2,6 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { readRulesFile } from "../../ceremonies/authority/update-rules.ts";
 import { COMMAND_GROUPS } from "../../cli/command-table.ts";
 import { buildProgram } from "../../cli/program.ts";
 import { Cli } from "../../cli/run/context.ts";
@@ -73,6 +72,20 @@ describe.each(PAGES)("%s", (page) => {
     expect(links.filter((link) => !existsSync(join(ROOT, dirname(page), link)))).toEqual([]);
   });
 
+  it("links to headings that exist", () => {
+    const anchorsOf = (file) =>
+      Array.from(textOf(file).matchAll(/^#+ (.*)/gm), ([, heading]) =>
+        heading
+          .toLowerCase()
+          .replace(/[^\w -]/g, "")
+          .replaceAll(" ", "-"),
+      );
+    const broken = Array.from(textOf(page).matchAll(/\]\(([\w./-]*)#([^)]+)\)/g)).filter(
+      ([, file, anchor]) => !anchorsOf(file ? join(dirname(page), file) : page).includes(anchor),
+    );
+    expect(broken.map(([link]) => link)).toEqual([]);
+  });
+
   it("shows only commands and options that exist", () => {
     const unknown = [];
     for (const [, line] of textOf(page).matchAll(/(?:^ *(?:\$ )?|`)asl ([^`\n|#>]*)/gm)) {
@@ -91,10 +104,4 @@ describe.each(PAGES)("%s", (page) => {
     }
     expect(unknown).toEqual([]);
   });
-});
-
-it("the rules on their page are valid", async () => {
-  const scene = new Scene();
-  scene.write({ "rules.yaml": /```yaml\n([^`]*)```/.exec(textOf("docs/rules.md"))[1] });
-  expect((await readRulesFile(scene.path("rules.yaml"))).conditions).toHaveLength(1);
 });

@@ -1,12 +1,12 @@
 /** Other programs judge what the CA issues: OpenSSL, GnuTLS and zlint. */
 import { spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { connect, createServer } from "node:tls";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { KEY_TYPES } from "../../core/crypto/key-types.ts";
 import { hostScene } from "../support/cli.ts";
+import { followGuide, pageText } from "../support/guide.ts";
 import { PIN, softHsm } from "../support/tokens.ts";
 
 const ROOT = join(import.meta.dirname, "../..");
@@ -153,13 +153,9 @@ ocsp_urls: [http://ocsp.example.com]`;
   expectLinted(scene, ["root.pem", "intermediate.pem", "server.pem"], `-excludeNames ${advice}`);
 });
 
-test("the guide's commands run, and give what it says", () => {
+test("the guide's commands run, and give what it says", async () => {
   const scene = hostScene();
-  const guide = readFileSync(join(ROOT, "docs/ca.md"), "utf8");
-  const blocks = (language) =>
-    Array.from(guide.matchAll(new RegExp(`\`\`\`${language}\n([^\`]*)`, "g")), ([, text]) => text);
   scene.write({
-    "issuing.yaml": blocks("yaml")[0],
     "pki/index.txt":
       "R\t400101000000Z\t200202000000Z,keyCompromise\t8A\tunknown\t/CN=lost\nR\t400101000000Z\t210202000000Z\t07\tunknown\t/CN=gone\n",
     "pki/crlnumber": "FFFFFFFFFFFFFFFF\n",
@@ -182,7 +178,7 @@ test("the guide's commands run, and give what it says", () => {
     scene,
     "openssl ca -config old.cnf -gencrl -crldays 180 -cert pki/ca.crt -keyfile pki/private/ca.key -out pki/crl.pem",
   );
-  sh(scene, `asl() { ${scene.program.join(" ")} "$@" --yes; }\n${blocks("sh").join("")}`);
+  await followGuide(scene, pageText("docs/ca.md"));
 
   const verify = "openssl verify -x509_strict";
   sh(scene, `${verify} -CAfile root-2.pem issuing.pem issuing-2.pem cross.pem`);

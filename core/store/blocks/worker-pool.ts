@@ -67,13 +67,24 @@ class Thread {
   }
 }
 
+/** Undefined if the pool is full, or the system allows no more threads, as under a container's limit on processes. */
+function addThread(): Thread | undefined {
+  if (threads.size >= WORKER_COUNT) return undefined;
+  try {
+    const thread = new Thread();
+    threads.add(thread);
+    return thread;
+  } catch {
+    return undefined;
+  }
+}
+
 function handOut(): void {
   for (let next; (next = queue[0]); queue.shift()) {
-    const free = threads.values().find(({ settle }) => !settle);
-    if (!free && threads.size >= WORKER_COUNT) return;
-    const thread = free ?? new Thread();
-    threads.add(thread);
-    thread.run(next);
+    const thread = threads.values().find(({ settle }) => !settle) ?? addThread();
+    if (thread) thread.run(next);
+    else if (threads.size === 0) next.settle(runJob(next.job));
+    else return;
   }
 }
 
@@ -99,7 +110,7 @@ export function returnBlockMemory(memory: Uint8Array): void {
 
 /** For a caller that waits for a key, and will then have jobs of so many bytes. A thread takes a tenth of a second to start. */
 export function startWorkersFor(bytes: number): void {
-  while (bytes > 4 * INLINE_BYTES && threads.size < WORKER_COUNT) threads.add(new Thread());
+  for (let count = 0; bytes > 4 * INLINE_BYTES && count < WORKER_COUNT; count++) addThread();
   letGoWhenIdle();
 }
 

@@ -6,7 +6,7 @@ import { formatSize } from "../../core/codec/quantities.ts";
 import { asAslError } from "../../core/errors.ts";
 import { readDocument } from "../../core/host/home/documents.ts";
 import { reportWarning } from "../../core/protections.ts";
-import { writeDurably } from "../../core/store/disk/disk.ts";
+import { sizeIfThere, writeDurably } from "../../core/store/disk/disk.ts";
 import { fileIdentity } from "../../core/tree/capture/capture-large.ts";
 import { sizeOfSource } from "../../core/tree/capture/survey.ts";
 import { formatMapFile, parseMapFile } from "../../core/tree/sectors/map-file.ts";
@@ -31,7 +31,7 @@ interface Plan {
 const HEADING = "Mapfile. Created by asl";
 /** A mistyped name would otherwise pass off the zeros in an image as the disk's own. */
 const NEW_MAP =
-  "The map is not there, so a new one is written. If the source is an image by ddrescue, name its map.";
+  "The map is empty or not there, so a new one is written. If the source is an image by ddrescue, name its map.";
 
 export function mappedSource(path: string, options: MapOptions): Source {
   const source = pathSource(path);
@@ -44,7 +44,7 @@ export function mappedSource(path: string, options: MapOptions): Source {
     hasMap: true,
     async warnings(capture) {
       const { image } = await planned();
-      const isNewForFile = !source.identity && !existsSync(options.map);
+      const isNewForFile = !source.identity && sizeIfThere(options.map) === 0;
       const own = (await source.warnings?.(capture)) ?? [];
       if (!image) return isNewForFile ? [...own, NEW_MAP] : own;
       const [read, size] = [image.map.bytesWhere(isRead), image.map.size].map(formatSize);

@@ -37,6 +37,13 @@ test("an image by ddrescue comes in with its unread ranges, and is carried on fr
   scene.ok("--home host audit");
 });
 
+test("an empty map beside an image is warned of, like one that is not there", () => {
+  const scene = imaged();
+  scene.write({ "disk.map": "" });
+  const { warnings } = scene.ok("--home host rescue disk.img --map disk.map --dry-run").review;
+  expect(warnings).toContainEqual(expect.stringContaining("The map is empty or not there"));
+});
+
 test("a map that does not fit is refused", () => {
   const scene = imaged();
   scene.write({

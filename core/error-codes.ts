@@ -285,6 +285,7 @@ export interface ProgramErrorCodes {
   "map.mismatch": [5, "The map does not fit the size of the image or the source."];
   "map.no-image": [2, "The map is of a copy that another program made, and `--image` must name that copy."];
   "medium.bad-name": [4, "A name on the medium is not UTF-8."];
+  "medium.changed": [7, "Another program wrote to the archive while a bundle was being added to it."];
   "medium.has-response": [5, "The medium holds a response that is not this host's response to this request."];
   "medium.not-a-file": [4, "A bundle holds a link, device or pipe."];
   "medium.occupied": [5, "The medium already holds a folder of the kind to be written."];

@@ -3,6 +3,7 @@ import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { packingOf } from "../../core/codec/packing.ts";
 import {
+  exists,
   makeFolder,
   move,
   openReadable,
@@ -11,8 +12,9 @@ import {
   syncFolder,
 } from "../../core/store/disk/disk.ts";
 import type { ReadableFile } from "../../core/store/format/artifacts.ts";
+import { busy } from "../../verify/errors.ts";
 import { mostExpanded } from "./archive-layout.ts";
-import { Expansion } from "./expansion.ts";
+import { Expansion, withExpansion } from "./expansion.ts";
 import { filesBelow, requireAbsent, withStaging } from "./folder-medium.ts";
 import type { Medium, OpenArchive } from "./medium.ts";
 import { besideName, notAMedium } from "./names.ts";
@@ -22,25 +24,38 @@ import { openGzip, openTar } from "./tar-medium.ts";
 const NOTHING: ReadableFile = { size: 0, readAt: () => 0, close: () => undefined };
 
 /** Its first bytes tell its kind, since browsers expand and rename. The name counts where those say nothing. */
-export async function withArchive<T>(
+export function withArchive<T>(
   file: ReadableFile,
   path: string,
   use: (archive: OpenArchive) => T | Promise<T>,
+  version: object = file,
 ): Promise<T> {
   const named = /zip$/i.test(path) ? "zip" : /gz$/i.test(path) ? "gzip" : "tar";
   const packing = packingOf(file) ?? named;
-  using expansion = new Expansion(path, mostExpanded(file.size));
-  if (packing === "tar") return await use(openTar(file, path));
-  if (packing === "gzip") return await use(await openGzip(file, path, expansion));
-  if (packing !== "zip") throw notAMedium(path, packing);
-  return await use(await (await import("./zip-medium.ts")).openZip(file, path, expansion));
+  return withExpansion(version, new Expansion(path, mostExpanded(file.size)), async (expansion) => {
+    if (packing === "tar") return use(openTar(file, path));
+    if (packing === "gzip") return use(await openGzip(file, path, expansion));
+    if (packing !== "zip") throw notAMedium(path, packing);
+    return use(await (await import("./zip-medium.ts")).openZip(file, path, expansion));
+  });
+}
+
+/** Inodes and change times are left out, because FAT and network file systems make them up. */
+function stampOf(path: string): string | undefined {
+  const stats = fs.statSync(path, { bigint: true, throwIfNoEntry: false });
+  return stats && `${stats.size} ${stats.mtimeNs}`;
 }
 
 export function archiveMedium(path: string): Medium {
+  let version: { stamp?: string } = {};
+  // A link is not replaced: the archive that it leads to may be on the disk that travels.
+  const real = (): string => (exists(path) ? fs.realpathSync(path) : path);
   const read = async <T>(use: (archive: OpenArchive) => T | Promise<T>): Promise<T> => {
+    const stamp = stampOf(path);
+    if (stamp !== version.stamp) version = { stamp };
     const file = openReadable(path);
     try {
-      return await withArchive(file, path, use);
+      return await withArchive(file, path, use, version);
     } finally {
       file.close();
     }
@@ -49,10 +64,10 @@ export function archiveMedium(path: string): Medium {
     label: path,
     read,
     // The staged files, and a copy of the archive with them added.
-    requireRoom: async (bytes) => requireWritable(dirname(path), sizeIfThere(path) + 2 * bytes, path),
-    add: (name, build, resumable) =>
+    requireRoom: async (bytes) => requireWritable(dirname(real()), sizeIfThere(path) + 2 * bytes, path),
+    add: async (name, build, resumable) =>
       withStaging(
-        dirname(path),
+        dirname(real()),
         async (staging) => {
           const copy = join(staging, "medium.tar");
           for (const left of [copy, join(staging, besideName(name))]) removeTree(left);
@@ -63,14 +78,22 @@ export function archiveMedium(path: string): Medium {
             .flatMap((top) =>
               filesBelow(join(staging, top), top).map((file) => ({ ...file, path: `${top}/${file.path}` })),
             );
+          const before = stampOf(path);
           const extend = async (old: OpenArchive): Promise<void> => {
             requireAbsent(old.names, name, path);
-            if (fs.existsSync(path)) copyStart(path, copy, old.end);
+            if (before) copyStart(path, copy, old.end);
             await append(copy, old.ending(files));
           };
-          await (fs.existsSync(path) ? read(extend) : withArchive(NOTHING, path, extend));
-          move(copy, path);
-          syncFolder(dirname(path));
+          await (before ? read(extend) : withArchive(NOTHING, path, extend));
+          // What another program has added since is not in the copy.
+          if (stampOf(path) !== before)
+            throw busy(
+              "medium.changed",
+              `${path} changed while ${name} was being added to it`,
+              "wait until nothing else writes to it",
+            );
+          move(copy, real());
+          syncFolder(dirname(real()));
           return built;
         },
         resumable,

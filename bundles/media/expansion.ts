@@ -17,7 +17,13 @@ export const through = (
   stream: Transform,
 ): AsyncIterable<Buffer> => pipeline(pieces, stream, () => undefined);
 
+interface Expanded {
+  plain: ReadableFile;
+  crc: number | void;
+}
+
 export class Expansion extends Spool {
+  readonly #streams = new Map<number, Expanded>();
   readonly #label: string;
   readonly #most: number;
   #room: number | undefined;
@@ -38,13 +44,51 @@ export class Expansion extends Spool {
     super.append(bytes);
   }
 
-  /** All that was appended from `start` on. */
-  since(start: number): ReadableFile {
+  /** The archive's compressed stream of that number. `append` is called for it only once. */
+  async stream(number: number, append: () => Promise<number | void>): Promise<Expanded> {
+    const start = this.size;
+    const expanded = this.#streams.get(number) ?? { crc: await append(), plain: this.#since(start) };
+    this.#streams.set(number, expanded);
+    return expanded;
+  }
+
+  #since(start: number): ReadableFile {
     const readAt = (buffer: Uint8Array, position: number): number => {
       let count = 0;
       for (const piece of this.pieces(position, buffer.length)) count += piece.copy(buffer, count);
       return count;
     };
     return slice({ readAt }, start, this.size - start);
+  }
+}
+
+/** A command reads its medium several times, so the last expansion waits this long for the next read. */
+const KEPT_MS = 60_000;
+let kept: { version: object; expansion: Expansion; timer: NodeJS.Timeout } | undefined;
+
+function takeKept(version?: object): Expansion | undefined {
+  const last = kept;
+  kept = undefined;
+  clearTimeout(last?.timer);
+  if (last?.version === version) return last?.expansion;
+  last?.expansion[Symbol.dispose]();
+  return undefined;
+}
+
+/** `version` is the same object for as long as the archive is unchanged. */
+export async function withExpansion<T>(
+  version: object,
+  fresh: Expansion,
+  use: (expansion: Expansion) => Promise<T>,
+): Promise<T> {
+  const expansion = takeKept(version) ?? fresh;
+  try {
+    const result = await use(expansion);
+    takeKept();
+    kept = { version, expansion, timer: setTimeout(takeKept, KEPT_MS).unref() };
+    return result;
+  } catch (error) {
+    expansion[Symbol.dispose]();
+    throw error;
   }
 }

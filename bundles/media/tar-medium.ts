@@ -39,11 +39,7 @@ export function openTar(file: ReadableFile, label: string, most = mostExpanded(f
   };
 }
 
-export async function openGzip(
-  file: ReadableFile,
-  label: string,
-  expansion: Expansion,
-): Promise<OpenArchive> {
+async function expand(file: ReadableFile, label: string, expansion: Expansion): Promise<void> {
   try {
     for await (const piece of gunzip(Readable.from(copiesOf(file)))) expansion.append(piece);
   } catch (error) {
@@ -51,7 +47,14 @@ export async function openGzip(
     const cause = error.code === "Z_BUF_ERROR" ? "is cut short" : `is damaged: ${error.message}`;
     throw invalid("archive.damaged", `${label} ${cause}`, "copy it again");
   }
-  const plain = expansion.since(0);
+}
+
+export async function openGzip(
+  file: ReadableFile,
+  label: string,
+  expansion: Expansion,
+): Promise<OpenArchive> {
+  const { plain } = await expansion.stream(0, () => expand(file, label, expansion));
   if (packingOf(plain) !== "tar" && !isBlank(plain))
     throw invalid("tar.not-an-archive", `${label} is compressed with gzip, and holds no tar archive`);
   const tar = openTar(plain, label, mostExpanded(file.size));

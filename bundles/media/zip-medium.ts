@@ -42,11 +42,13 @@ export async function openZip(file: ReadableFile, label: string, expansion: Expa
   const members: Member[] = [];
   let damaged: Buffer | undefined;
   for (const { entry, bytes } of entries) {
-    const [path, obstacle, from] = [pathOf(entry, label), obstacleOf(entry), expansion.size];
+    const [path, obstacle] = [pathOf(entry, label), obstacleOf(entry)];
     const isDeflated = entry.compressionMethod === DEFLATED && !obstacle && entry.uncompressedSize > 0;
     // What is left of a damaged member is offered like a damaged file in a folder, which parity may heal.
-    if (isDeflated && (await inflate(bytes, expansion)) !== entry.crc32) damaged ??= path;
-    const plain = entry.compressionMethod === STORED ? bytes : expansion.since(from);
+    const { plain, crc } = isDeflated
+      ? await expansion.stream(members.length, () => inflate(bytes, expansion))
+      : { plain: entry.compressionMethod === STORED ? bytes : slice(bytes, 0, 0), crc: entry.crc32 };
+    if (crc !== entry.crc32) damaged ??= path;
     members.push({ path, kind: kindOf(entry, path), obstacle, size: plain.size, open: () => plain });
   }
   if (damaged) reportWarning(`${label} is damaged: ${damaged.toString()} does not match its checksum.`);

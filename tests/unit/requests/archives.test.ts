@@ -160,6 +160,39 @@ test("what follows a tar archive's end is kept, and a read-only archive is exten
   expect(fs.statSync(path).mode & 0o777).toBe(0o600);
 });
 
+test("an archive is extended where a link to it leads, and a link that leads nowhere stays", async () => {
+  const [path, link] = [fileWith("a.zip", ZIP), join(folderWith(), "link.zip")];
+  fs.symlinkSync(path, link);
+  await respond(link);
+  expect(await read(path)).toEqual({ ...REQUEST, ...RESPONSE });
+  fs.rmSync(path);
+  await expect(respond(link)).rejects.toMatchObject({ code: "ENOENT" });
+  expect(fs.readlinkSync(link)).toBe(path);
+});
+
+test("of two bundles that are added at once, none is reported as written and then lost", async () => {
+  const path = fileWith("a.tgz", GZIP);
+  const add = async (name) =>
+    (await openMedium(path)).add(name, async (folder) => fs.writeFileSync(join(folder, "a.sig"), name));
+  const names = ["BACKUP", "RESPONSE"];
+  const errors = await Promise.all(names.map((name) => add(name).catch(({ code }) => code)));
+  expect(errors.filter(Boolean)).toEqual(["medium.changed"]);
+  const added = names[errors.indexOf(undefined)];
+  expect(await read(path)).toEqual({ ...REQUEST, [`${added}/a.sig`]: added });
+});
+
+test.each(["a.tgz", "a.zip"])("%s is expanded again only when it has changed", async (name) => {
+  const path = fileWith(name, MAKERS[name](below("REQUEST/")));
+  const medium = await openMedium(path);
+  await medium.read(bundlesIn);
+  const append = vi.spyOn(Expansion.prototype, "append");
+  onTestFinished(() => append.mockRestore());
+  expect(await medium.read(bundlesIn)).toEqual(REQUEST);
+  expect(append).not.toHaveBeenCalled();
+  fs.writeFileSync(path, MAKERS[name](["REQUEST/request.sig"]));
+  expect(await medium.read(bundlesIn)).toEqual({ "REQUEST/request.sig": "x" });
+});
+
 test("a hard link has the bytes that its target had, and a later member replaces an earlier one", async () => {
   const link = tarMember("REQUEST/b", "", { kind: "hardlink", target: Buffer.from("REQUEST/a") });
   const bytes = Buffer.concat([tarMember("REQUEST/a", "old"), link, tarMember("./REQUEST/a", "new")]);

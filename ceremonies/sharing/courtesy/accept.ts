@@ -21,7 +21,7 @@ import { shortId, type DomainId } from "../../../verify/objects/names.ts";
 import { attachment, readAttachment, type ReceiptFile } from "../../../verify/objects/receipt.ts";
 import { readResponse } from "../../../verify/response.ts";
 import type { Trust } from "../../../verify/trust.ts";
-import { row, type Committed, type Prepared, type Row } from "../../frame/ceremony.ts";
+import { reviewOf, row, type Committed, type Prepared, type Row } from "../../frame/ceremony.ts";
 import type { Session } from "../../frame/session.ts";
 import { updateDomain } from "../../frame/update-home.ts";
 import { verifyResponse } from "../../frame/verify.ts";
@@ -124,25 +124,15 @@ export async function prepareAccount(
     lost,
   };
   return {
-    review: {
-      ceremony: "accept",
-      title: `Accept the response for ${domain.name}`,
-      sections: [{ heading: "Response", rows }],
-      warnings: [
-        ...signed.warnings,
-        ...(stranded[0]
-          ? [
-              `${former ? `The witness ${shortId(former)}` : "The host"} has the only copy of ${describeBlocks(stranded)}, and this home would forget that. Fetch them first, unless they are gone for good.`,
-            ]
-          : []),
-        ...(lost.length > 0
-          ? [`Neither this home nor the ${who} has a whole copy of ${count(lost.length, "block")}.`]
-          : []),
-        ...(dropped.length > 0
-          ? [`The ${who} no longer has ${describeBlocks(dropped)}. \`asl courtesy store\` sends them again.`]
-          : []),
-      ],
-    },
+    review: reviewOf("accept", `Accept the response for ${domain.name}`, { heading: "Response", rows }, [
+      ...signed.warnings,
+      stranded.length > 0 &&
+        `${former ? `The witness ${shortId(former)}` : "The host"} has the only copy of ${describeBlocks(stranded)}, and this home would forget that. Fetch them first, unless they are gone for good.`,
+      lost.length > 0 &&
+        `Neither this home nor the ${who} has a whole copy of ${count(lost.length, "block")}.`,
+      dropped.length > 0 &&
+        `The ${who} no longer has ${describeBlocks(dropped)}. \`asl courtesy store\` sends them again.`,
+    ]),
     selfApproved: stranded.length === 0,
     async commit(): Promise<Committed> {
       if (!isNewer && arriving.length === 0)

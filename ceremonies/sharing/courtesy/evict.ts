@@ -7,7 +7,7 @@ import { requireAllowed } from "../../../core/host/requests/gate.ts";
 import { blockList, listedAs, removeStored } from "../../../core/store/domain/absent-blocks.ts";
 import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { refused } from "../../../verify/errors.ts";
-import { row, type Committed, type Prepared } from "../../frame/ceremony.ts";
+import { reviewOf, row, type Committed, type Prepared } from "../../frame/ceremony.ts";
 import { openDomain } from "../../frame/open-domain.ts";
 import type { Session } from "../../frame/session.ts";
 import { updateDomain } from "../../frame/update-home.ts";
@@ -51,15 +51,11 @@ export async function prepareEviction(
     throw refused("courtesy.nothing-to-do", "the host has signed for no block that is here", hint);
 
   const ids = blocks.map(({ id }) => id);
+  const section = { heading: "Blocks", rows: [row("Deletes here", describeBlocks(blocks))] };
   return {
-    review: {
-      ceremony: "evict",
-      title: `Evict blocks of ${domain.name}`,
-      sections: [{ heading: "Blocks", rows: [row("Deletes here", describeBlocks(blocks))] }],
-      warnings: [
-        `The ${account.witness ? "witness" : "host"} will have the only copy, and may delete it ${until ? `after ${until}` : "if it revokes this domain"}.`,
-      ],
-    },
+    review: reviewOf("evict", `Evict blocks of ${domain.name}`, section, [
+      `The ${account.witness ? "witness" : "host"} will have the only copy, and may delete it ${until ? `after ${until}` : "if it revokes this domain"}.`,
+    ]),
     async commit(): Promise<Committed> {
       await updateDomain(session, domain, async (writer) => {
         const store = domain.store();

@@ -178,15 +178,10 @@ function loggedReceipt(session: Session, path: string): CheckedReceipt {
 }
 
 /** `wanted` is a receipt file or key. Either way this home must have signed it, or have taken it in a sync. */
-export const receiptInHome = (session: Session, wanted: string): CheckedReceipt =>
+export const receiptInHome = (session: Session, wanted: string, hint?: string): CheckedReceipt =>
   existsSync(wanted)
     ? loggedReceipt(session, wanted)
-    : checkReceiptFile(findReceipt(session.read(), wanted).file);
-
-export async function withStoredOutputs<T>(session: Session, wanted: string, use: UseOutputs<T>): Promise<T> {
-  const sound = receiptInHome(session, wanted);
-  return use(await storedOutputs(session, sound), sound);
-}
+    : checkReceiptFile(findReceipt(session.read(), wanted, hint).file);
 
 /** `sound` must be one that this home holds. A caller that opens many passes the `registry` that it has read. */
 export async function storedOutputs(

@@ -4,8 +4,9 @@ import { openMedium } from "../../bundles/media/open-medium.ts";
 import { isLoneReceipt, verifyReceiptAt } from "../../ceremonies/frame/verify.ts";
 import {
   chooseOutputs,
+  receiptInHome,
+  storedOutputs,
   withResponseOutputs,
-  withStoredOutputs,
   type UseOutputs,
 } from "../../ceremonies/rescue/outputs.ts";
 import { verifyReceipt } from "../../verify/verify-receipt.ts";
@@ -56,9 +57,10 @@ export async function withOutputs<T>(
       ? undefined
       : await anchorFrom(options, cli.progress);
   const verdict = anchor && !isKey ? verifyReceiptAt(from, anchor) : undefined;
-  return cli.withSession((session) =>
-    withStoredOutputs(session, from, (outputs, logged) =>
-      use(outputs, verdict ?? (anchor ? verifyReceipt(logged.file, anchor) : logged)),
-    ),
-  );
+  return cli.withSession(async (session) => {
+    const hint = "`asl receipts` lists them. An imported tree has none until `asl migrate` copies it";
+    const logged = receiptInHome(session, from, hint);
+    const outputs = await storedOutputs(session, logged);
+    return use(outputs, verdict ?? (anchor ? verifyReceipt(logged.file, anchor) : logged));
+  });
 }

@@ -118,6 +118,42 @@ it("publishes after an approval what another machine has, and only where the dom
   expect((await world.do("desk sync old")).marks).toEqual({});
 });
 
+it("publishes nothing that its publisher has tombstoned since, until that is lifted", async () => {
+  const world = await machines();
+  const key = await world.put("desk", "published by mistake");
+  const marksAfter = async (...commands) => {
+    await world.all(...commands.map((one) => `desk ${one} ${key}`), "desk sync usb");
+    return (await world.do("laptop sync usb")).marks;
+  };
+  await marksAfter();
+  expect(await marksAfter("publish", "tombstone")).toEqual({});
+  expect(await marksAfter("lift")).toEqual({ [key]: "publish" });
+  expect(await marksAfter("tombstone")).toEqual({ [key]: "unpublish" });
+
+  // The tombstone does not undo a later publishing elsewhere.
+  await world.all(`laptop publish ${key}`, "laptop sync usb", "desk sync usb");
+  expect(await marksAfter()).toEqual({});
+  expect((await world.do("desk export --to export")).artifacts).toEqual([]);
+});
+
+it("carries what a Common has accepted, which outlasts a forgotten rescue of the same file", async () => {
+  const world = await machines();
+  await world.all("mill domain create mill", "mill witness create town --to founded");
+  world.write({ "flour/recipe": "a recipe", "flour/deed": DEED });
+  const { tree } = await world.do("mill rescue flour");
+  const file = await world.publish("mill", "a price list");
+  await world.all(`mill publish ${tree}`, "mill witness emit --to next", "laptop witness join next");
+  await world.all("laptop sync usb", "desk sync usb", `desk forget ${world.ids.deed}`);
+  expect(await world.get("desk", file)).toBe("a price list");
+  await world.fails(`desk publish ${file}`, "refused", "artifact.imported");
+  expect((await world.fails(`desk restore ${tree} out`, "usage", "receipt.not-found")).hint).toMatch(
+    /migrate/,
+  );
+  await world.do("desk domain create archive");
+  const { receipt } = await world.do(`desk migrate ${tree} --from personal --to archive`);
+  expect(await restored(world, "desk", receipt, "deed")).toBe(DEED);
+});
+
 it("passes over a report that another machine than its own has signed", async () => {
   const world = await machines();
   const note = await world.put("desk", "a single file");

@@ -19,7 +19,7 @@ const isOdd = (count: number): boolean => count % 2 === 1;
 
 /**
  * This machine counts what it has marked since its last sync, and then takes over each higher count that it can follow.
- * So its counts always say what its log does. `changes` are the marks that its log needs for that.
+ * So its counts always say what it exports, and a tombstone withdraws. `changes` are the marks that its log needs for that.
  */
 export function mergeMarks(
   { domain, marks, reports }: Stock,
@@ -28,12 +28,13 @@ export function mergeMarks(
 ): { marks: Report["marks"]; changes: Map<ArtifactKey, "publish" | "unpublish"> } {
   const counts = new Map(reportOf(reports, domain.id).marks.map(({ key, count }) => [key, count]));
   const countOf = (key: ArtifactKey): number => counts.get(key) ?? 0;
-  for (const [key, { published }] of marks.all())
-    if (published !== isOdd(countOf(key))) counts.set(key, Math.min(countOf(key) + 1, HIGHEST_COUNT));
+  for (const key of marks.all().keys())
+    if (marks.isPublished(key) !== isOdd(countOf(key)))
+      counts.set(key, Math.min(countOf(key) + 1, HIGHEST_COUNT));
   const changes = new Map<ArtifactKey, "publish" | "unpublish">();
   for (const { key, count } of heard.flatMap((one) => one.marks).sort((a, b) => b.count - a.count)) {
     const type = isOdd(count) ? "publish" : "unpublish";
-    if (count <= countOf(key) || (isOdd(count) && !marks.has(type, key) && !canPublish(key))) continue;
+    if (count <= countOf(key) || (isOdd(count) && !marks.isPublished(key) && !canPublish(key))) continue;
     counts.set(key, count);
     if (!marks.has(type, key)) changes.set(key, type);
   }

@@ -96,7 +96,7 @@ export const syncedInto = (registry: Registry, key: ArtifactKey): LocalDomain | 
   syncedReceipts(registry).find(({ receipt }) => receipt === key)?.keeper;
 
 /** A receipt by its key, or by the first eight or more digits of it: any of a home's, or one that a domain has signed. */
-export function findReceipt(among: Registry | LocalDomain, wanted: string): StoredReceipt {
+export function findReceipt(among: Registry | LocalDomain, wanted: string, hint?: string): StoredReceipt {
   const held = (): HeldReceipt[] =>
     "id" in among ? loggedBy(among).map((one) => ({ ...one, keeper: among })) : heldReceipts(among);
   const prefix = wanted.toLowerCase();
@@ -109,7 +109,7 @@ export function findReceipt(among: Registry | LocalDomain, wanted: string): Stor
   const problem = matches[0]
     ? "begins more than one receipt's key"
     : "is not the key of a receipt in this home";
-  throw usage("receipt.not-found", `${wanted} ${problem}`, "`asl receipts` lists them");
+  throw usage("receipt.not-found", `${wanted} ${problem}`, hint ?? "`asl receipts` lists them");
 }
 
 /** A receipt of a signer's log, with its key and that of its receipt file. */

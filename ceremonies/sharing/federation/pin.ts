@@ -90,12 +90,12 @@ export async function preparePinAdd(
   const after = [...before.filter(({ domain }) => !added.has(domain)), ...added.values()];
   const members = [registry.authority, trust].flatMap((one) => withStanding(one?.members ?? []));
   const warnings = [
-    "Compare the words with those that the other side reads out to you.",
+    "Compare the fingerprint words with those that the other side reads out to you.",
     ...candidates
       .filter(({ chain }) => declaresLost(chain, 1))
       .map(
         ({ name }) =>
-          `The root key of ${name} was replaced on its authority's word alone, and anybody can make an authority. Compare the authority words too.`,
+          `The root key of ${name} was replaced on its authority's word alone, and anybody can make an authority. Compare the authority's fingerprint words too.`,
       ),
     ...before.flatMap((old) => renewalWarnings(old, added.get(old.domain))),
     ...after.flatMap((pin) => standingWarnings(pin, members)),
@@ -191,7 +191,10 @@ function pinSection(pin: Pin): Section {
       row("Id", pin.domain),
       row("Policy", pin.policyHash),
       row("Fingerprint words", wordsOf(pin.domain)),
-      row("Authority words", pin.fingerprint ? wordsOf(pin.fingerprint) : "none: no authority certifies it"),
+      row(
+        "Authority's fingerprint words",
+        pin.fingerprint ? wordsOf(pin.fingerprint) : "none: no authority certifies it",
+      ),
       row("Snapshots", describeRange(pin)),
     ],
   };

@@ -208,7 +208,7 @@ async function prepareFollowing(session: Session, medium: Medium, id: DomainId):
   const facts = { ceremony: "mirror", id, name, snapshot: history.number, files: paths.length };
   return {
     review: reviewOf("mirror", `Keep a mirror of ${name}`, section, [
-      !mirror && "Compare the words with those that the domain's owner reads out to you.",
+      !mirror && "Compare the fingerprint words with those that the domain's owner reads out to you.",
       doomed.length > 0 &&
         `${name} has forgotten, freed or re-encrypted data. The old files are deleted here too.`,
       !history.listsBlocks && `Release 0.1.0 made the last snapshot, so a missing block would not show.`,

@@ -180,7 +180,7 @@ function rosterSections({ before, roster }: Checked): Section[] {
 
 const NEW_MACHINE = "New machine, which gets all that this one holds";
 const RETIRED_MACHINE = "Retired machine, which gets nothing further";
-const REPLACED_KEY = "Machine whose root key was declared lost, and which has new words";
+const REPLACED_KEY = "Machine whose root key was declared lost, and which has new fingerprint words";
 
 /** A forgetting does not travel, since a lost machine could then destroy every copy. The others are told of it. */
 function forgottenElsewhere({ stock, roster }: Checked, { id, forgot }: Report): string[] {
@@ -272,9 +272,9 @@ async function prepareTaking(session: Session, options: SyncOptions, checked: Ch
     sections: [...sections, { heading: "Sync", rows: [...plan, ...rows] }],
     warnings: [
       sections.some(({ heading }) => heading === NEW_MACHINE) &&
-        "Each new machine must be yours. Compare its words with those that it shows itself.",
+        "Each new machine must be yours. Compare its fingerprint words with those that it shows itself.",
       sections.some(({ heading }) => heading === REPLACED_KEY) &&
-        "Compare the new words with those that `asl sync` shows on that machine. If they differ, retire the machine that wrote this medium.",
+        "Compare the new fingerprint words with those that `asl sync` shows on that machine. If they differ, retire the machine that wrote this medium.",
       ...mixWarnings(
         [...roster.values()].flatMap(({ chain, retired }) =>
           retired ? [] : [currentDam(chain).ageRecipient],
@@ -296,8 +296,13 @@ async function prepareTaking(session: Session, options: SyncOptions, checked: Ch
           const sent = await send(session, domain.id, medium, only?.id, outcome);
           if (!options.add) return sent;
           await medium.remove?.(JOIN_FOLDER);
-          const next = "on the new machine, run `asl sync MEDIUM --join` again, and compare those words";
-          return [...sent, row("This machine's words", wordsOfChain(domain.chain)), row("Next", next)];
+          const next =
+            "on the new machine, run `asl sync MEDIUM --join` again, and compare those fingerprint words";
+          return [
+            ...sent,
+            row("This machine's fingerprint words", wordsOfChain(domain.chain)),
+            row("Next", next),
+          ];
         }),
     },
   });

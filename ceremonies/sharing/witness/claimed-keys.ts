@@ -19,7 +19,7 @@ const authorityOver = (chain: Chain): Fingerprint | undefined => checkChain(chai
 const knownChain = (registry: Registry, domain: DomainId): Chain | undefined =>
   [...registry.domains, ...knownPeers(registry)].find(({ id }) => id === domain)?.chain;
 
-export function authorityRows(chain: Chain, label = "Authority words"): Row[] {
+export function authorityRows(chain: Chain, label = "Authority's fingerprint words"): Row[] {
   const authority = authorityOver(chain);
   return authority ? [row(label, wordsOf(authority))] : [];
 }

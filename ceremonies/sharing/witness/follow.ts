@@ -166,7 +166,9 @@ export async function prepareFollow(session: Session, options: FollowOptions): P
   }
   const warnings = localCommon
     ? doubtsAbout(localCommon, offered, fresh)
-    : ["Compare the words with the founder's. To join is to take in all that the Common accepts."];
+    : [
+        "Compare the fingerprint words with the founder's. To join is to take in all that the Common accepts.",
+      ];
   warnings.push(...doubtsAboutArrivals(registry, offered, localCommon?.history));
   requireFree(session.home.path, shipment.bytes + MiB, session.home.path);
   const takeAll = (sink: ArtifactSink, from?: (source: DomainId) => Promise<void>): Promise<void> =>

@@ -58,13 +58,15 @@ export async function joinMachines(context: ConsoleContext): Promise<void> {
   const name = asks
     ? await ui.text({ prompt: "A name for this machine", parse: fitting(domainName) })
     : undefined;
-  const next = 'on your other machine choose "Add a machine", and compare the words. Then come back here';
+  const next =
+    'on your other machine choose "Add a machine", and compare the fingerprint words. Then come back here';
   await sync(context, "Which USB stick?", { join: true, name }, next);
 }
 
 export function addMachine(context: ConsoleContext): Promise<void> {
   context.ui.begin("Add a machine", ["USB stick", ...DELIVERING_STEPS]);
-  const next = 'on the new machine choose "Join my other machines" again, and compare those words';
+  const next =
+    'on the new machine choose "Join my other machines" again, and compare those fingerprint words';
   return sync(context, "Which USB stick holds its request?", { add: true }, next);
 }
 

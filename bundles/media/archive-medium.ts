@@ -6,6 +6,7 @@ import {
   exists,
   makeFolder,
   move,
+  naming,
   openReadable,
   removeTree,
   sizeIfThere,
@@ -112,8 +113,8 @@ function copyStart(from: string, to: string, length: number): void {
 async function append(archive: string, pieces: ReturnType<OpenArchive["ending"]>): Promise<void> {
   const descriptor = fs.openSync(archive, "a");
   try {
-    for await (const piece of pieces) fs.writeFileSync(descriptor, piece);
-    fs.fsyncSync(descriptor);
+    for await (const piece of pieces) naming(archive, () => fs.writeFileSync(descriptor, piece));
+    naming(archive, () => fs.fsyncSync(descriptor));
   } finally {
     fs.closeSync(descriptor);
   }

@@ -239,7 +239,7 @@ export interface ProgramErrorCodes {
   "import.recorded-fork": [5, "The peer has recorded a fork, and --accept-fork was not given."];
   "import.retired-key": [5, "The export is signed by a key that may no longer federate."];
   "import.rollback": [5, "A later snapshot or DAM has already been imported."];
-  "index.incomplete": [4, "The rebuilt index lacks artifacts that receipts name."];
+  "index.incomplete": [4, "The index lacks artifacts that receipts name."];
   "inspect.unknown-file": [4, "The file is not a receipt, a trust file, a DAM or a SOPS bundle."];
   "intent.malformed": [4, "The intent is not a JSON object within the limits, or parsers could read it in different ways."];
   "internal.bug": [1, "The program met an error that it did not expect."];

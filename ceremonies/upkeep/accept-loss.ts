@@ -6,7 +6,7 @@ import type { DomainWriter } from "../../core/host/keys/domain-writer.ts";
 import { markBehind } from "../../core/host/keys/issuing-keys.ts";
 import { holdingOf } from "../../core/host/records/holdings.ts";
 import { leaseKeeper } from "../../core/host/records/newcomers.ts";
-import { changeInventory } from "../../core/host/records/inventory.ts";
+import { changeInventory, gapsName } from "../../core/host/records/inventory.ts";
 import { ISSUER_PREFIX, issuerNames } from "../../core/host/records/issuers.ts";
 import { LEDGER_PREFIX } from "../../core/host/records/ledger.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
@@ -151,8 +151,12 @@ export function prepareAcceptLoss(session: Session, { findings, affected, repair
         setAsideUnlistedBlocks(session);
         const behind = findings.filter(({ code }) => code === "domain.behind");
         const others = findings.filter((one) => !behind.includes(one)).map((one) => lossName(home, one));
+        // The domain is whole again as of an older snapshot, and only its receipts tell of the later rescues.
+        const gaps = home
+          .domainIds()
+          .filter((id) => affected.length > 0 && behind.some(({ file }) => file === home.domainFolder(id)));
         changeInventory(home, (now) => ({
-          lost: [...new Set([...now.lost, ...others])].filter(
+          lost: [...new Set([...now.lost, ...others, ...gaps.map(gapsName)])].filter(
             (name) => !/^mirrors\/\w+$/.test(name) || exists(home.at(name)),
           ),
           // A mirror whose folder is gone is no longer kept.

@@ -1,5 +1,6 @@
 /** Reports what damage affects: which rescue, and which path in it. */
 import { join } from "node:path";
+import { hasAcceptedGaps } from "../../core/host/records/inventory.ts";
 import { syncedTo } from "../../core/host/records/machines.ts";
 import { receiptIn } from "../../core/host/records/receipt-log.ts";
 import type { LocalDomain, Registry } from "../../core/host/records/registry.ts";
@@ -51,7 +52,11 @@ async function pathsIn(
 export const wasReindexed = (domain: LocalDomain): boolean =>
   domain.store().snapshot.body.records.has(REPLACED_RECORD);
 
-/** There is a finding if a rebuilt index has no entry at all for an artifact that a receipt's outputs need. */
+/** An index also has gaps once its domain has gone on from an older snapshot. */
+export const mayHaveGaps = ({ home }: Registry, domain: LocalDomain): boolean =>
+  wasReindexed(domain) || hasAcceptedGaps(home, domain.id);
+
+/** There is a finding if such an index has no entry at all for an artifact that a receipt's outputs need. */
 export async function affectedFiles(
   registry: Registry,
   domain: LocalDomain,
@@ -87,11 +92,11 @@ export async function affectedFiles(
   const finding: Finding = {
     file: join(domain.store().folder, INDEX_FOLDER),
     code: "index.incomplete",
-    problem: `it was rebuilt without ${count(unindexed.size, "artifact")} that receipts name`,
+    problem: `it lacks ${count(unindexed.size, "artifact")} that receipts name`,
     artifacts: [...unindexed].sort(),
     repairable: false,
   };
-  return { affected, findings: unindexed.size > 0 && wasReindexed(domain) ? [finding] : [] };
+  return { affected, findings: unindexed.size > 0 && mayHaveGaps(registry, domain) ? [finding] : [] };
 }
 
 /** Lines for a person: the first few paths under each receipt. */

@@ -41,7 +41,7 @@ import { SNAPSHOT, type SignedSnapshot } from "../../verify/objects/snapshot.ts"
 import { requireSnapshotSigner } from "../../verify/trust.ts";
 import type { Session } from "../frame/session.ts";
 import { checkMirrors } from "../sharing/mirror/kept.ts";
-import { affectedFiles, wasReindexed, type Affected } from "./audit-affected.ts";
+import { affectedFiles, mayHaveGaps, type Affected } from "./audit-affected.ts";
 
 export interface Audit {
   counts: Record<string, number>;
@@ -130,7 +130,7 @@ async function auditAll(session: Session, locked: boolean): Promise<Audit> {
     const lost = new Set(own.flatMap(({ artifacts }) => artifacts));
     await noting(own.length > 0 ? { ...audit, findings: [] } : audit, folder, async () => {
       const isBehind = own.some(({ code }) => code === "domain.behind");
-      if (!registry || !dataKeys || (lost.size === 0 && !wasReindexed(domain) && !isBehind)) return;
+      if (!registry || !dataKeys || (lost.size === 0 && !mayHaveGaps(registry, domain) && !isBehind)) return;
       const { affected, findings } = await affectedFiles(registry, domain, dataKeys, lost, session.progress);
       audit.affected = [...audit.affected, ...affected];
       audit.findings.push(...findings);

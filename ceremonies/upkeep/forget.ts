@@ -20,6 +20,7 @@ import { describeAmount } from "../rescue/source.ts";
 import { requireCollectable } from "../sharing/federation/gc.ts";
 import type { Doomed } from "./forget-plan.ts";
 import {
+  damagedFiles,
   otherCopies,
   planOrders,
   prepareRest,
@@ -33,6 +34,8 @@ const REASONS: Record<string, string> = {
   import: "that a peer still publishes",
   tree: "in another tree",
 };
+
+const NOT_ALL_FOUND = "a part is lost, so any file that only that part names is not found, and stays";
 
 const keptRows = (kept: Doomed["kept"]): Row[] =>
   Array.from(kept, ([why, amount]) =>
@@ -59,13 +62,25 @@ export async function prepareForget(session: Session, wanted: string): Promise<P
       "domain.not-encrypted",
       `the domain ${domain.name} keeps its data in the clear, and is never repacked`,
     );
-  const isAgain = forgottenIn(signer.store()).has(key);
+  const forgotten = forgottenIn(signer.store());
+  const isAgain = forgotten.has(key);
   if (isAgain && isRepackDue(registry, domain))
-    return prepareRest(session, registry, domain, `Finished forgetting the data of receipt ${short}.`);
+    return prepareRest(
+      session,
+      registry,
+      domain,
+      (isWhole) =>
+        `Finished forgetting the data of receipt ${short}${isWhole ? "" : ", but for blocks that are damaged or not here"}.`,
+    );
 
   const number = lastOrderNumber(registry, domain) + 1;
   const order = { domain: domain.id, number, forget: key, time: session.clock.now() };
-  const { doomed, freed, rewritten, loose, kept } = await planOrders(session, registry, domain, [order]);
+  const { doomed, freed, rewritten, leftOver, loose, kept, unread } = await planOrders(
+    session,
+    registry,
+    domain,
+    [order],
+  );
   const since = Math.min(doomed.firstSnapshot, receipt.targetSnapshot?.number ?? receipt.snapshotNumber + 1);
   const copies = otherCopies(registry, domain, since, [...freed, ...rewritten.keys()]);
   const left = loose.size - freed.filter((id) => loose.has(id)).length;
@@ -77,6 +92,8 @@ export async function prepareForget(session: Session, wanted: string): Promise<P
       .filter(({ id }) => id !== domain.id)
       .map(({ name }) => privateRow("Still held by", `the machine ${name} and its media, if it was synced`)),
   ];
+  const problems = unread.has(key) ? [{ path: `receipt ${short}`, problem: NOT_ALL_FOUND }] : [];
+  const unchecked = [...unread].filter((one) => one !== key && !forgotten.has(one));
   const review = session.review(signer, {
     ceremony: "forget",
     title: `Forget the data of receipt ${short}`,
@@ -94,6 +111,7 @@ export async function prepareForget(session: Session, wanted: string): Promise<P
             `${count(doomed.artifacts, "artifact")}, even any that \`asl put\` stored too`,
           ),
           ...keptRows(kept),
+          ...unchecked.map((one) => privateRow("Partly lost", `receipt ${one.slice(0, 12)}`)),
           privateRow("Blocks", `${freed.length} to delete, ${rewritten.size} to write again`),
           ...elsewhere,
         ],
@@ -103,17 +121,25 @@ export async function prepareForget(session: Session, wanted: string): Promise<P
       "This cannot be undone. The receipt stays in the log, with its hashes and amounts.",
       receipt.outputs.some(({ published }) => published) &&
         "Its response carried a copy, which this does not reach.",
+      problems.length > 0 && `Of this receipt, ${NOT_ALL_FOUND}.`,
+      unchecked.length > 0 &&
+        "Another receipt, or its list of files, is lost. A file that it shares with this one may go too, and no repair brings that back.",
       ...REPACK_WARNINGS,
     ],
   });
   const facts = { domain: domain.name, forgotten: key, kept: Object.fromEntries(kept), backups: copies };
   const rows = [...keptRows(kept), ...elsewhere];
-  if (isAgain && doomed.artifacts + freed.length + rewritten.size === 0) {
+  if (isAgain && doomed.artifacts + freed.length === 0 && rewritten.keys().every((id) => leftOver.has(id))) {
     const summary = `The data of receipt ${short} is forgotten already.`;
     return {
       review: { ...review, warnings: [] },
       selfApproved: true,
-      commit: async () => ({ summary, rows, facts }),
+      commit: async () => ({
+        summary,
+        rows,
+        facts,
+        problems: [...problems, ...damagedFiles(domain.store().folder, rewritten.keys())],
+      }),
     };
   }
   return {
@@ -131,6 +157,7 @@ export async function prepareForget(session: Session, wanted: string): Promise<P
         summary: `Forgot the data of receipt ${short}: destroyed ${count(doomed.artifacts, "artifact")} of ${domain.name}.`,
         rows: [...done.rows, ...rows],
         facts: { ...facts, ...done.facts },
+        problems: [...problems, ...done.problems],
       };
     },
   };

@@ -26,9 +26,17 @@ export async function prepareReencryption(
       "rotate.no-data-key",
       `${domain.name} keeps its data in the clear, so there is nothing to re-encrypt`,
     );
-  const done = `The data of ${domain.name} is under its new key.`;
+  const outcome = (isWhole: boolean): string =>
+    isWhole
+      ? `The data of ${domain.name} is under its new key.`
+      : `Some data of ${domain.name} is damaged or not here, and stays under an old key.`;
   if (isRepackDue(registry, domain) && !ordersFor(registry, domain).at(-1)?.forget)
-    return prepareRest(session, registry, domain, done);
+    return prepareRest(
+      session,
+      registry,
+      domain,
+      (isWhole) => `Went on with the last re-encryption, and replaced no key. ${outcome(isWhole)}`,
+    );
 
   const order = {
     domain: domain.id,
@@ -59,10 +67,11 @@ export async function prepareReencryption(
     review: rotation.review,
     async commit(approval): Promise<Committed> {
       const rotated = await rotation.commit(approval);
-      const { rows, facts } = await runRepack(session, domain.id);
+      const { rows, facts, problems } = await runRepack(session, domain.id);
       return {
         ...rotated,
-        summary: `${rotated.summary} ${facts.waiting === 0 ? done : "Some of its data is not here to be re-encrypted."}`,
+        summary: `${rotated.summary} ${outcome(facts.waiting === 0)}`,
+        problems,
         rows: [...(rotated.rows ?? []), ...rows, ...copyRows],
         facts: { ...rotated.facts, ...facts, backups: copies },
       };

@@ -1,11 +1,11 @@
 /** The repairs that take a new snapshot: a rebuilt index, and artifacts stored again out of damaged blocks or from a copy. */
-import { basename, join } from "node:path";
+import { basename } from "node:path";
 import { toCbor } from "../../core/codec/buffers.ts";
 import { signObject } from "../../core/crypto/sign-object.ts";
 import type { Home } from "../../core/host/home/home.ts";
 import { beginTransaction } from "../../core/host/keys/domain-writer.ts";
 import { principalSigner, type DomainSecrets } from "../../core/host/keys/secrets.ts";
-import { changeInventory } from "../../core/host/records/inventory.ts";
+import { changeInventory, gapsName } from "../../core/host/records/inventory.ts";
 import { readStored } from "../../core/host/records/registry.ts";
 import { amountOfFiles, type Progress } from "../../core/progress.ts";
 import { entriesInBlocks, entriesInSoundPages } from "../../core/store/audit/reindex.ts";
@@ -20,7 +20,7 @@ import { Transaction } from "../../core/store/domain/transaction.ts";
 import { type ArtifactRef, type ArtifactSource, type FileStore } from "../../core/store/format/artifacts.ts";
 import { isDamage, readableOr } from "../../core/store/format/findings.ts";
 import type { IndexEntry, Slice } from "../../core/store/format/index-entry.ts";
-import { COMPARTMENTS, INDEX_FOLDER, type CompartmentName } from "../../core/store/format/layout.ts";
+import { COMPARTMENTS, type CompartmentName } from "../../core/store/format/layout.ts";
 import { copyFile } from "../../core/tree/format/copy.ts";
 import { count } from "../../verify/codec/text.ts";
 import { NO_KEY, type ArtifactKey } from "../../verify/crypto/hash.ts";
@@ -82,9 +82,8 @@ class Mender {
     }
     if (segments.length > 0) {
       // The new index may lack more than the one whose gaps the operator has accepted.
-      const { home } = this.#repair;
-      const index = home.pathOf(join(this.#folder, INDEX_FOLDER));
-      changeInventory(home, ({ lost }) => ({ lost: lost.filter((name) => name !== index) }));
+      const index = gapsName(this.#base.domain);
+      changeInventory(this.#repair.home, ({ lost }) => ({ lost: lost.filter((name) => name !== index) }));
       const all = new Set([...replacedSegments(this.#base, transaction.records), ...segments.map(idOfFile)]);
       const record = await transaction.records.put(toCbor(segmentList, { segments: [...all] }), "record");
       transaction.setRecord(REPLACED_RECORD, record.key);

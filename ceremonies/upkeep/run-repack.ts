@@ -8,6 +8,7 @@ import { holdingOf } from "../../core/host/records/holdings.ts";
 import { loadReceipt, loggedBy } from "../../core/host/records/receipt-log.ts";
 import type { LocalDomain, Registry } from "../../core/host/records/registry.ts";
 import {
+  CANNOT_REPACK,
   lastOrderNumber,
   ORDERS_RECORD,
   ordersDue,
@@ -19,9 +20,11 @@ import { backupsRead } from "../../core/host/upkeep/backup-reads.ts";
 import { exists, namesIn, removeTree, syncFolder } from "../../core/store/disk/disk.ts";
 import { headerOf, planRepack, type RepackPlan } from "../../core/store/domain/repack-plan.ts";
 import { repack } from "../../core/store/domain/repack.ts";
+import { filesOf, isInPlace } from "../../core/store/domain/repacked.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
 import { isEncrypted, isUnder, type DataKeys } from "../../core/store/format/frame-cipher.ts";
 import { blocksInMaps, isDeviceMap, updateMaps } from "../../core/tree/capture/device-maps.ts";
+import type { Problem } from "../../core/tree/format/problems.ts";
 import { count } from "../../verify/codec/text.ts";
 import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 import { invalid } from "../../verify/errors.ts";
@@ -44,18 +47,33 @@ export async function recordOrder(
   await writer.setDocument(ORDERS_RECORD, repackOrders, { orders });
 }
 
+function withLossHint(error: unknown): never {
+  const typed = asAslError(error);
+  if (typed.kind === "invalid" || typed.code === "artifact.not-found")
+    typed.hint =
+      "run `asl audit --repair --from` a backup or the receipt's file; to go on without what is lost, add --accept-loss";
+  throw typed;
+}
+
+/** What is left on the disk of blocks that no repair has mended. */
+export const damagedFiles = (folder: string, blocks: Iterable<ArtifactKey>): Problem[] =>
+  [...blocks].flatMap((id) => filesOf(folder, "block", id)).map((path) => ({ path, problem: CANNOT_REPACK }));
+
 /** For the orders that have not been carried out, and `more`. */
 export async function planOrders(
   session: Session,
   registry: Registry,
   domain: LocalDomain,
   more: RepackOrder[] = [],
-): Promise<RepackPlan & Pick<Doomed, "kept">> {
+): Promise<RepackPlan & Omit<Doomed, "has">> {
   const open = await openDomain(session, domain);
   const { store } = open;
   const due = [...ordersDue(registry, domain), ...more];
   const receipts = due.flatMap(({ forget }) => forget ?? []);
-  const doomed = receipts.length > 0 ? await doomedBy(registry, open, receipts, session.progress) : undefined;
+  const doomed =
+    receipts.length > 0
+      ? await doomedBy(registry, open, receipts, session.progress).catch(withLossHint)
+      : undefined;
   const keys = await dataKeysOf(session, domain);
   const goal = {
     isDoomed: doomed?.has ?? (() => false),
@@ -64,7 +82,7 @@ export async function planOrders(
     leftovers: doomed && { spared: blocksInMaps(session.home.fileCaches, keys) },
   };
   const plan = await planRepack(store, keys, goal, session.progress);
-  return { ...plan, kept: doomed?.kept ?? new Map() };
+  return { ...plan, kept: doomed?.kept ?? new Map(), unread: doomed?.unread ?? new Set() };
 }
 
 /** Quarantined blocks and segments go, unless they plainly are records or another domain's. */
@@ -95,11 +113,15 @@ function clearCopies(home: Home, domain: LocalDomain, keys: DataKeys): void {
   for (const folder of new Set(paths.map((path) => dirname(path)))) syncFolder(folder);
 }
 
-/** Carries out all of a domain's orders, from stored state alone. A first try and a later one are the same code. */
+/**
+ * Carries out all of a domain's orders, from stored state alone. A first try and a later one are the same code. With
+ * `ofEarlier`, the damaged blocks that earlier orders left are among the problems too.
+ */
 export async function runRepack(
   session: Session,
   id: DomainId,
-): Promise<Required<Pick<Committed, "rows" | "facts">>> {
+  { ofEarlier = false } = {},
+): Promise<Required<Pick<Committed, "rows" | "facts" | "problems">>> {
   const { home, progress } = session;
   try {
     const registry = session.read();
@@ -113,8 +135,9 @@ export async function runRepack(
         const writer = await update.writer(domain);
         const plan = await planOrders(session, registry, domain);
         clearCopies(home, domain, keys);
+        const folder = home.domainFolder(id);
         const { rewritten, unread } = await repack(plan, {
-          folder: home.domainFolder(id),
+          folder,
           keys,
           transaction: writer.transaction,
           commit: () => writer.commit(),
@@ -122,15 +145,15 @@ export async function runRepack(
           orders: lastOrderNumber(registry, domain),
           progress,
         });
-        if (unread.length > 0) {
-          const hint = "run `asl audit --repair`, with --from a backup if need be";
+        const unrepaired = [...unread].filter(([block]) => isInPlace(folder, block));
+        if (unrepaired[0])
           throw invalid(
             "repack.damaged",
-            `${count(unread.length, "block")} could not be repacked: ${unread[0]}`,
-            hint,
+            `${count(unrepaired.length, "block")} could not be repacked: ${unrepaired[0][1]}`,
+            "run `asl audit --repair`, with --from a backup if need be",
           );
-        }
-        const away = plan.rewritten.size - rewritten;
+        const waiting = plan.rewritten.size - rewritten;
+        const away = waiting - unread.size;
         return {
           rows: [
             row("Blocks", `${plan.freed.length} deleted, ${rewritten} written again`),
@@ -142,8 +165,12 @@ export async function runRepack(
             artifacts: plan.doomed.artifacts,
             freed: plan.freed.length,
             repacked: rewritten,
-            waiting: away,
+            waiting,
           },
+          problems: damagedFiles(
+            folder,
+            unread.keys().filter((block) => ofEarlier || !plan.leftOver.has(block)),
+          ),
         };
       },
       { useReserve: true },
@@ -160,13 +187,16 @@ export function prepareRest(
   session: Session,
   registry: Registry,
   domain: LocalDomain,
-  summary: string,
+  summaryOf: (isWhole: boolean) => string,
 ): Prepared {
   const title = `Finish the repack of ${domain.name}`;
   return {
     review: session.review(registry.signerFor(domain), { ceremony: "repack", title, sections: [] }),
     selfApproved: true,
-    commit: async () => ({ summary, ...(await runRepack(session, domain.id)) }),
+    async commit(): Promise<Committed> {
+      const done = await runRepack(session, domain.id, { ofEarlier: true });
+      return { summary: summaryOf(done.facts.waiting === 0), ...done };
+    },
   };
 }
 

@@ -102,10 +102,11 @@ export class CliCommand<Args extends unknown[] = [], Options = object> extends C
       session: Session,
       ...given: [...Args, Options & { dryRun?: boolean }]
     ) => Prepared | Promise<Prepared>,
+    problemsAre?: string,
   ): void {
     this.flags(DRY_RUN_FLAG).action(async (...given) => {
       const { runCeremony } = await import("./run-ceremony.ts");
-      return runCeremony(this.#cli, this.opts(), (session) => prepare(session, ...given));
+      return runCeremony(this.#cli, this.opts(), (session) => prepare(session, ...given), problemsAre);
     });
   }
 }

@@ -8,13 +8,14 @@ import type { Progress } from "../../../core/progress.ts";
 import { CompartmentReader } from "../../../core/store/blocks/compartment.ts";
 import { sizeIfThere } from "../../../core/store/disk/disk.ts";
 import { domainFileStore, idsIn } from "../../../core/store/disk/stored-files.ts";
-import type { DataKeys, IndexEntry } from "../../../core/store/domain/domain-store.ts";
+import type { DataKeys, DomainStore, IndexEntry } from "../../../core/store/domain/domain-store.ts";
 import { repackedIn } from "../../../core/store/domain/repacked.ts";
 import { REPLACED_RECORD } from "../../../core/store/domain/replaced-segments.ts";
 import { readCommit } from "../../../core/store/domain/snapshot-file.ts";
 import { COMPARTMENTS, domainPath } from "../../../core/store/format/layout.ts";
 import { keysInTree } from "../../../core/tree/format/named-keys.ts";
 import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
+import { AslError } from "../../../verify/errors.ts";
 import type { OpenDomain } from "../../frame/open-domain.ts";
 import { receiptsOn, valuesOf } from "../../../core/host/records/receipt-log.ts";
 import type { SizedBlock } from "./sized-blocks.ts";
@@ -95,18 +96,29 @@ export async function planGc(
 
 type Need = [key: ArtifactKey, reason: Reason, receipt?: ArtifactKey];
 
+/** Whether to go on without an artifact of the domain's data or, with `recordsOf`, a record of that store. */
+export type IsLost = (key: ArtifactKey, recordsOf?: DomainStore) => boolean;
+
 /** Every key that a receipt, an import or a living tree names. `dead` are the artifacts that need nothing themselves. */
 export function* neededKeys(
   registry: Registry,
   { domain, store, data }: OpenDomain,
   dead: Pick<Set<ArtifactKey>, "has">,
   forgotten: Pick<Set<ArtifactKey>, "has">,
+  isLost?: IsLost,
 ): Generator<Need> {
   const opened = new Set<ArtifactKey>();
   function* all(key: ArtifactKey, isTree: boolean, reason: Reason, receipt?: ArtifactKey): Generator<Need> {
-    for (const named of isTree ? keysInTree(data, key, opened) : [key]) yield [named, reason, receipt];
+    try {
+      for (const named of isTree ? keysInTree(data, key, opened, isLost) : [key])
+        yield [named, reason, receipt];
+    } catch (error) {
+      if (receipt && error instanceof AslError)
+        error.message = `receipt ${receipt.slice(0, 12)}: ${error.message}`;
+      throw error;
+    }
   }
-  for (const { receipt, key: by } of receiptsOn(registry, domain)) {
+  for (const { receipt, key: by } of receiptsOn(registry, domain, isLost)) {
     if (forgotten.has(by)) continue;
     for (const { key, tree } of valuesOf(receipt)) yield* all(key, tree !== undefined, "receipt", by);
   }

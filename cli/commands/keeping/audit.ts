@@ -71,6 +71,7 @@ const mendLines = ({ repairs = [] }: Partial<Repair>): string[] =>
 function report({ output }: Cli, audit: Audit & Partial<Repair>): void {
   const { counts, findings, affected, lacks, repairs } = audit;
   const mended = mendLines(audit);
+  const lost = describeAffected(affected).map((line) => safeText(line));
   output.warn(audit.warnings);
   const [first] = findings;
   if (!first) {
@@ -78,12 +79,9 @@ function report({ output }: Cli, audit: Audit & Partial<Repair>): void {
       amount > 0 ? [row(name, amount)] : [],
     );
     const verdict = `The audit ${mended.length > 0 ? "now finds" : "found"} nothing wrong. It checked:`;
-    return output.result({ ...audit }, [...mended, verdict, ...checked, ...absenceRows(lacks)]);
+    return output.result({ ...audit }, [...mended, ...lost, verdict, ...checked, ...absenceRows(lacks)]);
   }
-  output.say([
-    ...mended,
-    ...[...findings.map(describeFinding), ...describeAffected(affected)].map((line) => safeText(line)),
-  ]);
+  output.say([...mended, ...findings.map((finding) => safeText(describeFinding(finding))), ...lost]);
   const error = invalid(
     "audit.damage",
     `the audit found ${count(findings.length, "error")}${repairs ? " that it could not mend" : ""}, the first in ${first.file}`,

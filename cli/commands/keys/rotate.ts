@@ -29,10 +29,12 @@ export function define(command: CliCommand, cli: Cli): void {
       "--lost": "the old root key cannot sign, so the offline roots declare it lost",
       "--reencrypt": "also write all its data again under the new key (default domain: personal on a host)",
     })
-    .ceremony((session, options) =>
-      options.reencrypt
-        ? prepareReencryption(session, options)
-        : prepareRotation(session, { ...options, key: "domain" }),
+    .ceremony(
+      (session, options) =>
+        options.reencrypt
+          ? prepareReencryption(session, options)
+          : prepareRotation(session, { ...options, key: "domain" }),
+      "could not be re-encrypted",
     );
   example(
     command.command("root"),

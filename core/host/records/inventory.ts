@@ -19,7 +19,7 @@ import { parityPath } from "../../store/disk/parity-file.ts";
 import { judgeLogEnd, listsBlocks, readLogFile } from "../../store/domain/log-file.ts";
 import { lastSnapshotNumber, readCommit } from "../../store/domain/snapshot-file.ts";
 import { readableOr } from "../../store/format/findings.ts";
-import { snapshotPath } from "../../store/format/layout.ts";
+import { INDEX_FOLDER, snapshotPath } from "../../store/format/layout.ts";
 import { CUSTODY_FOLDER, Home, ROOT_FOLDERS, VAULT_FOLDER } from "../home/home.ts";
 import { inspectHomeFile, readNoteFile } from "../home/kept-files.ts";
 import { displacedVault, hasLaterVault, hasVaultSums, isUnknownVault } from "../home/vault-sums.ts";
@@ -164,6 +164,12 @@ export function updateInventory(home: Home, domains: LocalDomain[]): void {
     };
   });
 }
+
+/** The name under which `lost` says that a domain's index lacks what receipts name. */
+export const gapsName = (id: DomainId): string => `domains/${id}/${INDEX_FOLDER}`;
+
+export const hasAcceptedGaps = (home: Home, id: DomainId): boolean =>
+  readInventory(home).lost.includes(gapsName(id));
 
 /** Going on from an older snapshot would sign a second history, which needs the operator's approval. */
 export function requireNotBehind({ domains }: Inventory, id: DomainId, snapshot: number): void {

@@ -2,7 +2,7 @@
 import { fromCbor } from "../../../verify/codec/schema.ts";
 import type { Time } from "../../../verify/codec/time.ts";
 import { keyOf, type ArtifactKey } from "../../../verify/crypto/hash.ts";
-import { usage } from "../../../verify/errors.ts";
+import { inFile, usage } from "../../../verify/errors.ts";
 import { environmentClaim } from "../../../verify/objects/claims.ts";
 import {
   ENVIRONMENT_INPUT,
@@ -123,12 +123,18 @@ export function* receiptsIn(store: DomainStore): Generator<Logged> {
 export type ReceiptOn = Logged & { store: DomainStore };
 
 /** The receipts whose data lies in `domain`: those that it is the target of, and those that a sync brought. */
-export function* receiptsOn(registry: Registry, domain: LocalDomain): Generator<ReceiptOn> {
-  const [signing, store] = [registry.signerFor(domain).store(), domain.store()];
-  for (const one of receiptsIn(signing))
-    if (one.receipt.target === domain.id) yield { ...one, store: signing };
-  for (const { receipt: key, file } of syncedTo(domain))
-    yield { receipt: receiptIn(store, key), key, file, store };
+export function* receiptsOn(
+  registry: Registry,
+  domain: LocalDomain,
+  isLost: (key: ArtifactKey, store: DomainStore) => boolean = () => false,
+): Generator<ReceiptOn> {
+  function* read(store: DomainStore, entries: Pick<HeldReceipt, "receipt" | "file">[]): Generator<ReceiptOn> {
+    for (const { receipt: key, file } of entries.filter((one) => !isLost(one.receipt, store)))
+      yield { receipt: inFile(`receipt ${key.slice(0, 12)}`, () => receiptIn(store, key)), key, file, store };
+  }
+  const signing = registry.signerFor(domain).store();
+  yield* read(signing, signing.receipts()).filter(({ receipt }) => receipt.target === domain.id);
+  yield* read(domain.store(), syncedTo(domain));
 }
 
 /** What a run read and made, less the claims that every receipt file carries. */

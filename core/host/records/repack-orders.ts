@@ -9,7 +9,7 @@ import { artifactKey, type ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { refused } from "../../../verify/errors.ts";
 import { domainId } from "../../../verify/objects/names.ts";
 import type { DomainStore } from "../../store/domain/domain-store.ts";
-import { isOnDisk, repackedIn } from "../../store/domain/repacked.ts";
+import { filesOf, isInPlace, isOnDisk, repackedIn } from "../../store/domain/repacked.ts";
 import { readableOr } from "../../store/format/findings.ts";
 import { readRecord, type LocalDomain, type Registry } from "./registry.ts";
 
@@ -64,25 +64,36 @@ export function requireNotForgotten(signing: DomainStore, receipt: ArtifactKey):
   );
 }
 
-/** Whether the domain's disk holds something that an order is to destroy. */
+/** Whether the domain's disk holds something that an order is to destroy, and that a repack can. */
 export function isRepackDue(registry: Registry, domain: LocalDomain): boolean {
   if (ordersFor(registry, domain).length === 0) return false;
   const { folder, snapshot, records } = domain.store();
   const { pending, segments } = repackedIn(snapshot.body, records);
   return (
     ordersDue(registry, domain).length > 0 ||
-    pending.some((id) => isOnDisk(folder, "block", id)) ||
+    pending.some((id) => isInPlace(folder, id)) ||
     segments.some((id) => isOnDisk(folder, "segment", id))
   );
 }
 
-export function unfinishedRepacks(registry: Registry): string[] {
-  return registry.domains
-    .filter((domain) => readableOr(() => isRepackDue(registry, domain)))
-    .map((domain) => {
-      const receipt = ordersFor(registry, domain).at(-1)?.forget?.slice(0, 12);
-      return receipt
-        ? `${domain.name} still holds some of what was to be forgotten. \`asl forget ${receipt}\` finishes that.`
-        : `${domain.name} is not yet all re-encrypted. \`asl rotate domain --domain ${domain.name} --reencrypt\` finishes that.`;
-    });
+export const CANNOT_REPACK =
+  "this remains of a damaged block, and may hold what was forgotten or be under an old key. Repair the block from a backup, or delete this file and lose what still reads of it";
+
+function unfinishedIn(registry: Registry, domain: LocalDomain): string[] {
+  const last = ordersFor(registry, domain).at(-1);
+  if (!last) return [];
+  const { folder, snapshot, records } = domain.store();
+  const damaged = repackedIn(snapshot.body, records)
+    .pending.filter((id) => !isInPlace(folder, id))
+    .flatMap((id) => filesOf(folder, "block", id).map((path) => `${path}: ${CANNOT_REPACK}.`));
+  if (!isRepackDue(registry, domain)) return damaged;
+  // Either command finishes the work of every order, so this does not say whose it is.
+  const command = last.forget
+    ? `forget ${last.forget.slice(0, 12)}`
+    : `rotate domain --domain ${domain.name} --reencrypt`;
+  const what = "still holds some of what was to be forgotten or re-encrypted";
+  return [`${domain.name} ${what}. \`asl ${command}\` finishes that.`, ...damaged];
 }
+
+export const unfinishedRepacks = (registry: Registry): string[] =>
+  registry.domains.flatMap((domain) => readableOr(() => unfinishedIn(registry, domain)) ?? []);

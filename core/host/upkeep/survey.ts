@@ -14,7 +14,7 @@ import { isSignedAs, lastCommitNumber, readCommit, signedCommit } from "../../st
 import { readableOr, type Finding } from "../../store/format/findings.ts";
 import { LOG_FILE, snapshotPath } from "../../store/format/layout.ts";
 import { Home } from "../home/home.ts";
-import { readInventory, requireNotBehind } from "../records/inventory.ts";
+import { gapsName, readInventory, requireNotBehind } from "../records/inventory.ts";
 import { Registry } from "../records/registry.ts";
 import { unfinishedRepacks } from "../records/repack-orders.ts";
 import { expectedDomains, expectedStoredFiles, type Expected, type StoredFile } from "./expected.ts";
@@ -148,6 +148,12 @@ export function surveyHome(
     if (isRead) [left.files, left.bytes] = [left.files - 1, left.bytes - size];
     checkStoredFile(survey, file, isRead ? "bytes" : "exists");
   }
+  // It takes the keys to see these.
+  for (const { id, name } of survey.inventory.domains)
+    if (survey.inventory.lost.includes(gapsName(id)))
+      survey.warn(
+        `The operator has accepted the loss of rescued files of ${name}. \`asl audit\` lists them.`,
+      );
   const { findings, accepted } = splitAccepted(home, survey.findings.list());
   const warnings = [...survey.warnings, ...unlistedWarning(unlisted), ...acceptedWarning(accepted)];
   return { findings, warnings, files: files.length, read: most.files - left.files };

@@ -29,6 +29,8 @@ export interface RepackPlan {
   freed: ArtifactKey[];
   /** With what stays of each, or undefined if all of it does. */
   rewritten: Map<ArtifactKey, Ranges | undefined>;
+  /** Of those, the ones that only an earlier repack has left to do. */
+  leftOver: Set<ArtifactKey>;
   /** Blocks that no index names, as a stopped rescue leaves them. Some may be among those above. */
   loose: Set<ArtifactKey>;
   /** Every `data` segment that there is or was. */
@@ -79,7 +81,7 @@ export async function planRepack(
   const [data, fileStore, absent] = [store.data(keys), domainFileStore(folder), store.absentBlocks()];
   const pending = new Set(repackedIn(snapshot.body, records).pending);
   const doomed = { artifacts: 0, firstSnapshot: Infinity };
-  const [named, suspects] = [new Set(pending), new Set(pending)];
+  const [named, suspects] = [new Set(pending), new Set<ArtifactKey>()];
   progress.begin("Reading the index");
   for (const { key, since, slices } of data.entries()) {
     for (const { block } of slices) named.add(block);
@@ -102,6 +104,9 @@ export async function planRepack(
     for (const id of idsIn(folder, "block", { setAside: true })) if (loose.has(id)) suspects.add(id);
     for (const id of unended) if (leftovers?.spared.has(id) === false) suspects.add(id);
   }
+
+  const leftOver = new Set([...pending].filter((id) => !reencrypt && !suspects.has(id)));
+  for (const id of pending) suspects.add(id);
 
   const needed = new Map(Array.from(suspects, (id): [ArtifactKey, Ranges] => [id, []]));
   for (const { key, slices } of suspects.size > 0 ? data.entries() : []) {
@@ -129,7 +134,7 @@ export async function planRepack(
     const header = headerOf(fileStore.name("block", id));
     if (!header || !isUnder(header, keys.slice(-1))) rewritten.set(id, undefined);
   }
-  return { isDoomed, doomed, freed, rewritten, loose, segments: dataSegments(store) };
+  return { isDoomed, doomed, freed, rewritten, leftOver, loose, segments: dataSegments(store) };
 }
 
 /**

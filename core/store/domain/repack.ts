@@ -46,7 +46,7 @@ export interface RepackJob {
 export async function repack(
   plan: RepackPlan,
   job: RepackJob,
-): Promise<{ rewritten: number; unread: string[] }> {
+): Promise<{ rewritten: number; unread: Map<ArtifactKey, string> }> {
   const { folder, keys, transaction, progress } = job;
   const [records, writer] = [transaction.records, transaction.writerOf("data")];
   const base = (): Snapshot => transaction.base?.body as Snapshot;
@@ -57,7 +57,7 @@ export async function repack(
   const pending = new Set(plan.rewritten.keys());
   const waiting = [...pending].filter((id) => isOnDisk(folder, "block", id));
   const total = sizeOfAll(waiting);
-  const unread: string[] = [];
+  const unread = new Map<ArtifactKey, string>();
   const isIndexed = (key: ArtifactKey): boolean => !plan.isDoomed(key) && writer.find(key) !== undefined;
 
   const rewrite = async (id: ArtifactKey): Promise<NewBlock | undefined> => {
@@ -76,7 +76,7 @@ export async function repack(
       });
     } catch (error) {
       if (isRead || !isDamage(error)) throw error;
-      unread.push(asAslError(error).message);
+      unread.set(id, asAslError(error).message);
       return undefined;
     }
   };

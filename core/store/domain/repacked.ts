@@ -33,10 +33,17 @@ export function repackedIn(snapshot: Snapshot, records: ArtifactSource): Repacke
 }
 
 /** Its parity counts, since a small file's is a whole copy. */
-export function isOnDisk(folder: string, kind: FileKind, id: ArtifactKey): boolean {
+export function filesOf(folder: string, kind: FileKind, id: ArtifactKey): string[] {
   const path = join(folder, domainPath(kind, id));
-  return [path, setAsidePath(path), parityPath(path)].some(exists);
+  return [path, setAsidePath(path), parityPath(path)].filter(exists);
 }
+
+export const isOnDisk = (folder: string, kind: FileKind, id: ArtifactKey): boolean =>
+  filesOf(folder, kind, id).length > 0;
+
+/** False for a block that is lost, or that a repair has set aside. */
+export const isInPlace = (folder: string, id: ArtifactKey): boolean =>
+  exists(join(folder, domainPath("block", id)));
 
 /** Deletes what `snapshot` lists as freed or destroyed. The segments go last, so none is left only if all is done. */
 export function removeGivenUp(folder: string, snapshot: Snapshot, records: ArtifactSource): void {

@@ -4,12 +4,17 @@ import { readRoot } from "./documents.ts";
 import { ListingReader } from "./listing-reader.ts";
 import { stepsOf } from "./steps.ts";
 
-/** Every artifact that a stored tree needs, itself included. Listings in `opened` are passed over, and others added to it. */
+/**
+ * Every artifact that a stored tree needs, itself included. Listings in `opened` are passed over, and others added to it.
+ * A root or a listing that `isLost` is given, and not read.
+ */
 export function* keysInTree(
   source: ArtifactSource,
   key: ArtifactKey,
   opened = new Set<ArtifactKey>(),
+  isLost: (key: ArtifactKey) => boolean = () => false,
 ): Generator<ArtifactKey> {
+  if (isLost(key)) return yield key;
   const root = readRoot(source, key);
   yield key;
   if (root.details) yield root.details;
@@ -18,7 +23,7 @@ export function* keysInTree(
     if (opened.has(listing)) return false;
     opened.add(listing);
     listings.push(listing);
-    return true;
+    return !isLost(listing);
   };
   for (const { entry, leaving } of stepsOf(new ListingReader(source), root, { opens })) {
     if (entry.kind === "file") yield entry.key;

@@ -3,7 +3,7 @@ import { basename } from "node:path";
 import { expect, test } from "vitest";
 import { keyOf } from "../../../verify/crypto/hash.ts";
 import { hostScene, prepared } from "../../support/cli.ts";
-import { folderOf, recordBlocksOf } from "../upkeep/scenes.ts";
+import { find, folderOf, photoBlock, recordBlocksOf, rescuedScene } from "../upkeep/scenes.ts";
 
 const H = "--home host";
 const SECRET = "rescued by mistake\n";
@@ -152,4 +152,40 @@ test("a re-encryption leaves nothing under the old key", () => {
   scene.ok(`${H} audit --repair --accept-loss --yes`);
   scene.ok(`${H} rotate domain --reencrypt --yes`);
   expect(keyIds().intersection(second).size).toBe(0);
+});
+
+test("a block that is damaged for good holds up only itself", () => {
+  const scene = rescuedScene();
+  const block = photoBlock(scene);
+  scene.spoil(block);
+  scene.ok(`${H} audit --repair --accept-loss --yes`);
+  for (const version of [2, 3]) {
+    const rotated = scene.ok(`${H} rotate domain --reencrypt --yes`, { exit: 3 });
+    expect(rotated).toMatchObject({ version, problems: [{ path: `${block}.damaged` }] });
+  }
+  scene.ok(`${H} rescue papers/letters --receipt letters.per --yes`);
+  scene.ok(`${H} forget letters.per --yes`);
+  const warnings = scene.ok(`${H} status`).warnings.join();
+  expect(warnings).toContain(`${block}.damaged`);
+  expect(warnings).not.toContain("asl forget");
+});
+
+test("a lost receipt or tree holds up forgetting only until the loss is accepted", () => {
+  const scene = mistaken();
+  const before = find(scene, /\.blk$/);
+  scene.write({ "later/note.txt": SECRET });
+  const { receipt } = scene.ok(`${H} rescue later --receipt later.per --yes`);
+  const added = find(scene, /\.blk$/).filter((path) => !before.includes(path));
+  for (const isTree of [true, false]) {
+    const lost = scene.fork();
+    for (const path of added.filter((one) => isEncrypted(scene, one) === isTree)) lost.lose(path);
+    const { message } = lost.refuses(`${H} forget mistake.per --yes`, 4, "block.missing");
+    expect(message).toContain(`receipt ${receipt.slice(0, 12)}`);
+    lost.ok(`${H} audit --repair --accept-loss --yes`);
+    expect(lost.ok(`${H} forget mistake.per --yes`).review.warnings.join()).toMatch(/may go too/);
+    if (isTree) lost.ok(`${H} forget later.per --yes`, { exit: 3 });
+    else lost.refuses(`${H} forget later.per --yes`, 4, "block.missing");
+    // The tree of a lost receipt still holds its files.
+    expect(lost.run(`${H} get ${keyOf(SECRET)}`).stdout).toBe(isTree ? "" : SECRET);
+  }
 });

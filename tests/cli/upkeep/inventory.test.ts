@@ -90,8 +90,11 @@ test("a domain that was put back to an earlier state signs nothing until that is
   expect(scene.ok(`${H} audit --repair --accept-loss --yes`).review.warnings.join()).toMatch(
     /will see a fork/,
   );
+  expect(scene.ok(`${H} status`).warnings.join()).toMatch(/loss of rescued files of personal/);
+  expect(scene.run(`${H} audit`)).toMatchObject({ status: 0, stdout: expect.stringContaining("Affected") });
+  scene.ok(`${H} forget papers.per --dry-run`);
   scene.ok(`${H} rescue later --yes`);
-  scene.ok(`${H} audit`);
+  expect(scene.ok(`${H} audit`)).toMatchObject({ affected: [], warnings: [] });
 });
 
 test("status says when the home was last read whole, asks for an audit after 180 days, and fails as the last one did", () => {

@@ -114,7 +114,7 @@ test("a stopped repack is finished by the next, and earlier snapshots still read
   for (const index of [0, 1, 2]) await putAll(domain, [kept[index], doomed[index]]);
   await expect(runRepack(domain, doomed, { stopAfter: 2 })).rejects.toThrow("stopped");
   expect(doomed.filter((bytes) => plaintextOf(domain).includes(bytes))).toHaveLength(2);
-  expect(await runRepack(domain, [])).toEqual({ rewritten: 2, unread: [] });
+  expect(await runRepack(domain, [])).toEqual({ rewritten: 2, unread: new Map() });
   expect(doomed.filter((bytes) => plaintextOf(domain).includes(bytes))).toEqual([]);
   await expectHolds(domain, kept);
   const earlier = domain.open(2).data([KEY]);
@@ -129,7 +129,7 @@ test("a damaged block waits for its repair, and a copy that no index names goes 
   const [block] = filesIn(domain.folder, ".blk");
   flipByte(withoutParity(block), 100);
   await putAll(domain, [doomed]);
-  expect((await runRepack(domain, [doomed])).unread).toEqual([expect.stringContaining(block)]);
+  expect([...(await runRepack(domain, [doomed])).unread.values()]).toEqual([expect.stringContaining(block)]);
   flipByte(block, 100);
   expect(plaintextOf(domain).includes(doomed)).toBe(true);
   await runRepack(domain, []);

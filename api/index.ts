@@ -40,7 +40,7 @@ import type {
   VerifyOptions,
   WrittenRequest,
 } from "./types.ts";
-import { anchorOf, verificationOf } from "./verification.ts";
+import { anchorOf, requireBytes, verificationOf } from "./verification.ts";
 
 export { AslError, type ErrorCode, type ErrorKind } from "../verify/errors.ts";
 export type * from "./types.ts";
@@ -55,7 +55,8 @@ const anchorFrom = (options: TrustOptions): Anchor =>
 /** Verifies the bytes of a receipt.per. It returns only if they are valid. */
 export function verifyReceipt(receipt: Uint8Array, options: ReceiptOptions): Verification {
   try {
-    return verificationOf(verifyReceiptFile(receipt, anchorFrom(options)), options, spendingIn);
+    const verdict = verifyReceiptFile(requireBytes(receipt, "the receipt"), anchorFrom(options));
+    return verificationOf(verdict, options, spendingIn);
   } catch (error) {
     throw asAslError(error);
   }

@@ -10,6 +10,11 @@ import type { Trust } from "../verify/trust.ts";
 import { requireComplete, type Verdict } from "../verify/verify-receipt.ts";
 import type { ApprovalOptions, Artifact, ReceiptOptions, TrustOptions, Verification } from "./types.ts";
 
+export function requireBytes(value: unknown, what: string): Uint8Array {
+  if (value instanceof Uint8Array) return value;
+  throw usage("usage.wrong", `${what} must be given as a Uint8Array`);
+}
+
 export function anchorOf(trust: Trust | undefined, { fingerprint, signer }: TrustOptions): Anchor {
   if (trust === undefined && fingerprint === undefined) {
     throw usage("trust.missing", "give `trust` or `fingerprint`: with neither, nothing can be verified");

@@ -1,21 +1,15 @@
 /** What `asl-auth-host/verifier` exports. It takes bytes, reads no file, and runs in browsers and on Node. */
 import type { Anchor } from "../verify/anchor.ts";
 import { keyOf } from "../verify/crypto/hash.ts";
-import { usage } from "../verify/errors.ts";
 import { FolderInMemory } from "../verify/folder.ts";
 import { parseTrustFile } from "../verify/trust.ts";
 import { verifyReceipt as verifyReceiptFile } from "../verify/verify-receipt.ts";
 import { verifyResponseFolder } from "../verify/verify-response.ts";
 import type { Verification, VerifierOptions } from "./types.ts";
-import { anchorOf, verificationOf } from "./verification.ts";
+import { anchorOf, requireBytes, verificationOf } from "./verification.ts";
 
 export { AslError, type ErrorCode, type ErrorKind } from "../verify/errors.ts";
 export type { Artifact, RescueDescription, Verification, VerifierOptions } from "./types.ts";
-
-function requireBytes(value: unknown, what: string): Uint8Array {
-  if (value instanceof Uint8Array) return value;
-  throw usage("usage.wrong", `${what} must be given as a Uint8Array`);
-}
 
 function anchorFrom(options: VerifierOptions): Anchor {
   const bytes = options.trust === undefined ? undefined : requireBytes(options.trust, "`trust`");

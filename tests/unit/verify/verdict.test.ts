@@ -70,6 +70,12 @@ it("the API gives the findings that the command line gives", async () => {
     warnings,
     checks,
   });
+  // Only parsing checks a value's types, so an object must not pass for the file.
+  const bytes = scene.bytes("usb/RESPONSE/receipt.per");
+  for (const given of [fromCbor(receiptFile, bytes), new Uint8Array(bytes).buffer, "receipt.per"])
+    expect(() => api.verifyReceipt(given, { trust: "trust.yaml" })).toThrow(
+      expect.objectContaining({ code: "usage.wrong" }),
+    );
 });
 
 describe("the warnings of `asl verify`", () => {

@@ -43,6 +43,7 @@ interface Codes {
     | "anchor.unlisted-signer"
     | "anchor.older-trust-file"
     | "anchor.closing"
+    | "copy.in-force"
     | "approval.unmatched"
     | "approval.unspent";
 }

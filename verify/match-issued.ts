@@ -105,5 +105,6 @@ export function matchIssued(verdict: Verdict, path: string, file: Uint8Array): M
   const against = { match: exact ? "exact" : "contents", name: first.name, issued: true } as const;
   const findings = new Findings(verdict.findings);
   findings.ok("copy.issued", `${path} is what the authority issued${exact ? "" : ", saved in another form"}`);
+  findings.unchecked("copy.in-force", "whether it has since expired, or been revoked or replaced");
   return checked({ ...verdict, against, findings: findings.list });
 }

@@ -118,10 +118,11 @@ function requireGoodStanding(
       `the receipt is intact, but its signer ${record.name}${through} is ${standing.state}`,
     );
   }
-  if (record && standingOf(record, members).state === "revoked")
+  const worst = record && standingOf(record, members);
+  if (worst?.state === "revoked")
     findings.warn(
       "receipt.revoked-signer",
-      `${record.name} is revoked, but its keys were not compromised, and the authority had already seen this receipt.`,
+      `${worst.id === domain ? "" : "The signer's sponsor "}${worst.name} is revoked, but its keys were not compromised, and the authority had already seen this receipt.`,
     );
   else if (listed) findings.ok("anchor.standing", `the trust file shows ${listed.name} in good standing`);
   else if (trust)

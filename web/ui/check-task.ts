@@ -144,12 +144,13 @@ function compare(copy: Picked): Promise<void> {
     );
   return run(byId("compare-result"), differs, async () => {
     const findings = await worker.compare(copy);
-    const issued = findings.find(({ code }) => code === "copy.issued");
-    if (issued)
+    if (findings.some(({ code }) => code === "copy.issued"))
       return {
         tone: "good",
         title: "The authority issued this very file.",
-        body: [paragraph(`${issued.text}.`)],
+        body: findings.map(({ kind, text }) =>
+          kind === "ok" ? paragraph(`${text}.`) : labelled("Not checked:", text),
+        ),
       };
     const body = findings.map(({ text }) => paragraph(`As the browser read it, ${text}.`));
     return {

@@ -15,11 +15,9 @@ const inUtf16 = (hidden, shown) =>
 const signed = (command, out) => run(`${H} ${command} --out ${out} --receipt ${out}.per`);
 
 async function expectMatches(out, same, others) {
-  expect((await asl(verify(`${out}.per`, out))).against).toEqual({
-    match: "exact",
-    name: "issued",
-    issued: true,
-  });
+  const { against, findings } = await asl(verify(`${out}.per`, out));
+  expect(against).toEqual({ match: "exact", name: "issued", issued: true });
+  expect(findings.at(-1)).toMatchObject({ kind: "unchecked", code: "copy.in-force" });
   for (const copy of same) {
     scene.write({ copy });
     expect((await asl(verify(`${out}.per`, "copy"))).against.match).toBe("contents");

@@ -5,6 +5,7 @@ import { toYaml } from "../../../core/codec/write-yaml.ts";
 import { errorOf } from "../../../core/errors.ts";
 import { utf8 } from "../../../verify/codec/bytes.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
+import { textsOf } from "../../../verify/findings.ts";
 import { CLOSED } from "../../../verify/objects/dam.ts";
 import { parseTrustFile, trustDocument } from "../../../verify/trust.ts";
 import { verifyReceipt } from "../../../verify/verify-receipt.ts";
@@ -47,6 +48,20 @@ it.each([1, 2, 3, 4, 5, 6])(
     expect(receipts.map(codeOf)).toEqual(receipts.map(expected));
   },
 );
+
+it("names the sponsor, when it is the sponsor that is revoked", async () => {
+  const host = await (await Domain.authority("Example")).issue();
+  const studio = await host.certify(await Domain.create("studio"));
+  const field = await (await host.certify(await Domain.create("field"))).issue();
+  const members = [
+    studio.asMember({ state: "revoked", seenReceipts: field.leaves }),
+    field.asMember({ sponsor: studio.id }),
+  ];
+  const trust = parseTrustFile(utf8(toYaml(trustDocument, await host.trust({ members }))), "trust.yaml");
+  expect(textsOf(verifyReceipt(field.file, { trust, signer: "field" }), "warning")).toEqual([
+    expect.stringMatching(/^The signer's sponsor studio is revoked,/),
+  ]);
+});
 
 it("takes no promoted receipt with an output that the request does not bring, whatever its name", async () => {
   const domain = await Domain.create("field");

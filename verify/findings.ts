@@ -29,6 +29,7 @@ interface Codes {
     | "receipt.resumed"
     | "receipt.networked"
     | "receipt.abandoned-branch"
+    | "receipt.other-branch"
     | "receipt.revoked-signer"
     | "receipt.unnamed-roots"
     | "admission.warning"

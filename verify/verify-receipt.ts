@@ -173,13 +173,25 @@ function requireCurrentKeys(found: CheckedReceipt, roots: Roots, trust: Trust, f
   // Whoever holds the file can paste later root sets into its chain, so only one that the receipt names counts.
   const named = recordKey(found.receipt, ROOT_SET_INPUT);
   const { serial } = trust.roots.latest;
+  // The audit path is signed, through the checkpoint.
+  const continues = pathAgrees(
+    found.file.index,
+    found.file.proof,
+    found.logSize,
+    trust.leaves.map(receiptLeaf),
+  );
   const mayBeCurrent = named
     ? (roots.byHash.get(named)?.serial ?? 0) >= serial
-    : serial === 1 || mayFollow(found, trust);
+    : serial === 1 || (continues && mayFollow(found.receipt, trust));
   if (found.dam.serial < trust.dam.serial || !mayBeCurrent)
     throw invalid(
       "receipt.retired-key",
       "the receipt is newer than the trust file, yet signed under retired keys",
+    );
+  if (!continues)
+    findings.warn(
+      "receipt.other-branch",
+      "Its log does not continue the trust file's: the host was cloned or restored from an old backup, or the receipt is forged. Check it with a newer trust file.",
     );
   if (!named && serial > 1)
     findings.warn(
@@ -196,11 +208,6 @@ function requireCurrentKeys(found: CheckedReceipt, roots: Roots, trust: Trust, f
   );
 }
 
-/** False if the receipt's snapshot or its audit path, which are both signed, contradicts the trust file. */
-function mayFollow({ receipt, file, logSize }: CheckedReceipt, { snapshot, leaves }: Trust): boolean {
-  const { body } = snapshot;
-  return (
-    (receipt.snapshotNumber > body.number || receipt.snapshot === SNAPSHOT.hash(body)) &&
-    pathAgrees(file.index, file.proof, logSize, leaves.map(receiptLeaf))
-  );
-}
+/** False if the snapshot that the receipt signs contradicts the trust file's. */
+const mayFollow = ({ snapshot, snapshotNumber }: Receipt, { snapshot: { body } }: Trust): boolean =>
+  snapshotNumber > body.number || snapshot === SNAPSHOT.hash(body);

@@ -103,6 +103,10 @@ valid(
 
 // Forks
 export const wentOn = await earlier.issue({ ceremony: "fork" });
+valid("from another branch, and newer than the trust file", await issued(wentOn), T, {
+  ...NEWER,
+  warnings: ["receipt.other-branch"],
+});
 const fork = {
   checkpoint: file.checkpoint,
   from: 5,

@@ -5,7 +5,7 @@ import { describeHealed, onHealed, onWarning } from "../../core/protections.ts";
 import { homeScreen } from "./home-screen.ts";
 import type { State } from "./menu-entries.ts";
 import { actionsFor } from "./menu.ts";
-import type { Block } from "./screens/lines.ts";
+import { warnings, type Block } from "./screens/lines.ts";
 import { Back, Leave } from "./screens/stage.ts";
 import { withSession, type ConsoleContext } from "./steps/context.ts";
 import { errorBlocks, hintOf, inMenuTerms, sentence } from "./steps/errors.ts";
@@ -28,10 +28,10 @@ async function readStatus(
 export async function attempt(context: ConsoleContext, run: Action["run"]): Promise<void> {
   const { ui } = context;
   context.notice = undefined;
-  const healed: Block[] = [];
-  const stopHearing = onHealed((file) => healed.push({ warning: inMenuTerms(describeHealed(file)) }));
-  const unprotected: Block[] = [];
-  const stopWarning = onWarning((warning) => unprotected.push({ warning }));
+  context.warnings = [];
+  const healed: string[] = [];
+  const stopHearing = onHealed((file) => healed.push(inMenuTerms(describeHealed(file))));
+  const stopWarning = onWarning((warning) => context.warnings.push(warning));
   try {
     await ui.flow(() => run(context));
   } catch (error) {
@@ -49,8 +49,9 @@ export async function attempt(context: ConsoleContext, run: Action["run"]): Prom
   } finally {
     stopHearing();
     stopWarning();
-    const warnings = [...healed.slice(0, 1), ...unprotected];
-    if (warnings.length > 0) context.notice = [...(context.notice ?? []), ...warnings];
+    const heard = [...healed.slice(0, 1), ...context.warnings];
+    if (ui.stage.leaving) context.record.push(...heard);
+    else if (heard.length > 0) context.notice = [...(context.notice ?? []), ...warnings(heard)];
   }
 }
 

@@ -130,6 +130,7 @@ export function openConsole(scene, { home = "host", clock = new Clock(), config 
     clock,
     machine: Object.assign(machine, folderMachine(scene.path("media"))),
     rehearsal: false,
+    warnings: [],
     record: [],
   };
   return Object.assign(operator, { context, closed: runConsole(context) });

@@ -37,7 +37,7 @@ export async function openConsole(cli: Cli, { media, rehearsal, keyboard }: Opti
   const record: string[] = [];
   await onTerminal((stage) =>
     runConsole(
-      { ui: new Dialog(stage), home, config, clock, machine, rehearsal: false, record },
+      { ui: new Dialog(stage), home, config, clock, machine, rehearsal: false, warnings: [], record },
       { rehearsalOnly: rehearsal, keyboardOnly: keyboard },
     ),
   );

@@ -1,7 +1,5 @@
 /** Roots that live on other machines: the host's side, and the custodian's. */
-import { join } from "node:path";
-import { writeNewFile } from "../../../bundles/media/room.ts";
-import { readRootKey, rootKeyText } from "../../../bundles/root-key.ts";
+import { rootKeyText } from "../../../bundles/root-key.ts";
 import { makeRoot, prepareCosigning } from "../../../ceremonies/authority/custodian.ts";
 import { lockKeyRows } from "../../../ceremonies/authority/lock-keys.ts";
 import { rootRows } from "../../../ceremonies/authority/new-roots.ts";
@@ -22,7 +20,7 @@ import { good } from "../screens/lines.ts";
 import { withSession, type ConsoleContext } from "../steps/context.ts";
 import { ceremony, DELIVERING_STEPS, SIGNING_STEPS } from "../steps/perform.ts";
 import { pickMedium } from "../steps/pickers.ts";
-import { saveToMedium } from "../steps/save.ts";
+import { saveFiles } from "../steps/save.ts";
 import { chooseKeyPlace } from "../steps/tokens.ts";
 import { acceptLoss } from "./in-ram.ts";
 
@@ -105,15 +103,10 @@ export async function becomeCustodian(context: ConsoleContext): Promise<void> {
   if (kept.length > 0) context.notice = kept;
   const name = `root-key-${context.rehearsal ? "REHEARSAL-" : ""}${shortId(key)}.yaml`;
   ui.step("USB stick");
-  const where = await saveToMedium(context, {
-    about: ["The file holds no secret.", ...kept],
-    prompt: "Which USB stick gets the public key?",
-    write(folder) {
-      writeNewFile(join(folder, name), text);
-      return [name];
-    },
-    check: readRootKey,
-  });
+  const about = ["The file holds no secret.", ...kept];
+  const where = await saveFiles(context, { about, prompt: "Which USB stick gets the public key?" }, [
+    [name, Buffer.from(text)],
+  ]);
   ui.step("Done");
   await ui.show([
     good("It is safe to pull the USB stick. Read the key words to the authority's operator."),

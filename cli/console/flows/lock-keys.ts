@@ -1,7 +1,5 @@
 /** Lock keys: the host's side, and that of a custodian on another machine. */
-import { join } from "node:path";
 import { lockKeyText, readLockKey, type LockKeyFile } from "../../../bundles/lock-key.ts";
-import { writeNewFile } from "../../../bundles/media/room.ts";
 import { makeLockKey, prepareLockKeys } from "../../../ceremonies/authority/lock-keys.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
 import {
@@ -20,7 +18,7 @@ import { good } from "../screens/lines.ts";
 import { fromHome, withSession, type ConsoleContext } from "../steps/context.ts";
 import { ceremony, perform, SIGNING_STEPS } from "../steps/perform.ts";
 import { readFromMedium } from "../steps/pickers.ts";
-import { saveToMedium } from "../steps/save.ts";
+import { saveFiles } from "../steps/save.ts";
 
 const ABOUT =
   "A root on a token or another machine opens the keys of CAs and signers with a lock key, under a passphrase that its custodian chooses.";
@@ -85,15 +83,10 @@ export async function makeOwnLockKey(context: ConsoleContext): Promise<void> {
   );
   const { key } = file.signed.body;
   const name = `lock-key-${context.rehearsal ? "REHEARSAL-" : ""}${shortId(key)}.yaml`;
-  const where = await saveToMedium(context, {
-    about: ["The file holds the key, under its passphrase. Destroy it once the host has a new backup."],
-    prompt: "Which USB stick goes to the host?",
-    write(folder) {
-      writeNewFile(join(folder, name), lockKeyText(file));
-      return [name];
-    },
-    check: readLockKey,
-  });
+  const about = ["The file holds the key, under its passphrase. Destroy it once the host has a new backup."];
+  const where = await saveFiles(context, { about, prompt: "Which USB stick goes to the host?" }, [
+    [name, Buffer.from(lockKeyText(file))],
+  ]);
   const rows = [row("Key words", wordsOf(key)), row("File", where)];
   await ui.show([good('It is safe to pull the USB stick. On the host, choose "Add lock keys".'), "", rows]);
 }

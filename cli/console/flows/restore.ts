@@ -105,16 +105,18 @@ export async function restoreToMedium(
     });
   });
   const { problems, problemCount } = restored;
-  context.notice = [good(`Restored ${describeAmount(restored)} into ${name} on ${medium.label}.`)];
+  context.notice = [
+    good(`Restored ${describeAmount(restored)} into ${name} on ${medium.label}.`),
+    ...warnings(
+      problemCount > 0 ? [`${count(problemCount, "entry", "entries")} could not be restored whole.`] : [],
+    ),
+  ];
   ui.step("Done");
   const done = [
     ...context.notice,
     "",
     good("It is safe to pull the USB stick."),
-    ...warnings(receiptWarnings(found)),
-    ...(problemCount > 0
-      ? ["", `${count(problemCount, "entry", "entries")} could not be restored whole:`]
-      : []),
+    ...warnings([...receiptWarnings(found), ...context.warnings]),
     ...warnings(problems.map(({ path, problem }) => `${path}: ${problem}`)),
   ];
   await ui.optional(() => ui.show(done));

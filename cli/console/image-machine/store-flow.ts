@@ -1,6 +1,8 @@
 /** Finds and opens the volume that keeps the home, or prepares one. */
 import { basename } from "node:path";
+import { backupNames } from "../../../bundles/backup/format.ts";
 import { listDisks, type Disk, type Volume } from "../../../bundles/devices/block-devices.ts";
+import { mediumVolumes } from "../../../bundles/devices/device-mount.ts";
 import { hasKeyboard } from "../../../bundles/devices/keyboard.ts";
 import { isLuks } from "../../../bundles/devices/luks.ts";
 import {
@@ -10,6 +12,7 @@ import {
   storeVolumes,
   unfitForStore,
 } from "../../../bundles/devices/store-volume.ts";
+import { namesOn, openMedium } from "../../../bundles/media/open-medium.ts";
 import { asAslError } from "../../../core/errors.ts";
 import { generatePhrase } from "../../run/passphrase-advice.ts";
 import type { Dialog } from "../screens/dialog.ts";
@@ -39,6 +42,25 @@ function chooseDiskPassphrase(ui: Dialog, phrase: string): Promise<string | unde
   });
 }
 
+/** An authority's and a rescue node's. Each starts on the other's machine, and finds no store of its own there. */
+const IMAGE_STORE_LABELS = ["ASL-STORE", "ASL-NODE"];
+
+/** Warnings of a store or a backup on the disk. Whoever replaces a lost machine has the backup plugged in. */
+async function keysOn(disk: Disk, label: string): Promise<string[]> {
+  const found: string[] = [];
+  if ([label, ...IMAGE_STORE_LABELS].some((one) => storeVolumes([disk], one).length > 0))
+    found.push("This disk already holds a store. Its keys and rescued files will be gone.");
+  for (const { device } of mediumVolumes([disk])) {
+    // A volume that does not mount must not keep its disk from being erased.
+    const names = await openMedium(device.path)
+      .then(namesOn)
+      .catch(() => []);
+    if (backupNames(names).length > 0)
+      found.push(`${device.path} holds a BACKUP. To recover from it, choose another disk for the store.`);
+  }
+  return found;
+}
+
 /** This and `open` give the disk's passphrase, if it has one. */
 async function prepare(
   { ui, home, config }: ConsoleContext,
@@ -47,10 +69,10 @@ async function prepare(
 ): Promise<string | undefined> {
   const { label } = config.store;
   ui.begin(`Make ${disk.path} the store`, ["Passphrase", "Erase"]);
+  const keys = await ui.working(`Reading ${disk.path}`, () => keysOn(disk, label));
   const passphrase = await chooseDiskPassphrase(ui, phrase);
 
   ui.step("Erase");
-  const holdsStore = storeVolumes([disk], label).length > 0;
   await ui.confirm({
     blocks: [
       strong(`Erase ${disk.path} and make it the store`),
@@ -58,7 +80,7 @@ async function prepare(
       diskRows(disk),
       "",
       ...warnings([
-        ...(holdsStore ? ["This disk already holds a store. Its keys and rescued files will be gone."] : []),
+        ...keys,
         "With no store open, this machine cannot tell whether files were rescued from this disk.",
         "Everything on this disk will be lost.",
       ]),
@@ -134,6 +156,7 @@ function storeQuestion(
     about: [
       findings(found.length, label),
       "The disk that you choose is erased, once you have typed its name. First a secret passphrase is shown: have paper ready, and let nobody watch.",
+      "To recover from a backup, first choose a disk that is not the backup's.",
       ...passedOver,
     ],
     prompt: "Which disk is to keep the store?",

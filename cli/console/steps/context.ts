@@ -23,7 +23,9 @@ export interface ConsoleContext {
   vaultPassphrase?: string;
   /** What came of the last action. The home screen shows it. */
   notice?: Block[];
-  /** A line for each ceremony, printed when the console closes. */
+  /** What the running action has reported outside a review. Its reviews and its end screen show it. */
+  warnings: string[];
+  /** What came of each ceremony, printed when the console closes. */
   record: string[];
 }
 

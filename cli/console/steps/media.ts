@@ -14,6 +14,7 @@ import { asAslError } from "../../../core/errors.ts";
 import type { SourceMatch } from "../../../core/host/home/sources.ts";
 import { knownTo } from "../../../core/host/requests/requester.ts";
 import { onWarning } from "../../../core/protections.ts";
+import { unlessDamage } from "../../../core/store/format/findings.ts";
 import { fromHome, type ConsoleContext } from "./context.ts";
 import type { AttachedMedium } from "./machine.ts";
 import { sourceAt } from "./source-guard.ts";
@@ -101,7 +102,8 @@ export async function look(context: ConsoleContext, medium: AttachedMedium): Pro
 
 async function readMedium(context: ConsoleContext, medium: AttachedMedium): Promise<SeenMedium> {
   try {
-    const known = await fromHome(context, (registry) => knownTo(registry));
+    // A damaged home needs its media most, for a backup or a repair.
+    const known = (await fromHome(context, knownTo).catch(unlessDamage)) ?? knownTo(undefined);
     const opened = await openMedium(medium.path);
     let names: string[] = [];
     const noting: Medium = {

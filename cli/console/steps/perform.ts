@@ -8,6 +8,7 @@ import {
 } from "../../../ceremonies/frame/ceremony.ts";
 import type { Session } from "../../../ceremonies/frame/session.ts";
 import { asAslError, withAftermath } from "../../../core/errors.ts";
+import { unlessDamage } from "../../../core/store/format/findings.ts";
 import { count } from "../../../verify/codec/text.ts";
 import { approvalScreen, type Approval } from "../screens/approval.ts";
 import type { Dialog } from "../screens/dialog.ts";
@@ -40,6 +41,7 @@ export const SIGNING_STEPS = ["Review", "Sign", "Done"];
 export const DELIVERING_STEPS = ["Review", "Sign", "Write", "Done"];
 
 const UNCHANGED = "Nothing was stored or signed.";
+const NOT_WRITTEN = "The USB stick was not written";
 
 const ABOUT_DAMS = "A DAM is a domain's signed list of its keys and details. Its number is its version.";
 
@@ -79,17 +81,35 @@ export function perform(
     try {
       while (!committed) {
         const prepared = await prepareOnTime(context, session, prepare);
-        committed = await approveAndCommit(ui, prepared, word, othersAt?.(prepared.review));
+        committed = await approveAndCommit(context, prepared, word, othersAt?.(prepared.review));
       }
     } catch (error) {
       throw withAftermath(error, UNCHANGED);
     }
     ui.seal();
     const { summary, receipt } = committed;
-    context.notice = [good(inMenuTerms(summary))];
     context.record.push(receipt ? `${summary} Receipt ${receipt.key}` : summary);
-    return { ...committed, delivered: await deliver(ui, committed) };
+    try {
+      return { ...committed, delivered: await deliver(ui, committed) };
+    } catch (error) {
+      context.record.push(`${NOT_WRITTEN}.`);
+      throw error;
+    } finally {
+      // A backup finds problems while it is written.
+      const shortfall = shortfallOf(committed);
+      context.notice = [good(inMenuTerms(summary)), ...warnings(shortfall)];
+      context.record.push(...shortfall);
+    }
   });
+}
+
+/** What a summary leaves unsaid. It goes wherever the summary does, since Ctrl-C can skip the end screen. */
+function shortfallOf({ receipt, problems = [] }: Committed): string[] {
+  const unread = receipt?.file.receipt.inputs.reduce((sum, { tree }) => sum + (tree?.problems ?? 0), 0) ?? 0;
+  if (unread > 0) return [`INCOMPLETE: ${count(unread, "entry", "entries")} could not be read whole.`];
+  if (receipt?.file.receipt.outcome === "INCOMPLETE")
+    return ["INCOMPLETE: an input comes from data that could not be read whole."];
+  return problems.length > 0 ? [`It met ${count(problems.length, "problem")}.`] : [];
 }
 
 async function prepareOnTime(context: ConsoleContext, session: Session, prepare: Prepare): Promise<Prepared> {
@@ -107,12 +127,12 @@ async function prepareOnTime(context: ConsoleContext, session: Session, prepare:
  * passphrases before they change anything.
  */
 async function approveAndCommit(
-  ui: Dialog,
+  { ui, warnings: heard }: ConsoleContext,
   prepared: Prepared,
   word: string,
   others: OtherWords | undefined,
 ): Promise<Committed | undefined> {
-  const blocks = reviewBlocks(prepared.review);
+  const blocks = reviewBlocks({ ...prepared.review, warnings: [...heard, ...prepared.review.warnings] });
   for (;;) {
     ui.step("Review");
     const typed = await ui.stage.ask(approvalScreen({ blocks, word, purpose: "approve", others }));
@@ -146,9 +166,8 @@ async function deliver(ui: Dialog, committed: Committed): Promise<Row[]> {
         { label: "Try again", value: true },
         { label: "Leave it for now", value: false },
       ];
-      const prompt = "The USB stick was not written";
-      if (!(await ui.optional(() => ui.choose({ about: errorBlocks(aslError), prompt, options }))))
-        throw aslError;
+      const question = { about: errorBlocks(aslError), prompt: NOT_WRITTEN, options };
+      if (!(await ui.optional(() => ui.choose(question)))) throw aslError;
     }
   }
 }
@@ -158,27 +177,17 @@ const SHOWN_PROBLEMS = 200;
 /** The end screen. `advice` says what to do next. */
 export async function finish(context: ConsoleContext, outcome: Outcome, advice: Block[] = []): Promise<void> {
   const { summary, receipt, rows = [], delivered, problems = [] } = outcome;
-  const fingerprint = await fromHome(context, ({ authority }) => authority?.roots.fingerprint);
-  const unread = receipt?.file.receipt.inputs.reduce((sum, { tree }) => sum + (tree?.problems ?? 0), 0) ?? 0;
+  // A home whose records do not load can still be backed up.
+  const fingerprint = await fromHome(context, ({ authority }) => authority?.roots.fingerprint).catch(
+    unlessDamage,
+  );
   const headline: Block[] = [
     good(inMenuTerms(summary)),
-    ...(unread > 0
-      ? [
-          {
-            warning: `INCOMPLETE: ${count(unread, "entry", "entries")} could not be read whole. They are listed below.`,
-          },
-        ]
-      : []),
-    ...(unread === 0 && receipt?.file.receipt.outcome === "INCOMPLETE"
-      ? [{ warning: "INCOMPLETE: an input comes from data that could not be read whole." }]
-      : []),
+    ...warnings(shortfallOf(outcome).map((text) => (problems.length > 0 ? `${text} See below.` : text))),
     ...(delivered.length > 0 ? ["", good("It is safe to pull the USB stick.")] : []),
     ...(receipt ? ["", ...publicWords("Receipt words", receipt.key)] : []),
     ...(fingerprint ? ["", ...publicWords("Fingerprint words and QR code", fingerprint)] : []),
-    ...(unread === 0 && problems.length > 0
-      ? ["", { warning: `${count(problems.length, "problem")}: see below.` }]
-      : []),
-    ...spaced(advice),
+    ...spaced([...warnings(context.warnings), ...advice]),
   ];
   const details: Block[] = [
     [...rows, ...(receipt ? [row("Receipt", receipt.key)] : []), ...delivered],

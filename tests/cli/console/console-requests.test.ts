@@ -132,6 +132,17 @@ describe("a request", () => {
     expect(scene.state()).toEqual(before);
   });
 
+  test("that was signed and not written is said to be so after Ctrl-C", async () => {
+    const operator = openConsole(rescueScene());
+    vi.mocked(deliverResponse).mockRejectedValueOnce(Object.assign(new Error("EIO"), { code: "EIO" }));
+    await toRescueReview(operator);
+    await operator.approve();
+    await operator.sees("Try again");
+    await operator.press(KEYS.ctrlC);
+    await operator.closed;
+    expect(operator.context.record.at(-1)).toBe("The USB stick was not written.");
+  });
+
   test("is written again when its medium failed", async () => {
     const scene = applicantScene();
     const operator = openConsole(scene);

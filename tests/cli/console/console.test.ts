@@ -1,6 +1,10 @@
 import * as fs from "node:fs";
 import { dirname } from "node:path";
+import { Readable } from "node:stream";
 import { describe, expect, test, vi } from "vitest";
+import { tarSource } from "../../../ceremonies/rescue/source.ts";
+import { tarHeader } from "../../../core/codec/tar-write.ts";
+import { reportWarning } from "../../../core/protections.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { hostScene, Scene } from "../../support/cli.ts";
 import { KEYS, openConsole } from "../../support/console.ts";
@@ -209,12 +213,44 @@ test("the audit names a damaged file, and the repair brings it back from a backu
   expect(scene.ok("--home host audit").findings).toEqual([]);
 });
 
-test("a damaged home never offers genesis", async () => {
+test("a damaged home never offers genesis, reads its media, and says what its backup lacks", async () => {
   const scene = hostScene();
   scene.remove("host/domains");
+  scene.copy("trust.yaml", "media/public/trust.yaml");
   const operator = openConsole(scene);
   await operator.sees("[home.authority-lost]");
   expect(operator.text).not.toContain("Create the authority");
+
+  await operator.through(
+    "Keys and backups",
+    "Back up",
+    "public holds a trust file",
+    "Use it anyway",
+    "Everything",
+  );
+  await operator.approve();
+  await operator.unlock();
+  await operator.sees(/It met \d+ problems?\..*safe to pull/);
+  await operator.press(KEYS.ctrlC);
+  await operator.closed;
+  expect(operator.context.record[1]).toMatch(/^It met \d+ problem/);
+});
+
+test("a warning shows before the approval and at the end, and Ctrl-C hides neither it nor INCOMPLETE", async () => {
+  const scene = hostScene();
+  const warning = "The disk was not ejected.";
+  const header = tarHeader({ path: Buffer.from("cut"), kind: "file", size: 10 });
+  const cut = tarSource("cut.tar", () => Readable.from([header, Buffer.from("0123")]));
+  const value = (_, rescue) => (reportWarning(warning), rescue(cut));
+  const operator = openConsole(scene, { machine: { rescuePlaces: [{ label: "An odd disk", value }] } });
+  await operator.through("Rescue a disk or folder", "An odd disk", "Go on to the review");
+  expect(await operator.approve()).toContain(warning);
+  await operator.unlock();
+  await operator.sees("Receipt words");
+  expect(operator.text).toContain(warning);
+  await operator.press(KEYS.ctrlC);
+  await operator.closed;
+  expect(operator.context.record.slice(1)).toEqual([expect.stringMatching(/^INCOMPLETE/), warning]);
 });
 
 test("a backup's shares are shown one at a time, typed back, and recover the host", async () => {

@@ -16,13 +16,20 @@ vi.mock("../../../bundles/devices/system-tool.ts", () => {
       : [];
     const luks = device("/dev/madeup1", "part", { fstype: "crypto_LUKS", label: "ASL-STORE", children });
     return JSON.stringify({
-      blockdevices: [device("/dev/madeup", "disk", { children: laptop.passphrase ? [luks] : [] })],
+      blockdevices: [
+        device("/dev/madeup", "disk", { children: laptop.passphrase ? [luks] : [] }),
+        ...laptop.usb,
+      ],
     });
   };
   const tryTool = async (program, args, input) => {
     laptop.ran.push([program, ...args].join(" "));
     if (program === "sfdisk" && args.at(-1) !== "1") laptop.partitionName = args.at(-1);
-    const blkid = args.at(-1) === "/dev/madeup1" ? "ID_FS_TYPE=crypto_LUKS\nID_FS_LABEL_ENC=ASL-STORE" : "";
+    const { fstype = "", label = "" } =
+      args.at(-1) === "/dev/madeup1"
+        ? { fstype: "crypto_LUKS", label: "ASL-STORE" }
+        : (laptop.usb.find(({ name }) => name === args.at(-1)) ?? {});
+    const blkid = `ID_FS_TYPE=${fstype}\nID_FS_LABEL_ENC=${label}`;
     const stdout = { lsblk: listing(), sfdisk: laptop.partitionName, blkid }[program] ?? "";
     return {
       exitCode: program === "cryptsetup" && input !== laptop.passphrase ? 2 : 0,
@@ -58,7 +65,7 @@ vi.mock("../../../bundles/devices/keyboard.ts", async (original) => ({
 
 beforeEach(() => {
   vi.stubEnv("TERM", "linux");
-  Object.assign(laptop, { passphrase: undefined, partitionName: "" });
+  Object.assign(laptop, { passphrase: undefined, partitionName: "", usb: [] });
 });
 afterEach(() => vi.unstubAllEnvs());
 
@@ -101,6 +108,19 @@ test("from the boot menu to a trust file takes at most 12 screens, and one passp
   expect(operator.context.vaultPassphrase).toBeUndefined();
   scene.write({ passphrase: phrase });
   scene.ok("--home host domain create second --yes");
+});
+
+test("before a disk is erased, a backup or a rescue node's store on it is named", async () => {
+  const scene = new Scene();
+  scene.write({ "safe/BACKUP/index": "" });
+  const usb = { name: scene.path("safe"), type: "disk", tran: "usb", size: 2 ** 32, ro: false };
+  laptop.usb = [{ ...usb, fstype: "ext4", label: "ASL-NODE" }];
+  const operator = boot(scene);
+  await operator.answer("Which layout has this keyboard?");
+  await operator.sees("To recover from a backup, first");
+  await operator.press("2");
+  await operator.choose("Leave the disk unencrypted");
+  expect(await operator.read()).toMatch(/already holds a store.*holds a BACKUP/);
 });
 
 async function laterBoot(scene, clock) {

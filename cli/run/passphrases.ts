@@ -94,7 +94,7 @@ export class FlagPassphrases implements Passphrases {
     if (this.#rootFiles.length > 0)
       throw usage(
         "passphrase.root-count",
-        `give --root-passphrase-file once for each of the ${vault.of} roots, or not at all`,
+        `give a passphrase file for each of the ${vault.of} new roots, or for none`,
       );
     const asked = (vault.own && hasTerminal()) || (vault.of > 1 && this.#file === undefined);
     return asked ? this.#askNew(vault) : this.choose(OPERATOR);

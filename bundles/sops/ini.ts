@@ -10,6 +10,8 @@ const DEFAULT = "DEFAULT";
 const EDGES = /^\p{White_Space}+|(?<!\p{White_Space})\p{White_Space}+$/gu;
 const trim = (text: string): string => text.replace(EDGES, "");
 
+const WHOLE = "to keep the file exactly, encrypt it with --format binary";
+
 interface Section {
   name: string;
   comment: string[];
@@ -44,6 +46,9 @@ class IniReader {
         sections.push((section = { name: raw.slice(1, end), comment: last, keys: new Map() }));
       } else {
         const [key, rest] = this.#key(raw);
+        // sops would keep the last value, and lose the others.
+        if (section.keys.has(key))
+          throw invalid("sops.repeated-key", `line ${this.#at}: a key is repeated in its section`, WHOLE);
         const value = this.#value(rest);
         section.keys.set(key, { value, comment: (last = this.#comment.splice(0)) });
       }
@@ -110,6 +115,13 @@ const commentOf = (lines: string[]): Comment[] =>
   lines.length === 0
     ? []
     : [{ kind: "comment", text: lines.join("\n").replace(/^(;[; ]*|#[# ]*)/, ""), inline: false }];
+
+/** Most programs read `a#b` and `C:\dir\` as whole values, so the decrypted file would say something else to them. */
+export function iniWarnings(text: string): string[] {
+  const at = text.split("\n").findIndex((line) => /^\s*[^\s#;[][^#;`]*([^\s#;`][#;]|\\\s*$)/.test(line));
+  const how = "As in sops, an INI value ends at # or ;, and goes on in the next line after a final \\.";
+  return at < 0 ? [] : [`${how} That may change line ${at + 1}: ${WHOLE}.`];
+}
 
 export function readIni(text: string): Mapping {
   const items = new IniReader(text).sections().map(({ name, comment, keys }): Entry => {

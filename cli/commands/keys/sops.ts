@@ -2,8 +2,10 @@ import { writeNewFile } from "../../../bundles/media/room.ts";
 import { recipientsOf } from "../../../bundles/sops/data-key.ts";
 import { encryptSops, formatOfName, openSops, readSops, SOPS_FORMATS } from "../../../bundles/sops/file.ts";
 import { findAgeIdentities } from "../../../bundles/sops/identities.ts";
+import { iniWarnings } from "../../../bundles/sops/ini.ts";
 import { mixWarnings } from "../../../core/crypto/post-quantum.ts";
 import { readDocument } from "../../../core/host/home/documents.ts";
+import { decodeText } from "../../../verify/codec/text.ts";
 import { timeOf } from "../../../verify/codec/time.ts";
 import { parseRecipient, type AgeRecipient } from "../../../verify/crypto/age-recipient.ts";
 import { usage } from "../../../verify/errors.ts";
@@ -58,7 +60,9 @@ async function encrypt(
   const { format = formatOfName(file), recipient: recipients = recipientsFromEnvironment() } = options;
   output.warn(mixWarnings(recipients));
   const now = global.clock ?? timeOf(new Date());
-  const text = await encryptSops(readDocument(file), file, { ...options, format, recipients, now });
+  const plaintext = readDocument(file);
+  const text = await encryptSops(plaintext, file, { ...options, format, recipients, now });
+  if (format === "ini") output.warn(iniWarnings(decodeText(plaintext, file)));
   if (options.output !== undefined) {
     writeNewFile(options.output, text);
     output.result({ file: options.output, format, recipients }, [

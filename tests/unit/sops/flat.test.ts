@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
 import { formatOfName } from "../../../bundles/sops/file.ts";
+import { iniWarnings } from "../../../bundles/sops/ini.ts";
 import { errorOfAsync } from "../../support/errors.ts";
 import { decrypt, decryptSops, encrypt, identity } from "./keys.ts";
 
@@ -31,9 +32,16 @@ it.each([
   ["dotenv", "sops_mac=1\n", "sops.already-encrypted"],
   ["ini", "[db\n", "sops.malformed"],
   ["ini", 'a = """open\n', "sops.malformed"],
+  ["ini", "[php]\nextension = a\nextension = b\n", "sops.repeated-key"],
   ["ini", "[sops]\n", "sops.already-encrypted"],
 ])("%s %j is not encrypted", async (format, text, code) => {
   expect(await errorOfAsync(encrypt(text, format))).toBe(code);
+});
+
+it("warns of an INI value that sops cuts or joins to the next line", () => {
+  expect(iniWarnings(`${INI}a = 1 ; one\n`)).toEqual([]);
+  for (const value of ["abc#123", "Server=a;User=b", "C:\\dir\\"])
+    expect(iniWarnings(`[db]\nkey = ${value}\n`)).toEqual([expect.stringContaining("line 2")]);
 });
 
 it("chooses the format as sops does, and still opens a dotenv file that was encrypted whole", async () => {

@@ -40,7 +40,7 @@ import {
   type NewDomain,
 } from "./new-domain.ts";
 import { p256Warnings, planRoots, rootRows, sealRoots } from "./new-roots.ts";
-import { bundleRows, completeRules, installRules, rulesWarnings } from "./update-rules.ts";
+import { bundleRows, completeRules, installRules, ruleChanges, rulesWarnings } from "./update-rules.ts";
 
 export interface GenesisOptions extends DomainDetails {
   policy?: Policy;
@@ -129,6 +129,7 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
           row("Policy", `${policyHash(policy)}${options.policy ? "" : " (default)"}`),
           row("Rules", `${hashOf(rulesSchema, rules)}${options.rules ? "" : " (default)"}`),
           ...bundleRows(rules),
+          ...ruleChanges("Rule", DEFAULT_RULES, rules),
           ...(["contact", "description"] as const).flatMap((key) =>
             options[key] ? [row(key === "contact" ? "Contact" : "Description", options[key])] : [],
           ),

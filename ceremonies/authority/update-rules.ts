@@ -55,6 +55,7 @@ export const bundleRows = ({ bundle }: Rules): Row[] => (bundle ? [row("Policy b
 
 /** What a word processor or a web page adds to text. */
 const PASTED = /^[\u2018-\u201e]|[\u00a0\p{Cf}]/u;
+const CEL_STRING = /"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'/g;
 
 export const rulesWarnings = ({
   bundle,
@@ -65,6 +66,10 @@ export const rulesWarnings = ({
 }: Rules): (string | false)[] => [
   [...allowed, ...blocked, ...[...(lists?.values() ?? [])].flat()].some((entry) => PASTED.test(entry)) &&
     "An entry of a list has curly quotes, a no-break space or an unseen character, so it may match nothing. Type it again.",
+  [...allowed, ...blocked].some((entry) => /[ ,;]/.test(entry)) &&
+    "An entry under requesters has a space, a comma or a semicolon, and counts as one name. Give each requester its own entry.",
+  conditions.some(({ when }) => /\/\/.*(&&|\|\|)/.test(when.replace(CEL_STRING, ""))) &&
+    "In a condition, a // comment hides an && or an ||. YAML joins the lines of a value, unless it begins with |.",
   bundle !== undefined && UNCHECKED_MODULE,
   !bundle &&
     (lists ?? credentialIssuers) !== undefined &&
@@ -100,10 +105,13 @@ const forReview = (rules: Rules): unknown =>
       ),
   });
 
+/** Private, since the lists of requesters are. */
+export const ruleChanges = (label: string, before: Rules, after: Rules): Row[] =>
+  changedSettings(label, forReview(before), forReview(after)).map((change) => ({ ...change, private: true }));
+
 export function prepareRulesUpdate(session: Session, given: LoadedRules): Prepared {
   const authority = session.read().requireAuthority();
   const [before, rules] = [rulesOf(authority), completeRules(given, authority)];
-  const changes = changedSettings("Changes", forReview(before), forReview(rules));
   const hash = hashOf(rulesSchema, rules);
   if (hash === hashOf(rulesSchema, before) && installedBundle(authority) === rules.bundle)
     throw refused("rules.unchanged", "those are already this host's rules");
@@ -113,11 +121,7 @@ export function prepareRulesUpdate(session: Session, given: LoadedRules): Prepar
     sections: [
       {
         heading: "Rules",
-        rows: [
-          row("Hash", hash),
-          ...bundleRows(rules),
-          ...changes.map((change) => ({ ...change, private: true })),
-        ],
+        rows: [row("Hash", hash), ...bundleRows(rules), ...ruleChanges("Changes", before, rules)],
       },
     ],
     warnings: rulesWarnings(rules),

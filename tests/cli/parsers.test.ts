@@ -102,13 +102,16 @@ test.each(samples)(
   },
 );
 
-test("a list with an entry as a word processor writes it gets a warning", async () => {
-  const warnings = async (entry) => {
-    corpus.write({ "saved/rules.yaml": `requesters:\n  blocked: [${entry}]\n` });
+test("rules that may not say what they seem to get a warning", async () => {
+  const warnings = async (entry, when = "request.id == 'a//b' && true") => {
+    const conditions = `conditions:\n- name: n\n  message: m\n  when: >-\n    ${when}\n`;
+    corpus.write({ "saved/rules.yaml": `requesters:\n  blocked: [${entry}]\n${conditions}` });
     return rulesWarnings(await readRulesFile(corpus.path("saved/rules.yaml"))).filter(Boolean);
   };
   expect(await warnings('"studio"')).toEqual([]);
   expect(await warnings("\u201cstudio\u201d")).toEqual([expect.stringContaining("curly quotes")]);
+  expect(await warnings("studio\n    atelier")).toEqual([expect.stringContaining("counts as one name")]);
+  expect(await warnings("studio", "true // why\n    && false")).toEqual([expect.stringContaining("hides")]);
 });
 
 test("a receipt that was saved as text is refused, with the likely cause", () => {

@@ -46,6 +46,8 @@ export function struct<F extends Fields>(fields: F): Schema<Struct<F>> {
       const result: Record<string, unknown> = {};
       for (const { name, key, schema } of list) {
         const item = map.get(key);
+        if (schema.refusesBlank && isBlank(item, form))
+          throw misfitAt(key, "has no value: give it one, or take the line out", "schema.missing-key");
         const missing = item === undefined || (schema.absent !== undefined && isBlank(item, form));
         if (missing && !schema.absent) throw misfitAt(key, "is missing", "schema.missing-key");
         const field = missing ? schema.absent?.(form) : readAt(key, schema, item, form);
@@ -107,6 +109,9 @@ export function optional<T>(schema: Schema<T>): Schema<T | undefined> {
 export function withDefault<T>(schema: Schema<T>, fallback: NoInfer<T>): Schema<T> {
   return { ...schema, absent: () => structuredClone(fallback) };
 }
+
+/** For a field whose default allows more than a blank may mean: a list with all its entries commented out, or a file cut short. */
+export const notBlank = <T>(schema: Schema<T>): Schema<T> => ({ ...schema, refusesBlank: true });
 
 /** A struct that a person may leave out whole, because each of its fields may be. */
 export function section<F extends Fields>(fields: F): Schema<Struct<F>> {

@@ -13,6 +13,8 @@ export interface Schema<T> {
   write(value: T, form: Form): unknown;
   /** Makes a field one that may be left out, and gives its value then. */
   absent?(form: Form): T;
+  /** Such a field is refused when it has no value, where another counts as left out. */
+  refusesBlank?: true;
 }
 
 export type Infer<S> = S extends Schema<infer T> ? T : never;

@@ -84,6 +84,13 @@ function valueOf(document: Document, errorAt: ErrorAt): unknown {
   let [weight, aliases] = [0, 0];
   const convert = (node: unknown): unknown => {
     if (!isNode(node)) return null;
+    // To YAML it is a tag that changes nothing, so `when: ! x` would mean x.
+    if (isScalar(node) && node.type === "PLAIN" && node.tag === "!")
+      throw errorAt(
+        "yaml.malformed",
+        node.range?.[0] ?? 0,
+        "YAML drops a leading !: put the value in quotes",
+      );
     const before = weight++;
     let value: unknown;
     if (isAlias(node)) {
@@ -122,7 +129,11 @@ function valueOf(document: Document, errorAt: ErrorAt): unknown {
 export function fromYaml<T>(schema: Schema<T>, bytes: Uint8Array, file: string): T {
   const { document, value, errorAt } = parseYaml(bytes, file);
   try {
-    return schema.read(value, "text");
+    const read = schema.read(value, "text");
+    // A command that failed, or a full disk, leaves an empty file. That must not pass for a choice of the defaults.
+    if (isBlank(document) && !schema.absent)
+      throw new Misfit("is empty: for the defaults, write {}", "schema.missing-key");
+    return read;
   } catch (error) {
     if (!(error instanceof Misfit)) throw error;
     throw errorAt(error.code, offsetOf(document, error.path), error.describe());

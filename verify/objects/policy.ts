@@ -1,6 +1,6 @@
 /** What a domain promises about publishing, signing, federation and retention. */
 import { concat, sortedList, u32, u8, utf8 } from "../codec/bytes.ts";
-import { section, set, struct, withDefault } from "../codec/schema-containers.ts";
+import { notBlank, section, set, struct, withDefault } from "../codec/schema-containers.ts";
 import { boolean, integer } from "../codec/schema-scalars.ts";
 import type { Infer } from "../codec/schema.ts";
 import { keyOf, type ArtifactKey } from "../crypto/hash.ts";
@@ -13,12 +13,12 @@ export const policy = struct({
   version: withDefault(integer(1, 1), 1),
   publication: section({
     requireSignature: yes,
-    allowedRoles: withDefault(roles, ["publish"]),
+    allowedRoles: notBlank(withDefault(roles, ["publish"])),
     snapshotRequired: yes,
   }),
   execution: section({
     perSignatureRequired: yes,
-    allowedRoles: withDefault(roles, ["execute"]),
+    allowedRoles: notBlank(withDefault(roles, ["execute"])),
     deterministicOnly: yes,
   }),
   federation: section({
@@ -27,8 +27,8 @@ export const policy = struct({
     trustedDomains: withDefault(set(domainId, { max: 4096 }), []),
   }),
   retention: section({
-    gcUnpublishedAllowed: yes,
-    minSnapshotRetention: withDefault(integer(0, 2 ** 32 - 1), 10),
+    gcUnpublishedAllowed: notBlank(yes),
+    minSnapshotRetention: notBlank(withDefault(integer(0, 2 ** 32 - 1), 10)),
   }),
   visibility: section({ internalHidden: yes, publishedReadOnly: yes }),
 });

@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { optional, section, struct, withDefault } from "../../../verify/codec/schema-containers.ts";
+import { optional, section, withDefault } from "../../../verify/codec/schema-containers.ts";
 import { integer, oneOf, text } from "../../../verify/codec/schema-scalars.ts";
 import type { Infer } from "../../../verify/codec/schema.ts";
 import { fromPlain } from "../../codec/plain.ts";
@@ -20,7 +20,7 @@ const SYSTEM_CONFIG = join(
 /** age's own default: about a second and 256 MiB for each guess. */
 export const SAFE_WORK_FACTOR = 18;
 
-const config = struct({
+const config = section({
   /** A `node` refuses genesis. */
   mode: withDefault(oneOf(["authority", "node"]), "authority"),
   store: section({

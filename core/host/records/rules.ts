@@ -2,6 +2,7 @@
 import {
   dictionary,
   list,
+  notBlank,
   optional,
   section,
   set,
@@ -36,6 +37,11 @@ const requester: Schema<string> = {
 };
 const requesters = set(requester, { max: 4096 });
 
+const signers = refine(
+  struct({ required: integer(1), keys: set(publicKey, { min: 1, max: LIMITS.signatures }) }),
+  ({ required, keys }) => required > keys.length && "requires more signers than it lists",
+);
+
 const condition = struct({
   name: line(64),
   /** A CEL expression. When it is true, `action` is taken. `allow` lets `--yes` alone grant a certificate or a signature, and `approve` an approval. */
@@ -52,32 +58,30 @@ export const rules = typedInCbor(
   "asl.rules",
   struct({
     version: withDefault(integer(1, 1), 1),
-    requestTypes: withDefault(set(requestType), [...REQUEST_TYPES]),
+    requestTypes: notBlank(withDefault(set(requestType), [...REQUEST_TYPES])),
     /** Default: every operator but `sign`, which no request may use. */
-    operators: optional(set(oneOf(OPERATOR_NAMES))),
-    limits: section({ requestBytes: optional(byteCount), requestFiles: optional(integer()) }),
+    operators: notBlank(optional(set(oneOf(OPERATOR_NAMES)))),
+    limits: section({
+      requestBytes: notBlank(optional(byteCount)),
+      requestFiles: notBlank(optional(integer())),
+    }),
     leases: section({
-      maxDuration: withDefault(seconds, 365 * 86_400),
-      maxBytes: withDefault(byteCount, 1024 * GiB),
-      maxBlocks: withDefault(integer(), 100_000),
-      maxSnapshots: withDefault(integer(), 1000),
+      maxDuration: notBlank(withDefault(seconds, 365 * 86_400)),
+      maxBytes: notBlank(withDefault(byteCount, 1024 * GiB)),
+      maxBlocks: notBlank(withDefault(integer(), 100_000)),
+      maxSnapshots: notBlank(withDefault(integer(), 1000)),
     }),
     requesters: section({
       /** If omitted, anybody who is not blocked. */
-      allowed: optional(requesters),
+      allowed: notBlank(optional(requesters)),
       blocked: withDefault(requesters, []),
       /** Whether a requester who is not an admitted domain may ask for a rescue. */
-      strangers: withDefault(boolean, true),
+      strangers: notBlank(withDefault(boolean, true)),
     }),
-    signers: optional(
-      refine(
-        struct({ required: integer(1), keys: set(publicKey, { min: 1, max: LIMITS.signatures }) }),
-        ({ required, keys }) => required > keys.length && "requires more signers than it lists",
-      ),
-    ),
+    signers: notBlank(optional(signers)),
     conditions: withDefault(list(condition, { max: 256 }), []),
     /** The SHA-256 of an OPA bundle. A file that a person writes may give its path instead. */
-    bundle: optional(line(4096)),
+    bundle: notBlank(optional(line(4096))),
     credentialIssuers: optional(list(credentialIssuer, { max: 64 })),
     /** A policy can only ask whether one of these holds an entry. */
     lists: optional(dictionary(set(line(500)), line(64))),

@@ -1,5 +1,5 @@
 /** A profile: all that a certificate says besides its subject, its names and its key. */
-import { list, optional, struct } from "../../../verify/codec/schema-containers.ts";
+import { list, notBlank, optional, struct } from "../../../verify/codec/schema-containers.ts";
 import { boolean, integer, line, matching, oneOf } from "../../../verify/codec/schema-scalars.ts";
 import { refine, type Schema } from "../../../verify/codec/schema.ts";
 import { fromYaml } from "../../../verify/codec/yaml.ts";
@@ -96,7 +96,8 @@ export const PROFILES = new Map<string, Profile>([
   ["code-signing", { ...LEAF, names: ["email", "uri"], extendedKeyUsage: ["codeSigning"] }],
 ]);
 
-const some = <T>(item: Schema<T>): Schema<T[] | undefined> => optional(list(item, { max: 100 }));
+const setting = <T>(schema: Schema<T>): Schema<T | undefined> => notBlank(optional(schema));
+const some = <T>(item: Schema<T>): Schema<T[] | undefined> => setting(list(item, { max: 100 }));
 
 const constraint = (kind: AltNameKind, example: string): Schema<string[] | undefined> =>
   some(
@@ -114,6 +115,13 @@ const subtrees = struct({
   directory: some(line(1000)),
 });
 
+const permitted = refine(
+  subtrees,
+  (kinds) =>
+    Object.values(kinds).some((names) => names.length === 0) &&
+    "has an empty list, which would permit every name of that kind",
+);
+
 const urls = some(
   refine(
     line(1000),
@@ -124,11 +132,11 @@ const urls = some(
 
 /** A profile's file, and the options that change a profile. What is left out stays as it is. */
 export const profileChanges = struct({
-  extends: optional(oneOf([...PROFILES.keys()])),
-  valid: optional(lifetime),
+  extends: setting(oneOf([...PROFILES.keys()])),
+  valid: setting(lifetime),
   names: some(oneOf(ALT_NAME_KINDS)),
-  ca: optional(boolean),
-  pathLength: optional(integer(0, 100)),
+  ca: setting(boolean),
+  pathLength: setting(integer(0, 100)),
   keyUsage: some(oneOf(KEY_USAGES)),
   extendedKeyUsage: some(
     refine(
@@ -139,8 +147,8 @@ export const profileChanges = struct({
         `must be an OID, or one of ${[...PURPOSES.keys()].join(", ")}`,
     ),
   ),
-  permit: optional(subtrees),
-  exclude: optional(subtrees),
+  permit: setting(permitted),
+  exclude: setting(subtrees),
   crlUrls: urls,
   issuerUrls: urls,
   ocspUrls: urls,

@@ -229,14 +229,19 @@ test("the bundle stays through `rules show`, a recovery and a repair, and goes w
   scene.refuses(`${H} rules update shown.yaml --yes`, 5, "rules.bundle-missing");
 });
 
-test("genesis installs a bundle", () => {
+test("genesis installs a bundle, and shows the rules that are not the default", () => {
   const scene = new Scene();
   scene.write({
     "policy.tar.gz": BUNDLE,
-    "rules.yaml": "bundle: policy.tar.gz",
+    "rules.yaml": "bundle: policy.tar.gz\nrequesters: { blocked: [old] }",
     "intent.json": '{"amount": 2000}',
   });
-  scene.ok(`${H} genesis --name Example --rules rules.yaml --yes`);
+  const { review } = scene.ok(`${H} genesis --name Example --rules rules.yaml --yes`);
+  expect(review.sections.flatMap(({ rows }) => rows)).toContainEqual({
+    label: "Rule",
+    value: 'requesters.blocked: [] -> ["old"]',
+    private: true,
+  });
   scene.ok(`${H} trust export trust.yaml`);
   scene.ok(`request approval intent.json --audience a ${TRUST} --to usb`);
   scene.refuses(`${H} rules check usb`, 5, "rules.denied");

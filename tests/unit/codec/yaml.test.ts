@@ -2,11 +2,14 @@ import { describe, expect, it } from "vitest";
 import { displayName } from "../../../core/codec/display-name.ts";
 import { parseDuration, parseSize } from "../../../core/codec/quantities.ts";
 import { toYaml } from "../../../core/codec/write-yaml.ts";
+import { DEFAULT_RULES, rules } from "../../../core/host/records/rules.ts";
+import { profileChanges } from "../../../core/issuance/x509/profile.ts";
 import { optional, set, struct, withDefault } from "../../../verify/codec/schema-containers.ts";
 import { boolean, text, time } from "../../../verify/codec/schema-scalars.ts";
 import { parseTime } from "../../../verify/codec/time.ts";
 import { fromYaml } from "../../../verify/codec/yaml.ts";
 import { artifactKey, hashOf } from "../../../verify/crypto/hash.ts";
+import { policy } from "../../../verify/objects/policy.ts";
 import { errorOf } from "../../support/errors.ts";
 
 const schema = struct({
@@ -50,6 +53,7 @@ describe("checked YAML", () => {
     [`${PLAIN}keys: []\n`, "yaml.repeated-key", "f.yaml, line 4"],
     ["request_id: x\nkeys:\n  - zz\n", "schema.invalid", "line 3: keys[0] must be 64 hex digits"],
     ['keys: []\nrequest_id: "\\ud800"\n', "yaml.malformed", "line 2: an escape gives half"],
+    ["keys: []\nrequest_id: ! x\n", "yaml.malformed", "line 2: YAML drops a leading !"],
     ["keys: []\n", "schema.missing-key", "request_id is missing"],
     [PLAIN.replace("2030-01-31", "01/02/2030"), "schema.invalid", "line 3: at must be a time, year first"],
     ["a: [\n", "yaml.malformed", "f.yaml, line"],
@@ -63,6 +67,30 @@ describe("checked YAML", () => {
   it("refuses aliases that multiply", () => {
     const levels = Array.from({ length: 12 }, (_, i) => `a${i + 1}: &a${i + 1} [${`*a${i}, `.repeat(9)}]`);
     expect(errorOf(() => read(`a0: &a0 [x]\n${levels.join("\n")}`))).toBe("yaml.aliases");
+  });
+});
+
+describe("a file of limits", () => {
+  const readAs = (limits, source) => fromYaml(limits, Buffer.from(source), "f.yaml");
+
+  it.each([
+    ...[rules, policy, profileChanges].flatMap((limits) =>
+      ["", "# to do\n---\n"].map((one) => [one, limits]),
+    ),
+    ["requesters:\n  allowed:\n    # - studio\n", rules],
+    ["requesters:\n  strangers:", rules],
+    ["limits: { request_bytes: }", rules],
+    ["leases: { max_duration: }", rules],
+    ...["request_types:", "operators:", "signers:", 'bundle: ""'].map((one) => [one, rules]),
+    ["retention:\n  min_snapshot_retention:", policy],
+    ...["permit:", "permit:\n  dns:", "path_length:"].map((one) => [one, profileChanges]),
+  ])("does not give the default for %j", (source, limits) => {
+    expect(errorOf(() => readAs(limits, source))).toBe("schema.missing-key");
+  });
+
+  it("takes a blank that can mean one thing only", () => {
+    for (const source of ["{}", "limits:\nconditions:\nrequesters:\n  blocked:\n"])
+      expect(readAs(rules, source)).toEqual(DEFAULT_RULES);
   });
 });
 

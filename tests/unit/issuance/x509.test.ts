@@ -198,6 +198,7 @@ describe("a certificate", () => {
   test.each([
     "permit: { ip: [10.0.0.1/8] }",
     "permit: { dns: ['*.a.b'] }",
+    "permit: { dns: [] }",
     "crl_urls: [root.crl]",
     "valid: 365",
     "extended_key_usage: [web]",

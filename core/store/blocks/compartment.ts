@@ -70,6 +70,12 @@ export class CompartmentReader implements Compartment {
   }
 
   readWhole(key: ArtifactKey, maxBytes: number, room?: Buffer): Buffer {
+    const whole = this.readWholeUnhashed(key, maxBytes, room);
+    if (keyOf(whole) !== key) throw wrongHash(key, this.#require(key));
+    return whole;
+  }
+
+  readWholeUnhashed(key: ArtifactKey, maxBytes: number, room?: Buffer): Buffer {
     const located = this.#require(key);
     if (located.size > maxBytes) {
       throw invalid(
@@ -79,7 +85,6 @@ export class CompartmentReader implements Compartment {
     }
     const whole = room?.subarray(0, located.size) ?? Buffer.allocUnsafe(located.size);
     Array.from(located.pieces(whole));
-    if (keyOf(whole) !== key) throw wrongHash(key, located);
     return whole;
   }
 

@@ -4,6 +4,7 @@ import { KeyHasher } from "../../crypto/key-hasher.ts";
 import { KiB, MiB } from "../../limits.ts";
 import type { ArtifactRef, Fill, Parts, TypeTag } from "../format/artifacts.ts";
 import { BLOCK_ROOM, FRAME_BYTES, MOST_PIECES } from "../format/block.ts";
+import { copyInto } from "../format/memory.ts";
 import type { BlockPipeline, NewBlock } from "./block-pipeline.ts";
 import type { ChunkFinder } from "./chunk-finder.ts";
 import { LargeArtifact, MOST_LEFT, named, type NewSlice } from "./large-artifact.ts";
@@ -37,7 +38,7 @@ export function fillFrom(first: Uint8Array, rest?: Fill): Fill {
   return (buffer) => {
     if (position === first.length) return rest ? rest(buffer) : 0;
     const part = first.subarray(position, position + buffer.length);
-    buffer.set(part);
+    copyInto(buffer, 0, part);
     position += part.length;
     return part.length;
   };

@@ -49,6 +49,8 @@ export interface ArtifactSource {
   read(key: ArtifactKey): AsyncIterable<Buffer>;
   /** As `read` with no check against the key, for a caller who hashes the bytes anyway. */
   readUnhashed?(key: ArtifactKey): AsyncIterable<Buffer>;
+  /** As `readWhole`, likewise. */
+  readWholeUnhashed?(key: ArtifactKey, maxBytes: number, room?: Buffer): Buffer;
   /** For one that `read` fails on: its sound frames, with a length in place of each other. No hash vouches for them. */
   salvage?(key: ArtifactKey): Iterable<Buffer | number>;
 }

@@ -24,7 +24,8 @@ export async function copyTree(
   key: ArtifactKey,
   progress: Progress,
 ): Promise<CapturedTree> {
-  const { tree, root, listings, details } = checkTree(source, key);
+  const reader = new ListingReader(source);
+  const { tree, root, listings, details } = checkTree(reader, key);
   progress.begin("copying", { files: tree.summary.files, bytes: tree.summary.bytes });
 
   const opened = new Set<ArtifactKey>();
@@ -35,9 +36,10 @@ export async function copyTree(
     return !again;
   };
   const copied = new Set<ArtifactKey>();
-  for (const { entry } of stepsOf(new ListingReader(source), root, { opens })) {
+  const room = Buffer.allocUnsafe(Math.min(MiB, tree.summary.bytes));
+  for (const { entry } of stepsOf(reader, root, { opens })) {
     if (entry.kind === "file" && !copied.has(entry.key)) {
-      await copyFile(source, sink, entry, progress);
+      await copyFile(source, sink, entry, progress, "data", room);
       if (copied.size === REMEMBERED_FILES) copied.clear();
       copied.add(entry.key);
     } else if (entry.kind === "file") progress.add(0, entry.size);
@@ -53,19 +55,33 @@ export async function copyTree(
   return tree;
 }
 
-/** Reads and checks the bytes even if the sink holds them. */
+/** Reads and checks the bytes even if the sink holds them. A small file passes through `room`. */
 export async function copyFile(
   source: ArtifactSource,
   sink: ArtifactSink,
   file: ArtifactRef,
   progress: Progress,
   tag: TypeTag = "data",
+  room?: Buffer,
 ): Promise<void> {
-  if (file.size <= MiB) {
-    await sink.put(source.readWhole(file.key, file.size), tag);
-    progress.add(0, file.size);
-    return;
-  }
+  const { key, size } = file;
+  const small =
+    size <= MiB && (source.readWholeUnhashed?.(key, size, room) ?? source.readWhole(key, size, room));
+  const stored = await (small ? sink.put(small, tag) : copyLarge(source, sink, file, progress, tag));
+  if (small) progress.add(0, size);
+  if (stored.key === key && stored.size === size) return;
+  // This names the damaged block, if one is.
+  for await (const _ of source.read(key));
+  throw invalid("tree.wrong-bytes", `the bytes given for ${key} are not those that it names`);
+}
+
+async function copyLarge(
+  source: ArtifactSource,
+  sink: ArtifactSink,
+  file: ArtifactRef,
+  progress: Progress,
+  tag: TypeTag,
+): Promise<ArtifactRef> {
   const stream = new ByteStream(source.readUnhashed?.(file.key) ?? source.read(file.key));
   const fill = async (buffer: Buffer): Promise<number> => {
     await progress.breathe();
@@ -74,12 +90,7 @@ export async function copyFile(
     return count;
   };
   try {
-    const stored = await sink.putFrom(fill, tag, file.size);
-    if (stored.key !== file.key || stored.size !== file.size) {
-      // This names the damaged block, if one is.
-      for await (const _ of source.read(file.key));
-      throw invalid("tree.wrong-bytes", `the bytes given for ${file.key} are not those that it names`);
-    }
+    return await sink.putFrom(fill, tag, file.size);
   } finally {
     await stream.close();
   }

@@ -21,11 +21,11 @@ export interface CheckedTree {
 
 /** Every artifact that the tree names must be in `source`, and each file must have the size that it states. */
 export function summarizeTree(source: ArtifactSource, key: ArtifactKey): CapturedTree {
-  return checkTree(source, key).tree;
+  return checkTree(new ListingReader(source), key).tree;
 }
 
-export function checkTree(source: ArtifactSource, key: ArtifactKey): CheckedTree {
-  const reader = new ListingReader(source);
+export function checkTree(reader: ListingReader, key: ArtifactKey): CheckedTree {
+  const { source } = reader;
   const root = readRoot(source, key);
   const details = new Set<ArtifactKey>();
   const check = (entry: Entry): void => {

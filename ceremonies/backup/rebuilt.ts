@@ -1,4 +1,5 @@
 /** Checks that what came out of a backup is a home that works, before anything relies on it. */
+import { dirname } from "node:path";
 import type { Damage } from "../../bundles/backup/files.ts";
 import type { BackupKey, HomeFile } from "../../bundles/backup/format.ts";
 import { wasDamaged } from "../../bundles/backup/home-files.ts";
@@ -10,7 +11,8 @@ import { writeVault } from "../../core/host/keys/vault.ts";
 import type { LeftOut } from "../../core/host/records/absent-data.ts";
 import type { Registry } from "../../core/host/records/registry.ts";
 import type { Progress } from "../../core/progress.ts";
-import { isDamage } from "../../core/store/format/findings.ts";
+import { createFile, makeFolder, removeTree } from "../../core/store/disk/disk.ts";
+import { isDamage, readableOr, unlessDamage } from "../../core/store/format/findings.ts";
 import { domainPath } from "../../core/store/format/layout.ts";
 import type { Problem } from "../../core/tree/format/problems.ts";
 import { checkReceiptFile, type CheckedReceipt } from "../../verify/check-receipt.ts";
@@ -32,6 +34,20 @@ export function sessionOn(
     choose: () => Promise.resolve(passphrase),
   };
   return new Session({ home, config, clock, progress, passphrases });
+}
+
+/**
+ * Opens the backup's operator vault before its data is read. Afterwards, the derivation's 256 MiB would come on top of the
+ * memory that the data took. If the vault does not open, `checkRebuilt` says so.
+ */
+export async function unlockAhead({ home, keyring }: Session, opened: Opened): Promise<void> {
+  const path = home.operatorVault;
+  const sealed = await opened.withArchive((archive) => readableOr(() => archive.readFile(home.pathOf(path))));
+  if (!sealed) return;
+  makeFolder(dirname(path));
+  createFile(path, (append) => append(sealed));
+  await keyring.operatorPassphrase().catch(unlessDamage);
+  removeTree(path);
 }
 
 /** Writes the vaults that shares gave under a new passphrase. The operator's comes last, so once it opens, all do. */

@@ -48,6 +48,7 @@ import {
   notOpenedByShares,
   resealVaults,
   sessionOn,
+  unlockAhead,
   type Rebuilt,
 } from "./rebuilt.ts";
 import {
@@ -266,6 +267,7 @@ async function rebuild(
 ): Promise<Recovered> {
   const { home, progress, config } = staged;
   const { listing, key, shares } = opened;
+  if (shares.length === 0) await unlockAhead(staged, opened);
   const extracted = await extractHome(opened, home, () => true, progress);
   // Noted before the vaults are resealed, so that a new passphrase shows as a reason to back up again.
   const asBackedUp = readableOr(() => staged.read());

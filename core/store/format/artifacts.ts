@@ -59,6 +59,7 @@ export interface ArtifactSource {
 export interface ArtifactSink {
   /** Whether the bytes can be read back now. A store reads its blocks to find out. */
   has(key: ArtifactKey): boolean;
+  /** The caller may use `bytes` again once this has settled. */
   put(bytes: Uint8Array, tag: TypeTag): Promise<ArtifactRef>;
   /**
    * Stores all that `fill` gives, however much. `expectedSize` only chooses where it is packed. If `fill`

@@ -1,13 +1,12 @@
 /** Runs each guide's commands as they stand. A set-up makes only what its page takes for given. */
-import { once } from "node:events";
 import { cpSync, readdirSync } from "node:fs";
-import { createServer } from "node:net";
 import { resolve } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { admittedScene, hostScene, Scene } from "../support/cli.ts";
 import { newIssuer } from "../support/credentials.ts";
 import { followGuide, pageText, stepsOf } from "../support/guide.ts";
 import { softHsm } from "../support/tokens.ts";
+import { freePort } from "./free-port.ts";
 
 const RESCUE = "asl --home host rescue papers --receipt papers.per";
 const REQUEST = "asl request rescue papers --trust trust.yaml --to usb --recipient $RECIPIENT";
@@ -23,14 +22,6 @@ function addToken(scene) {
   Object.defineProperty(scene, "env", {
     value: { ...scene.env, ...tokens.env, ASL_PIN_FILE: tokens.pinFile },
   });
-}
-
-async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
 }
 
 /** `scene` is `hostScene` unless given. `prepare` does what a shell cannot. */

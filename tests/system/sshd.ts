@@ -2,15 +2,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync } from "node:fs";
-import { createServer } from "node:net";
-
-async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
-}
+import { freePort } from "./free-port.ts";
 
 /** `use` gets the port, and the server ends with it. Its log is the scene's sshd.log. */
 export async function withSshd(scene, settings, use) {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { PROGRAM } from "../../support/cli.ts";
-import { backedUpScene, given, share } from "./scenes.ts";
+import { backedUpScene, given, share } from "../../cli/backup/scenes.ts";
 
 /** Kills the program in place of its nth rename or link whose new name matches: each is a point where the disk changes for good. */
 const KILLER = `

@@ -3,7 +3,7 @@ import { syncBuiltinESMExports } from "node:module";
 import { basename } from "node:path";
 import { expect, it, vi } from "vitest";
 import { isLockClaim } from "../../../core/store/disk/lock.ts";
-import { errorOfCommand, genesis, H, run, scene } from "./scenes.ts";
+import { errorOfCommand, genesis, H, run, scene } from "../../unit/keys/scenes.ts";
 
 /** Copies the home before each call that makes a change last, which is what a kill there would leave. */
 async function homesAtEachStep(command) {

@@ -1,5 +1,6 @@
 /** What each release stored and issued. Every later version must open it as it stands. */
-import { cpSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { X509Certificate } from "node:crypto";
+import { cpSync, readdirSync, readFileSync, readlinkSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { keyOf } from "../../verify/crypto/hash.ts";
@@ -67,6 +68,56 @@ describe.each(RELEASES)("of release %s", (release) => {
     scene.ok(`proof check deed.proof --hash ${hash}`);
     scene.ok("--home node pin add trust.yaml --yes");
     scene.ok("--home node witness join common --yes");
+  });
+});
+
+describe.each(RELEASES.filter((release) => release !== "0.1.0"))("of release %s, beyond 0.1.0", (release) => {
+  const ORG = "--trust org.yaml";
+
+  it("the CAs and the signer go on from their ledgers", () => {
+    const scene = sceneOf(release);
+    scene.ok(`verify www.per ${ORG} --against www.pem --require-issued`);
+    scene.ok(`verify issued.zip ${ORG} --require-complete`);
+    const { serialNumber } = new X509Certificate(scene.read("www.pem"));
+    scene.ok("--home org ca crl root --der --out next.crl --yes");
+    expect(scene.bytes("next.crl").includes(serialNumber, 0, "hex")).toBe(true);
+    scene.ok("--home org ca revoke fleet ada-cert.pub --yes");
+    scene.ok("--home org signer sign releases www.pem --format sshsig --out again.sig --yes");
+    expect(scene.read("again.sig")).toBe(scene.read("www.sig"));
+  });
+
+  it("the approval stays spent, and the policy still judges", () => {
+    const scene = sceneOf(release);
+    const { time } = scene.ok(`verify approval ${ORG}`);
+    const spend = `verify approval ${ORG} --intent intent.json --audience deploy.example --at ${time} --spend ledger`;
+    scene.refuses(spend, 5, "approval.spent");
+    scene.write({ "other.json": '{"deny": "not today"}' });
+    scene.ok(`request approval other.json --audience deploy.example ${ORG} --to other`);
+    expect(scene.run("--home org process other --yes").stderr).toContain("not today");
+  });
+
+  it("the increments give back files that share chunks, and not the forgotten one", () => {
+    const scene = sceneOf(release);
+    expect(scene.ok("--home org audit").findings).toEqual([]);
+    scene.ok(`--home rebuilt recover increments ${ORG} --yes`);
+    scene.ok("--home rebuilt restore second.per out");
+    scene.ok(`verify second.per ${ORG} --against out/second.txt`);
+    expect(scene.run(`verify described.per ${ORG}`).stdout).toContain("Before it is sold");
+    scene.refuses("--home rebuilt restore forgotten.per gone", 5, "receipt.forgotten");
+  });
+
+  it("the sync is taken in, and the mirror mends a lost block", () => {
+    const scene = sceneOf(release);
+    scene.ok("--home laptop sync sync --yes");
+    scene.ok("--home laptop restore synced.per out");
+    expectPapers(scene, "out");
+    scene.ok("--home attic mirror mirror --yes");
+    scene.ok("--home attic mirror spare --serve --yes");
+    for (const file of scene.files("desktop").filter((path) => path.includes("/blocks/")))
+      rmSync(scene.path(file));
+    scene.ok("--home desktop audit --repair --from spare --yes");
+    scene.ok("--home desktop restore synced.per mended");
+    expectPapers(scene, "mended");
   });
 });
 

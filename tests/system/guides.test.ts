@@ -106,12 +106,6 @@ const GUIDES = {
 /** x509.test.ts follows ca.md, and judges what it issues. The others are about the console, the image, the release and the long runs. */
 const OTHER_PAGES = ["ca", "console", "image", "install", "operator-guide", "performance", "reliability"];
 
-test("the README's main job, on the binary", async () => {
-  const scene = Object.assign(new Scene(), { program: [resolve("dist/asl")] });
-  scene.write({ "papers/deed.txt": "the only copy of the deed\n" });
-  await followGuide(scene, /^## The main job$[^]*?^## /m.exec(pageText("README.md"))[0]);
-});
-
 test.each(Object.keys(GUIDES))("%s", async (name) => {
   const { scene: newScene = hostScene, setUp, prepare, edit = (text) => text } = GUIDES[name];
   const scene = newScene();

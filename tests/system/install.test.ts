@@ -6,6 +6,7 @@ import { build } from "esbuild";
 import { beforeAll, describe, expect, test } from "vitest";
 import { admit, hostScene, PASSPHRASE, Scene } from "../support/cli.ts";
 import { serve } from "../support/gateway.ts";
+import { followGuide, pageText } from "../support/guide.ts";
 import { domInChromium } from "./chromium.ts";
 
 const PATH = process.env.PATH.split(delimiter)
@@ -31,13 +32,20 @@ function repositoryIn(scene) {
   return scene.path("source");
 }
 
-function expectDemoToRun(scene, asl) {
-  runIn(scene.dir, asl, "demo", "demo");
-  const receipts = scene.files("demo").filter((path) => path.endsWith("receipt.per"));
-  expect(receipts).not.toEqual([]);
+function expectMainJobToRun(asl) {
+  const scene = Object.assign(new Scene(), { program: ["env", `PATH=${PATH}`, asl] });
+  scene.write({ "papers/deed.txt": "the only copy of the deed\n" });
+  return followGuide(scene, /^## The main job$[^]*?^## /m.exec(pageText("README.md"))[0]);
 }
 
-test("npm installs a git URL", () => {
+async function expectGatewayToServe(gateway) {
+  const options = { program: [gateway], env: { PATH } };
+  const { url, stop } = await serve(hostScene(), "--store store --listen 0", options);
+  expect(await (await fetch(url)).text()).toContain("only as honest as that gateway");
+  expect(await stop()).toEqual([0, null]);
+}
+
+test("npm installs a git URL, which runs the main job and the gateway", async () => {
   const scene = new Scene();
   runIn(
     scene.dir,
@@ -48,7 +56,8 @@ test("npm installs a git URL", () => {
     scene.path("prefix"),
     `git+file://${repositoryIn(scene)}`,
   );
-  expectDemoToRun(scene, scene.path("prefix/bin/asl"));
+  await expectMainJobToRun(scene.path("prefix/bin/asl"));
+  await expectGatewayToServe(scene.path("prefix/bin/asl-gateway"));
 });
 
 describe("the npm pack file", () => {
@@ -60,16 +69,13 @@ describe("the npm pack file", () => {
     runIn(place.dir, "npm", "install", "-g", "--prefix", place.path("prefix"), place.path(file));
   });
 
-  test("gives an asl that runs the demo and keeps its exit codes", () => {
-    expectDemoToRun(place, asl);
+  test("gives an asl that runs the main job and keeps its exit codes", async () => {
+    await expectMainJobToRun(asl);
     expect(() => runIn(place.dir, asl, "no-such-command")).toThrow(expect.objectContaining({ status: 2 }));
   });
 
   test("gives an asl-gateway that serves its page, and the unit for it", async () => {
-    const options = { program: [place.path("prefix/bin/asl-gateway")], env: { PATH } };
-    const { url, stop } = await serve(hostScene(), "--store store --listen 0", options);
-    expect(await (await fetch(url)).text()).toContain("only as honest as that gateway");
-    expect(await stop()).toEqual([0, null]);
+    await expectGatewayToServe(place.path("prefix/bin/asl-gateway"));
     expect(place.has("prefix/lib/node_modules/asl-auth-host/packaging/asl-gateway.service")).toBe(true);
   });
 
@@ -170,9 +176,9 @@ describe("the Debian package", () => {
     runIn(".", "dpkg", ...flags, "--install", "dist/asl-auth-host.deb");
   });
 
-  test("holds the binary", () => {
+  test("holds the binary, which runs the main job", async () => {
     expect(readFileSync(installed("bin/asl")).equals(readFileSync("dist/asl"))).toBe(true);
-    expectDemoToRun(scene, installed("bin/asl"));
+    await expectMainJobToRun(installed("bin/asl"));
   });
 
   test("has a man page that renders with no warning", () => {

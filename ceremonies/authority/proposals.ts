@@ -2,6 +2,7 @@
 import type { Medium } from "../../bundles/media/medium.ts";
 import { readProposals, writeProposals } from "../../bundles/proposals.ts";
 import { retireRoots } from "../../core/host/keys/root-files.ts";
+import { readInventory } from "../../core/host/records/inventory.ts";
 import {
   countOf,
   readPending,
@@ -112,10 +113,12 @@ export function prepareDiscard(session: Session): Prepared {
       updateHome(session, (): Promise<Committed> => {
         const proposed = readPending(home, authority).rootSets.flatMap(({ body }) => body.keys);
         writePending(home, { rootSets: [], certificates: [] });
-        // A key from `asl root new` stays in custody, for the next proposal.
+        // A key from `asl root new` stays in custody, for the next proposal. A lost file is expected no more.
+        const isInVault = (path: string): boolean =>
+          keptFileExists(path) || readInventory(home).keyFiles.some((one) => home.at(one.path) === path);
         retireRoots(
           home,
-          proposed.filter((key) => !keys.includes(key) && keptFileExists(home.rootVault(key))),
+          proposed.filter((key) => !keys.includes(key) && isInVault(home.rootVault(key))),
         );
         return Promise.resolve({ summary: "Nothing is waiting now.", facts: { discarded: rows.length } });
       }),

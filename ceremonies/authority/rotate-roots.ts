@@ -2,6 +2,7 @@
 import { basename } from "node:path";
 import { signObject } from "../../core/crypto/sign-object.ts";
 import type { Home } from "../../core/host/home/home.ts";
+import { inspectHomeFile } from "../../core/host/home/kept-files.ts";
 import { lockSetOf, putIssuer } from "../../core/host/keys/issuing-keys.ts";
 import { rootName, type Passphrases, type RootName } from "../../core/host/keys/passphrases.ts";
 import {
@@ -13,13 +14,14 @@ import {
   rootsInCustody,
 } from "../../core/host/keys/root-files.ts";
 import { writeVault } from "../../core/host/keys/vault.ts";
+import { isKnownKeyFile, readInventory } from "../../core/host/records/inventory.ts";
 import { issuersOf } from "../../core/host/records/issuers.ts";
 import { lockKeysOf } from "../../core/host/records/lock-keys.ts";
 import { readPending, withSignatures, writePending } from "../../core/host/records/pending.ts";
 import type { Authority, Registry } from "../../core/host/records/registry.ts";
 import type { PublicKey } from "../../verify/crypto/ed25519.ts";
 import type { OfflineKeyType } from "../../verify/crypto/p256.ts";
-import { refused, usage } from "../../verify/errors.ts";
+import { invalid, refused, usage } from "../../verify/errors.ts";
 import { ROOT_SET, type RootSet } from "../../verify/objects/root-set.ts";
 import type { Signed } from "../../verify/objects/signed.ts";
 import { row, type Committed, type Prepared } from "../frame/ceremony.ts";
@@ -176,6 +178,22 @@ const alreadyPending = (): Error =>
     "finish it with a bare `asl rotate root`, or drop it with `asl root discard`",
   );
 
+/** The roots that signed a proposal are not opened again, and their files may have been lost while it waited. */
+function requireEnoughLeft(home: Home, { keys, threshold, serial }: RootSet): void {
+  const lost = keys.flatMap((key, index) => {
+    const custody = custodyOf(home, key);
+    if (custody.kind !== "vault") return custody.kind === "lost" ? [index + 1] : [];
+    const { bytes } = inspectHomeFile(custody.path);
+    return bytes && isKnownKeyFile(home, readInventory(home), custody.path, bytes) ? [] : [index + 1];
+  });
+  if (keys.length - lost.length >= threshold) return;
+  throw invalid(
+    "vault.missing",
+    `root set ${serial} could never sign: the file of its root ${lost.join(" and ")} is lost or damaged`,
+    "bring it back with `asl audit --repair --from MEDIUM`, or run `asl root discard` and propose other roots",
+  );
+}
+
 /** A waiting proposal is resumed, never duplicated: two signed successors would make verifiers refuse both. */
 function planNext(
   session: Session,
@@ -203,6 +221,7 @@ function planNext(
       threshold === proposed.threshold &&
       given.every((key) => proposed.keys.includes(key));
     if (!same) throw alreadyPending();
+    requireEnoughLeft(session.home, proposed);
     return { keys: proposed.keys, threshold, fresh: [] };
   }
   const { roots = Math.max(old.keys.length, given.length) } = options;

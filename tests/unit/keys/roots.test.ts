@@ -80,6 +80,17 @@ describe("a root on another machine", () => {
     await waits(`${H} rotate domain --passphrase-file new-passphrase`);
   });
 
+  it.each(["lose", "spoil"])("hands over to no set that can never sign: %s a waiting root", async (harm) => {
+    await genesis();
+    const before = scene.files("host/host/vault");
+    await asl(`${CAROL} root new carol.yaml`);
+    await waits(ROTATE);
+    await carry();
+    scene[harm](scene.files("host/host/vault").find((path) => !before.includes(path)));
+    await refuses(ROTATE, "invalid", "vault.missing");
+    await run(`${H} root discard`, `${H} rotate root`, `${H} audit`);
+  });
+
   it("changes nothing for a wrong passphrase, or for a ceremony that cannot wait", async () => {
     await twoOfTwo();
     await refuses(`${H} domain create annex`, "secret", "passphrase.wrong-root");

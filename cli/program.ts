@@ -5,7 +5,7 @@ import { usage, type AslError } from "../verify/errors.ts";
 import { COMMAND_GROUPS, LISTED_COMMANDS, type Commands } from "./command-table.ts";
 import { example, optionOf } from "./run/arguments.ts";
 import { CliCommand, GLOBAL_FLAGS, type Cli, type GlobalOptions } from "./run/context.ts";
-import { usageMessage } from "./run/process.ts";
+import { requireNoBlank, usageMessage } from "./run/process.ts";
 import { guardSources } from "./run/source-guard.ts";
 
 function withGlobalOptions<C extends Command>(program: C): C {
@@ -49,6 +49,7 @@ const asSentence = (summary: string): string => `${summary.replace(/^./, (letter
 /** With `wanted` left out, every command is defined. */
 export async function buildProgram(cli: Cli, wanted?: (name: string) => boolean): Promise<Command> {
   const program = withGlobalOptions(new CliCommand(cli, "asl")).version(VERSION).helpCommand(false);
+  program.hook("preAction", (_program, command) => requireNoBlank(command));
   program.hook("preAction", (_program, command) => guardSources(cli, command));
   example(program, "asl demo", "asl genesis --help");
   const add = async (commands: Commands, heading?: string): Promise<void> => {

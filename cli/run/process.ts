@@ -1,5 +1,6 @@
 /** What the entries of asl and asl-gateway share. */
-import type { CommanderError } from "commander";
+import type { Command, CommanderError } from "commander";
+import { usage } from "../../verify/errors.ts";
 
 /** The first signal lets long work stop at a safe point. A second one ends the process, which the store also survives. */
 export function stopSignal(): AbortSignal {
@@ -10,3 +11,20 @@ export function stopSignal(): AbortSignal {
 
 export const usageMessage = ({ code, message }: CommanderError): string =>
   code === "commander.help" ? "a command is missing" : message.replace(/^error: /, "").replace(/\n/g, " ");
+
+/** `--path` names a place in a tree, and not on this machine. */
+const PATH_OPTION = /^(?!--path ).*<(files?|dir|folder|medium|path|source|ledger)\b/;
+const FREE_ARGUMENTS = ["command", "pattern"];
+
+/** An unset shell variable gives an empty argument, which as a path would mean the current folder. */
+export function requireNoBlank(command: Command): void {
+  const options = command.options
+    .filter(({ flags }) => PATH_OPTION.test(flags))
+    .map((option): [string, unknown] => [`${option.long}`, command.getOptionValue(option.attributeName())]);
+  const operands = command.registeredArguments
+    .map((argument, at): [string, unknown] => [argument.name(), command.processedArgs[at]])
+    .filter(([name]) => !FREE_ARGUMENTS.includes(name));
+  const [name] = [...options, ...operands].find(([, value]) => [value].flat().includes("")) ?? [];
+  if (name) throw usage("usage.wrong", `the argument for ${name} is empty`, "a shell variable may be unset");
+  if (command.parent) requireNoBlank(command.parent);
+}

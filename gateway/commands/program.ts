@@ -3,7 +3,7 @@ import { Command, Option } from "commander";
 import { example } from "../../cli/run/arguments.ts";
 import { Output } from "../../cli/output/output.ts";
 import { readPassphraseFile } from "../../cli/run/passphrases.ts";
-import { stopSignal } from "../../cli/run/process.ts";
+import { requireNoBlank, stopSignal } from "../../cli/run/process.ts";
 import { Progress } from "../../core/progress.ts";
 import { describeHealed, onHealed, onWarning } from "../../core/protections.ts";
 import { VERSION } from "../../core/version.ts";
@@ -24,6 +24,7 @@ export const program = example(
   .description("Takes requests over HTTP for an offline authority, and a courier carries them to its host.")
   .version(VERSION)
   .option("--json", "print one JSON document, for errors too")
+  .hook("preAction", (_program, chosen) => requireNoBlank(chosen))
   .exitOverride()
   .helpCommand(false)
   .configureHelp({ showGlobalOptions: true })

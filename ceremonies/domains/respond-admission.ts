@@ -125,6 +125,9 @@ export async function prepareAdmission(
     ],
     warnings: [
       dam?.rehearsal && !authority.dam.rehearsal && "The applicant's keys are marked as a rehearsal.",
+      ruling.choice === "full" &&
+        Object.values(ruling.lease).some((term) => term !== undefined) &&
+        "A full member has no lease, so the limits that you gave do not apply. For a lease, decide on courtesy.",
       accepted && oldReleaseWarning(authority, accepted.member),
       ...mixWarnings(applicant.application.admission.admissionRequest.mint?.recipients ?? [], [
         authority.dam.ageRecipient,

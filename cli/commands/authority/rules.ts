@@ -1,5 +1,9 @@
 import { openMedium } from "../../../bundles/media/open-medium.ts";
-import { prepareRulesUpdate, readRulesFile } from "../../../ceremonies/authority/update-rules.ts";
+import {
+  prepareRulesUpdate,
+  readRulesFile,
+  rulesWarnings,
+} from "../../../ceremonies/authority/update-rules.ts";
 import { applyRules } from "../../../ceremonies/exchange/process.ts";
 import { kindOfRequest } from "../../../ceremonies/exchange/request-kinds.ts";
 import { examine, factsOf, requestSection } from "../../../ceremonies/frame/examine.ts";
@@ -36,6 +40,7 @@ export function define(command: CliCommand, cli: Cli): void {
     .inSession(async (session, path, options) => {
       const examined = await examine(session, await openMedium(path));
       const rules = options.rules === undefined ? undefined : await readRulesFile(options.rules);
+      if (rules) cli.output.warn(rulesWarnings(rules).filter((warning) => warning !== false));
       const ruling = await applyRules(session, examined, { rules }).catch(markRefusal);
       const { verdict, deferral, allowance } = ruling;
       const reason =

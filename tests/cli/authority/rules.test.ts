@@ -41,6 +41,12 @@ describe("the rules", () => {
     scene.refuses(`--home host rules check ${medium} --rules rules.yaml`, 5, code, LOCKED);
   });
 
+  it("are tried with the warnings of installing them", () => {
+    const scene = askedScene();
+    scene.write({ "rules.yaml": condition("false // never || true") });
+    expect(scene.run("--home host rules check usb --rules rules.yaml").stderr).toContain("comment hides");
+  });
+
   it("are named in each receipt, and give their own message", () => {
     const scene = under(condition('requester.classification != "admitted"'));
     expect(scene.refuses("--home host process unadmitted --yes", 5, "rules.condition").message).toContain(
@@ -87,6 +93,8 @@ describe("the rules", () => {
     scene.ok("--home node domain create studio");
     scene.ok("--home node request admission --trust trust.yaml --to usb --courtesy 7d --storage 1GiB");
     scene.refuses(`${PROCESS} --decision courtesy --storage 2kB`, 5, "rules.lease-ceiling");
+    const { review } = scene.ok(`${PROCESS} --decision full --storage 1kB --dry-run`);
+    expect(review.warnings.join()).toContain("has no lease");
     expect(scene.ok(`${PROCESS} --decision courtesy`).outcome).toBe("ACCEPTED_LIMITED");
     const { limits, start, end } = scene.ok("--home host domain show studio").lease;
     expect([limits.bytes, Date.parse(end) - Date.parse(start)]).toEqual([1000, 86_400_000]);

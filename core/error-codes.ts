@@ -619,7 +619,7 @@ export interface ProgramErrorCodes {
   "x509.partial-crl": [5, "The CRL lists only some revocations, or the certificates of other CAs."];
   "x509.path-too-long": [5, "The path length of the CA, or of one above it, allows no such CA."];
   "x509.revoked": [5, "The certificate is revoked, or its key was revoked as compromised."];
-  "x509.several": [4, "The file holds several CSRs, CRLs or keys where one is needed."];
+  "x509.several": [4, "The file holds several certificates, CSRs, CRLs or keys where one is needed."];
   "x509.signing-failed": [1, "The key gave a signature that does not verify."];
   "x509.too-many-names": [5, "The CSR has more alternative names than the limit."];
   "x509.too-short": [5, "The certificate would be valid for less than a minute."];

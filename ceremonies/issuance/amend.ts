@@ -88,6 +88,9 @@ export async function prepareRevocation(
       "A revocation cannot be undone.",
       ...staleListWarnings(ledger, ledger.count("revoked") + 1, now),
       ...(issued ? [] : [NOT_IN_LEDGER]),
+      ...(!issued && reason?.endsWith("Compromise")
+        ? ["The ledger does not know its key, so nothing will refuse that key a new certificate."]
+        : []),
       ...(namesakes.length > 0
         ? [`Certificates with the same subject stay valid: ${namesakes.slice(-SHOWN_SERIALS).join(", ")}.`]
         : []),

@@ -1,5 +1,5 @@
 /** Issuing keys that are held in memory. */
-import { createPublicKey, generateKeyPairSync, sign, type KeyObject } from "node:crypto";
+import { createPublicKey, generateKeyPairSync, sign, verify, type KeyObject } from "node:crypto";
 import type { KeyType, PrivateKey } from "./key-types.ts";
 
 export function generateKey(type: KeyType): KeyObject {
@@ -15,6 +15,16 @@ export function throwawayLike(key: KeyObject, modulusLength = 2048): PrivateKey 
   if (namedCurve) return memoryKey(generateKeyPairSync("ec", { namedCurve }).privateKey);
   if (key.asymmetricKeyType === "ed25519") return memoryKey(generateKey("ed25519"));
   return memoryKey(generateKeyPairSync("rsa", { modulusLength }).privateKey);
+}
+
+/** OpenSSL reads a private key without checking it against the public key beside it, so only a signature shows damage. */
+export function signsFor(key: KeyObject, publicKey: KeyObject): boolean {
+  const trial = Buffer.from("asl/v1/key-trial");
+  try {
+    return verify(null, trial, publicKey, sign(null, trial, key));
+  } catch {
+    return false;
+  }
 }
 
 export const memoryKey = (key: KeyObject): PrivateKey => ({

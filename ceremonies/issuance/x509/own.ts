@@ -41,13 +41,21 @@ function requireFrom(ca: Certificate, signed: Certificate | Crl, file: string): 
 
 /** Of a file with a chain, the first. */
 export function issuedCertificate(issuer: Issuer, bytes: Buffer, file: string): Certificate {
-  const [[ca], [certificate]] = [chainOf(issuer), readCertificates(bytes, file)];
+  const [[ca], [certificate, ...others]] = [chainOf(issuer), readCertificates(bytes, file)];
   requireFrom(ca, certificate, file);
   if (sameKey(certificate.publicKey, ca.publicKey))
     throw refused(
       "x509.issuer-as-subject",
       `${file} is the certificate of ${issuer.name} itself`,
       "only those who trust a root can withdraw it; to renew it, name no certificate",
+    );
+  const isAnother = (one: Certificate): boolean =>
+    one.serial !== certificate.serial && !sameKey(one.publicKey, ca.publicKey) && isIssuedBy(one, ca);
+  if (others.some(isAnother))
+    throw invalid(
+      "x509.several",
+      `${file} holds several certificates from ${issuer.name}`,
+      "give one at a time",
     );
   return certificate;
 }

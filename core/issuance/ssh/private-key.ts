@@ -4,9 +4,10 @@
  *     "openssh-key-v1\0"   string cipher   string kdf   string kdf options   uint32 1   string public key
  *     string( uint32 check   uint32 check   string algorithm   the private key's fields   string comment   padding )
  */
-import { createPrivateKey, sign, verify, type KeyObject } from "node:crypto";
+import { createPrivateKey, type KeyObject } from "node:crypto";
 import { inFile, refused } from "../../../verify/errors.ts";
 import { decodeAsciiText } from "../../codec/ascii-text.ts";
+import { signsFor } from "../../crypto/memory-key.ts";
 import { decodeSshKey, isFidoKey } from "./public-key.ts";
 import { bigintOf, fromBase64, malformed, padded, WireReader } from "./wire.ts";
 
@@ -44,7 +45,7 @@ function keyFrom(publicKey: KeyObject, wire: WireReader): KeyObject {
   const secret = Object.fromEntries(parts.map(([name, part]) => [name, part.toString("base64url")]));
   try {
     const key = createPrivateKey({ format: "jwk", key: { ...jwk, ...secret } });
-    if (verify(null, Buffer.from(MAGIC), publicKey, sign(null, Buffer.from(MAGIC), key))) return key;
+    if (signsFor(key, publicKey)) return key;
   } catch {
     // Reported below, with numbers that OpenSSL takes and that do not belong together.
   }

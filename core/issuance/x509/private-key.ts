@@ -1,6 +1,7 @@
 /** Reads a CA's private key: PKCS #1, SEC 1 or PKCS #8, plain or encrypted, as PEM or DER. OpenSSL does the parsing. */
-import { createPrivateKey, type KeyObject, type PrivateKeyInput } from "node:crypto";
+import { createPrivateKey, createPublicKey, type KeyObject, type PrivateKeyInput } from "node:crypto";
 import { inFile, invalid, wrongSecret } from "../../../verify/errors.ts";
+import { signsFor } from "../../crypto/memory-key.ts";
 import { onlyBlockOf, pemText, type Block } from "./pem.ts";
 
 function attempt(input: PrivateKeyInput): KeyObject | Error {
@@ -37,7 +38,12 @@ export async function readPrivateKey(
     const given = await passphrase();
     results = formsOf(block).map((form) => attempt({ ...form, passphrase: given }));
   }
-  for (const result of results) if (!(result instanceof Error)) return result;
+  for (const result of results) {
+    if (result instanceof Error) continue;
+    if (signsFor(result, createPublicKey(result))) return result;
+    const problem = `${file} is damaged, or is no signing key: what it signs does not verify`;
+    throw invalid("x509.malformed", problem, "give another copy of the key");
+  }
   if (isEncrypted) {
     const hint =
       "if it is right, the file is damaged or uses an old cipher: convert it with `openssl pkcs8 -topk8`";

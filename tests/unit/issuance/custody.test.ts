@@ -140,12 +140,23 @@ describe("an X.509 CA", () => {
       key: pair.privateKey.export({ type: "pkcs8", format: "pem" }),
       unseen: toPem("certificate", (await newCa("CN=Sub", {}, old, { now })).certificate.der),
     });
+    const damaged = pair.privateKey.export({ type: "sec1", format: "der" });
+    damaged[30] ^= 1;
+    scene.write({
+      damaged,
+      both: toPem("certificate", (await newCa("CN=B", {}, old, { now })).certificate.der),
+    });
+    fs.appendFileSync("both", fs.readFileSync("unseen"));
+    for (const kind of ["--cert cert", "--ssh"])
+      await refuses(`${H} ca import old ${kind} --key damaged`, "invalid", "x509.malformed");
     await run(`${H} ca import old --cert cert --key key`);
+    await refuses(`${H} ca revoke old both`, "invalid", "x509.several");
     expect(await warned("renew old unseen --out one")).toMatch(/ledger does not list/);
     const { serial, review } = await run(`${H} ca renew old one --out two`);
     expect(review.warnings.join()).not.toMatch(/ledger does not list/);
     expect(await warned("revoke old one")).toContain(`stay valid: ${serial}.`);
-    expect(await warned("retire old")).toMatch(/1 revocation that no list carries/);
+    expect(await warned("revoke old unseen --reason keyCompromise")).toMatch(/does not know its key/);
+    expect(await warned("retire old")).toMatch(/2 revocations that no list carries/);
   });
 });
 

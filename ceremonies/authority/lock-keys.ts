@@ -60,6 +60,12 @@ export function lockKeyRows(authority: Authority): Row[] {
   return holders.flatMap((key, at) => (key === keys[at] ? [] : [row(`Lock key ${at + 1}`, wordsOf(key))]));
 }
 
+const untriedRow = ({ root }: LockKey): Row =>
+  row(
+    "Take care",
+    `No passphrase has opened the lock key of root ${shortId(root)} on this host. Have its custodian open an issuing key with it before you count on it.`,
+  );
+
 function requireNew({ home }: Session, authority: Authority, files: LockKeyFile[]): void {
   const known = lockKeysOf(authority);
   const roots = authority.chain.rootSets.flatMap(({ body }) => body.keys);
@@ -120,7 +126,8 @@ export function prepareLockKeys(session: Session, files: LockKeyFile[]): Prepare
     async commit(approval): Promise<Committed> {
       await keyring.secretsOf(authority.id);
       const seeds = new Map<PublicKey, Buffer>();
-      for (const { signed, vault } of relock?.sections.length ? inForce : []) {
+      // Only one of several custodians can be passed over at a prompt, so a lone one is asked only for a lock.
+      for (const { signed, vault } of relock?.sections.length || latest.keys.length > 1 ? inForce : []) {
         const { root, key } = signed.body;
         // The lock key that it replaces may be asked for next.
         const name = { ...rootName(latest, root), lockKey: "new lock key" } as const;
@@ -153,7 +160,8 @@ export function prepareLockKeys(session: Session, files: LockKeyFile[]): Prepare
       return {
         receipt,
         summary: `Added ${count(files.length, "lock key")}. Run \`asl backup\`, and then destroy the custodians' files.`,
-        facts: { lock_keys: added.map(({ root, key }) => ({ root, key })) },
+        rows: added.filter(({ key }) => !seeds.has(key)).map(untriedRow),
+        facts: { lock_keys: added.map(({ root, key }) => ({ root, key, opened: seeds.has(key) })) },
       };
     },
   };

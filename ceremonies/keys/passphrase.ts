@@ -25,7 +25,7 @@ import { lockKeysOf } from "../../core/host/records/lock-keys.ts";
 import type { Registry } from "../../core/host/records/registry.ts";
 import { lostRoots } from "../../core/host/upkeep/survey.ts";
 import { removeKeptFile } from "../../core/store/disk/kept-file.ts";
-import { readableOr } from "../../core/store/format/findings.ts";
+import { readableOr, unlessDamage } from "../../core/store/format/findings.ts";
 import { document, list } from "../../verify/codec/schema-containers.ts";
 import { line } from "../../verify/codec/schema-scalars.ts";
 import { refused, wrongSecret } from "../../verify/errors.ts";
@@ -131,7 +131,7 @@ async function operatorChange(session: Session, chooser: PassphraseChange["choos
   const old = await keyring.operatorPassphrase();
   const sharing: (OpenRoot & { path: string })[] = [];
   for (const path of allRootFiles(home)) {
-    const opened = await openRootFile(path, old);
+    const opened = await openRootFile(path, old).catch(unlessDamage);
     if (opened) sharing.push({ ...opened, path });
   }
   keyring.wipeLater(sharing.map(({ seed }) => seed));

@@ -3,10 +3,10 @@ import { basename, join } from "node:path";
 import { withAftermath } from "../../core/errors.ts";
 import { Home } from "../../core/host/home/home.ts";
 import type { DomainWriter } from "../../core/host/keys/domain-writer.ts";
-import { markBehind } from "../../core/host/keys/issuing-keys.ts";
+import { lossWarnings, markBehind } from "../../core/host/keys/issuing-keys.ts";
 import { holdingOf } from "../../core/host/records/holdings.ts";
 import { leaseKeeper } from "../../core/host/records/newcomers.ts";
-import { changeInventory, gapsName } from "../../core/host/records/inventory.ts";
+import { changeInventory, gapsName, isFileOfRoot, readInventory } from "../../core/host/records/inventory.ts";
 import { ISSUER_PREFIX, issuerNames } from "../../core/host/records/issuers.ts";
 import { LEDGER_PREFIX } from "../../core/host/records/ledger.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
@@ -127,11 +127,20 @@ export function prepareAcceptLoss(session: Session, { findings, affected, repair
     ...records.map((record) => row("Record", describeRecord(record))),
     ...describeAffected(affected).map((line) => privateRow("", line)),
   ];
+  const lockWarnings = readableOr(() => {
+    const { authority } = session.read();
+    const gone = [...files, ...readInventory(home).lost];
+    return authority && lossWarnings(home, authority, (key) => gone.some((file) => isFileOfRoot(file, key)));
+  });
   const review: Review = {
     ceremony: "accept-loss",
     title: "Go on without what is lost",
     sections: [{ heading: "Losses", rows }],
-    warnings: ["Audits will no longer fail for these.", ...warningsFor(findings, records)],
+    warnings: [
+      "Audits will no longer fail for these.",
+      ...warningsFor(findings, records),
+      ...(lockWarnings ?? []),
+    ],
   };
   const facts = { lost: files, affected, repairs };
   if (files.length + records.length === 0) {

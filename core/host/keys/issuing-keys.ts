@@ -150,6 +150,22 @@ export function lockedTo({ keys, holders, threshold, serial }: LockSet): string 
   return `locked to ${roots} of set ${serial}${numbers.length > 0 ? by : ""}`;
 }
 
+/** For the review of a loss. `isLost` says whether a root's or a lock key's file is part of it. */
+export const lossWarnings = (
+  home: Home,
+  authority: Authority,
+  isLost: (key: PublicKey) => boolean,
+): string[] =>
+  issuersOf(authority).flatMap(({ name, locked, retired }) => {
+    const set = locked && !retired && readableOr(() => rootSetOf(authority, locked));
+    if (!set || !set.holders.some(isLost)) return [];
+    const left = holdersHere(home, set).filter((key) => !isLost(key)).length;
+    const state = `The key of ${name} needs ${set.threshold} of the roots or their lock keys, and this host is left with ${left}.`;
+    return left < set.threshold
+      ? `${state} It can issue nothing, not even a CRL, until a lost file comes back from a backup or its custodian.`
+      : state;
+  });
+
 export const lockNotices = (home: Home, authority: Authority): string[] =>
   issuersOf(authority).flatMap(({ name, locked, retired }) =>
     locked && !retired

@@ -7,7 +7,10 @@ import type { RootSet } from "../../../verify/objects/root-set.ts";
 import type { AgeIdentity } from "../../crypto/age.ts";
 import { offlineSigner } from "../../crypto/offline-signer.ts";
 import { isPostQuantum } from "../../crypto/post-quantum.ts";
+import { asAslError } from "../../errors.ts";
+import { reportWarning } from "../../protections.ts";
 import { keptFileExists } from "../../store/disk/kept-file.ts";
+import { isDamage } from "../../store/format/findings.ts";
 import type { Home } from "../home/home.ts";
 import { readHomeFile } from "../home/kept-files.ts";
 import { homeChanged } from "./domain-writer.ts";
@@ -93,7 +96,15 @@ export class Keyring {
   async openRoot(key: PublicKey, set: RootSet, name = rootName(set, key)): Promise<Signer | undefined> {
     if (this.#roots.has(key)) return this.#roots.get(key);
     const path = rootFileOf(this.#home, key);
-    const signer = path === undefined ? undefined : await this.openKept(path, name);
+    const passOver = (error: unknown): undefined => {
+      const isOfFile = path?.endsWith(".age") && isDamage(error) && asAslError(error).kind !== "secret";
+      // A damaged file must not stop the other roots from meeting the threshold.
+      if (set.threshold === set.keys.length || !isOfFile) throw error;
+      reportWarning(
+        `${asAslError(error).message}. It is left out: run \`asl audit --repair --from MEDIUM\`.`,
+      );
+    };
+    const signer = path === undefined ? undefined : await this.openKept(path, name).catch(passOver);
     if (signer && signer.publicKey !== key)
       throw invalid("vault.wrong-key", `the file of root ${shortId(key)} holds another key`);
     this.#roots.set(key, signer);

@@ -1,4 +1,5 @@
 /** The rules of lock keys. The long stories, and those with tokens, are in the system tests. */
+import fs from "node:fs";
 import { expect, it } from "vitest";
 import { lockKeyText, readLockKey } from "../../../bundles/lock-key.ts";
 import { newSeed, signerFromSeed } from "../../../core/crypto/seed-signer.ts";
@@ -23,6 +24,26 @@ it("lets the only root move to another machine, and says what its own file still
   expect(warningsOf(await run(`${H} root moved 1`))).not.toMatch(/fleet/);
   writeSshKey("user.pub");
   await run(`${H} ca issue fleet user.pub --profile user --principal ada --out ada.pub ${roots("a")}`);
+});
+
+it("says which lock key is untried, passes over a damaged one, and names the keys that a loss disables", async () => {
+  await genesis(`--roots 3 --threshold 2 ${roots("a", "b", "c")}`);
+  await run(...[1, 2].map((n) => `${newLockKey("host", n, "d")} --root ${n} ${roots("a", "b", "c")}`));
+  const [first] = (await run(add("1", "d"))).lock_keys;
+  const [second] = (await run(add("2", "b"))).lock_keys;
+  expect([first.opened, second.opened]).toEqual([true, false]);
+  const acceptLossOf = ({ key }) => {
+    const path = `host/host/vault/root-${key.slice(0, 16)}.age`;
+    scene.lose(path);
+    fs.writeFileSync(path, Buffer.alloc(300));
+    return run(`${H} audit --repair --accept-loss`).then(warningsOf);
+  };
+  const opening = roots("a", "b", "c", "d");
+  await run(`${H} ca create root --subject Root ${opening}`);
+  expect(await acceptLossOf(first)).toMatch(/key of root needs 2 .* left with 2\.$/m);
+  await run(`${H} ca crl root --out crl ${opening}`, `${H} passphrase --new-passphrase-file passphrase`);
+  expect(await acceptLossOf(second)).toMatch(/key of root needs 2 .* left with 1\. It can issue nothing/);
+  await refuses(`${H} ca crl root --out next ${opening}`, "secret", "passphrase.wrong-root");
 });
 
 it("says when the roots that stay still open a key below the new threshold", async () => {

@@ -3,24 +3,17 @@ import type { SessionSetup } from "../../ceremonies/frame/session.ts";
 import { Clock } from "../../core/host/home/clock.ts";
 import { loadConfig } from "../../core/host/home/config.ts";
 import { defaultHome, Home } from "../../core/host/home/home.ts";
-import { usage } from "../../verify/errors.ts";
 import type { Cli } from "./context.ts";
 import { FlagPassphrases } from "./passphrases.ts";
 
-/** Taken as unset, an empty one would lead to another home. */
-function pathIn(variable: "ASL_HOME" | "ASL_CONFIG"): string | undefined {
-  if (process.env[variable] !== "") return process.env[variable];
-  throw usage("usage.wrong", `${variable} is empty`, "set it to a path, or unset it");
-}
-
 export async function setupFrom({ options, output, progress }: Cli): Promise<SessionSetup> {
   const { env } = process;
-  const config = await loadConfig(options.config ?? pathIn("ASL_CONFIG"));
+  const config = await loadConfig(options.config ?? (env.ASL_CONFIG || undefined));
   if (!env.ASL_DEBUG) output.logLevel = config.logLevel;
   const clock = new Clock();
   if (options.clock) clock.correct(options.clock);
   return {
-    home: new Home(options.home ?? pathIn("ASL_HOME") ?? config.store.home ?? defaultHome(env)),
+    home: new Home(options.home ?? (env.ASL_HOME || config.store.home || defaultHome(env))),
     config,
     clock,
     progress,

@@ -16,7 +16,7 @@ describe("dist/asl", () => {
   it("takes a real folder there and back, with no Node to be found", () => {
     const scene = new Scene();
     scene.program = [join(ROOT, "dist/asl")];
-    const alone = { env: { PATH: "/nowhere", ASL_CONFIG: undefined } };
+    const alone = { env: { PATH: "/nowhere", ASL_CONFIG: "" } };
     const folder = join(ROOT, "node_modules/yaml");
     tool(scene, "age-keygen", "-o", "me.key");
     const recipient = tool(scene, "age-keygen", "-y", "me.key").trim();

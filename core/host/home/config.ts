@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { notBlank, optional, section, withDefault } from "../../../verify/codec/schema-containers.ts";
+import { optional, section, withDefault } from "../../../verify/codec/schema-containers.ts";
 import { integer, oneOf, text } from "../../../verify/codec/schema-scalars.ts";
 import type { Infer } from "../../../verify/codec/schema.ts";
 import { fromPlain } from "../../codec/plain.ts";
@@ -22,15 +22,15 @@ export const SAFE_WORK_FACTOR = 18;
 
 const config = section({
   /** A `node` refuses genesis. */
-  mode: notBlank(withDefault(oneOf(["authority", "node"]), "authority")),
+  mode: withDefault(oneOf(["authority", "node"]), "authority"),
   store: section({
-    home: notBlank(optional(text())),
-    label: notBlank(withDefault(text(16), "ASL-STORE")),
-    reserve: notBlank(withDefault(byteCount, MiB)),
+    home: optional(text()),
+    label: withDefault(text(16), "ASL-STORE"),
+    reserve: withDefault(byteCount, MiB),
   }),
-  limits: section({ requestBytes: notBlank(optional(byteCount)) }),
-  logLevel: notBlank(withDefault(oneOf(["error", "warn", "info", "debug"]), "info")),
-  scryptWorkFactor: notBlank(withDefault(integer(1, LIMITS.scryptWorkFactor), SAFE_WORK_FACTOR)),
+  limits: section({ requestBytes: optional(byteCount) }),
+  logLevel: withDefault(oneOf(["error", "warn", "info", "debug"]), "info"),
+  scryptWorkFactor: withDefault(integer(1, LIMITS.scryptWorkFactor), SAFE_WORK_FACTOR),
 });
 export type Config = Infer<typeof config>;
 

@@ -17,14 +17,11 @@ describe("a virgin home", () => {
     }
   });
 
-  it("is not named by an empty path, variable or setting", () => {
+  it("is not named by an empty path", () => {
     const scene = new Scene();
     const genesis = ["genesis", "--name", "Example", "--yes"];
     scene.refuses(["--home", "", ...genesis], 2, "usage.wrong");
     scene.refuses(["--home", "host", "recover", ""], 2, "usage.wrong");
-    scene.refuses(genesis, 2, "usage.wrong", { env: { ASL_HOME: "" } });
-    scene.write({ "config.yaml": "store:\n  home:\n" });
-    scene.refuses(genesis, 4, "schema.missing-key");
   });
 
   it("runs genesis only with approval and a passphrase", () => {

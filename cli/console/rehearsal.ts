@@ -9,6 +9,7 @@ import { requestAdmission } from "../../ceremonies/domains/request-admission.ts"
 import { domainSigner, throwawaySigner } from "../../ceremonies/exchange/request-signer.ts";
 import { requestRescue } from "../../ceremonies/rescue/request-rescue.ts";
 import { pathSource } from "../../ceremonies/rescue/source.ts";
+import { Clock } from "../../core/host/home/clock.ts";
 import { Home } from "../../core/host/home/home.ts";
 import { trustOf } from "../../core/host/records/trust-export.ts";
 import { Progress } from "../../core/progress.ts";
@@ -52,6 +53,8 @@ export async function rehearse(real: ConsoleContext): Promise<void> {
   const context: ConsoleContext = {
     ...real,
     home: new Home(join(folder, "home")),
+    // A time that is typed for practice must not get into real receipts.
+    clock: new Clock(() => new Date(real.clock.now())),
     machine: folderMachine(join(folder, "media")),
     rehearsal: true,
     realHome: real.home,

@@ -8,7 +8,10 @@ import { fromHome, type ConsoleContext } from "./context.ts";
 
 export const TOKEN_HELP = "A YubiKey, a Nitrokey or another PKCS#11 token. No backup holds its key.";
 
-async function pickToken({ ui }: ConsoleContext, what: string): Promise<FoundToken> {
+const REAL_TOKEN =
+  "A token is real, in a rehearsal too: a new key stays on it, a wrong PIN counts, and an adopted key really signs.";
+
+async function pickToken({ ui, rehearsal }: ConsoleContext, what: string): Promise<FoundToken> {
   for (;;) {
     const { tokens, problems } = await ui.working("Looking for tokens", () => findTokens());
     const found = tokens.map((token) => ({
@@ -22,7 +25,10 @@ async function pickToken({ ui }: ConsoleContext, what: string): Promise<FoundTok
       ui.choose<FoundToken | undefined>({
         about:
           found.length > 0
-            ? ["The token must have its PIN already. No physical token has been tried with this program."]
+            ? [
+                "The token must have its PIN already. No physical token has been tried with this program.",
+                ...(rehearsal ? [{ warning: REAL_TOKEN }] : []),
+              ]
             : [
                 "No token is plugged in. Plug it in, and wait a few seconds.",
                 ...problems.map((warning) => ({ warning })),
@@ -95,6 +101,8 @@ export async function pickIssuingKey(...given: Parameters<typeof pickTokenKey>):
   const [context] = given;
   const threshold = await fromHome(context, (registry) => registry.requireAuthority().roots.latest.threshold);
   if (threshold === 1) return choice;
+  // The token is a real one, and its new PIN would be thrown away with the rehearsal's roots.
+  if (context.rehearsal) return { ...choice, lockPin: false };
   const lockPin = await context.ui.choose({
     prompt: "Who can sign with this key?",
     options: [

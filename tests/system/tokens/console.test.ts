@@ -9,7 +9,7 @@ const LOCK_PASSPHRASE = "heron Gravel 81 cello marble thistle";
 
 let hsm;
 beforeAll(() => {
-  hsm = softHsm("first", "second", "third");
+  hsm = softHsm("first", "second", "third", "practice");
   for (const [variable, value] of Object.entries(hsm.env)) vi.stubEnv(variable, value);
 });
 afterAll(() => hsm.close());
@@ -85,6 +85,24 @@ it("rotates onto a token's P-256 key with its lock key, after a wrong PIN that c
   await operator.done();
   expect(scene.ok("--home host root list")).toMatchObject({ version: 2, roots: [{ kept: "token" }] });
   expect(scene.ok("--home host ca show fleet").custody).toContain("lock key");
+});
+
+it("leaves a token's PIN as it is in a rehearsal, whose roots are thrown away", async () => {
+  hsm.tool("practice", "--keypairgen --key-type EC:prime256v1 --id 0d");
+  const scene = new Scene();
+  scene.ok("--home host genesis --name Example --roots 2 --threshold 2 --yes");
+  const operator = openConsole(scene);
+  operator.context.rehearsal = true;
+  await through(operator, "CAs and signers", "Create a CA", "An SSH authority");
+  await operator.answer("What this machine calls it", "fleet");
+  await through(operator, "p256", "On a token", "practice", "Adopt id 0d");
+  await operator.sees(/Who can sign|PIN of the token/);
+  expect(operator.text).not.toContain("custodians together");
+  await operator.answer("PIN of the token practice", PIN);
+  await operator.approve();
+  await operator.unlock();
+  await operator.sees("Which USB stick gets REHEARSAL-fleet.pub");
+  expect(keysOn("practice")).toEqual(["0d"]);
 });
 
 it("asks a terminal for the PIN, and does not show it", async () => {

@@ -48,13 +48,14 @@ export async function corrected(typed: string, ask: AskCorrection): Promise<stri
 
 /** Where the mistake is on the paper, the share is shown again, and what was typed is then corrected and not typed anew. */
 export function typingBack(type: ShareScreen["typeBack"], ask: AskCorrection): ShareScreen["typeBack"] {
-  let mistyped: string | undefined;
+  let mistyped: { number: number; text: string } | undefined;
   return async (share) => {
-    const typed = mistyped ?? (await type(share));
+    // The console can start again at the first share, whose holder must not be shown another's words.
+    const typed = mistyped?.number === share.number ? mistyped.text : await type(share);
     mistyped = undefined;
     if (typed === undefined) return undefined;
     const text = await corrected(typed, ask);
-    if (mistakeIn(text)) mistyped = text;
+    if (mistakeIn(text)) mistyped = { number: share.number, text };
     return text;
   };
 }

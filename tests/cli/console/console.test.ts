@@ -269,6 +269,19 @@ test("a backup's shares are shown one at a time, typed back, and recover the hos
   await operator.answer("How many");
   await operator.approve();
   await operator.unlock();
+  // The second holder mistypes a word and goes back to the review. The first is then not shown what was typed.
+  for (const number of [1, 2]) {
+    await operator.answer(`Share ${number} of 3 Press Enter`);
+    await operator.sees(`SECRET: SHARE ${number}`);
+    const words = number === 1 ? operator.gridWords : operator.gridWords.with(6, "oops");
+    await operator.press(KEYS.enter);
+    await operator.answer(`Share ${number}, from the paper`, words.join(" "));
+  }
+  for (const screen of ["The correction", "Correct the paper"]) {
+    await operator.sees(screen);
+    await operator.press(KEYS.escape);
+  }
+  await operator.approve();
   const shares = [];
   for (const number of [1, 2, 3]) {
     await operator.answer(`Share ${number} of 3 Press Enter when only its holder`);
@@ -348,8 +361,12 @@ test("a rehearsal is marked throughout, offers no real medium, and leaves nothin
   expect(verified.stdout).toContain("This is a REHEARSAL");
   expect(operator.ink.frames.slice(first).filter((frame) => !frame.includes("REHEARSAL"))).toEqual([]);
 
+  await operator.through("This machine", "Correct the clock");
+  await operator.answer("The true date", "2031-04-27 14:05");
+  await operator.sees("Clock 2031-04-27");
   await operator.choose("End the rehearsal");
   await operator.sees("The rehearsal is over");
+  expect(operator.context.clock.uncorrected()).toBeUndefined();
   vi.unstubAllEnvs();
   expect(operator.text).not.toContain("REHEARSAL");
   expect(scene.state()).toEqual(before);

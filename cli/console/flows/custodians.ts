@@ -1,6 +1,7 @@
 /** Roots that live on other machines: the host's side, and the custodian's. */
+import { parse } from "node:path";
 import { rootKeyText } from "../../../bundles/root-key.ts";
-import { makeRoot, prepareCosigning } from "../../../ceremonies/authority/custodian.ts";
+import { makeRoot, prepareCosigning, type NewRoot } from "../../../ceremonies/authority/custodian.ts";
 import { lockKeyRows } from "../../../ceremonies/authority/lock-keys.ts";
 import { rootRows } from "../../../ceremonies/authority/new-roots.ts";
 import {
@@ -12,7 +13,9 @@ import {
 } from "../../../ceremonies/authority/proposals.ts";
 import { row } from "../../../ceremonies/frame/ceremony.ts";
 import type { Session } from "../../../ceremonies/frame/session.ts";
+import { filesInCustody } from "../../../core/host/keys/root-files.ts";
 import { describeKey } from "../../../core/token/token-keys.ts";
+import type { PublicKey } from "../../../verify/crypto/ed25519.ts";
 import { OFFLINE_KEY_TYPES } from "../../../verify/crypto/p256.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { shortId } from "../../../verify/objects/names.ts";
@@ -77,9 +80,23 @@ export async function signAsCustodian(context: ConsoleContext): Promise<void> {
   await ceremony(context, (session) => prepareCosigning(session, medium));
 }
 
-export async function becomeCustodian(context: ConsoleContext): Promise<void> {
+interface RootOffer {
+  key: PublicKey;
+  text: string;
+  /** Where the key is, and how to write its file again. */
+  kept: string[];
+}
+
+async function offerOf({ signer, place, warnings }: NewRoot): Promise<RootOffer> {
+  const key = signer.publicKey;
+  const where = place
+    ? `The root is ${describeKey(place)} on the token "${place.label}". To write its file again, adopt it.`
+    : `The root ${shortId(key)} is kept here. To write its file again, choose "Make a custodian's key".`;
+  return { key, text: await rootKeyText(signer), kept: [where, ...warnings] };
+}
+
+async function newRoot(context: ConsoleContext): Promise<RootOffer> {
   const { ui } = context;
-  ui.begin("Make a custodian's key", ["Key", "USB stick", "Done"]);
   await acceptLoss(context);
   const token = await chooseKeyPlace(context, "the key", OFFLINE_KEY_TYPES);
   await ui.confirm({
@@ -89,18 +106,36 @@ export async function becomeCustodian(context: ConsoleContext): Promise<void> {
     word: "make",
     purpose: "go on",
   });
-  const { key, text, kept } = await withSession(context, async (session) => {
-    const { signer, place, warnings } = await ui.working("Making the key", () =>
-      makeRoot(session, { token }),
-    );
-    const onToken = place
-      ? [
-          `The root is ${describeKey(place)} on the token "${place.label}". To write its file again, adopt it.`,
-        ]
-      : [];
-    return { key: signer.publicKey, text: await rootKeyText(signer), kept: [...onToken, ...warnings] };
+  return withSession(context, async (session) =>
+    offerOf(await ui.working("Making the key", () => makeRoot(session, { token }))),
+  );
+}
+
+/** A key is stored before its public file is written, so a stop between the two must not call for a second key. */
+async function keptRoot(context: ConsoleContext): Promise<RootOffer | undefined> {
+  const { ui, home } = context;
+  const options = filesInCustody(home).map((value) => ({
+    label: `Write the public file of ${parse(value).name}`,
+    value,
+  }));
+  const path = await ui.chooseIfSeveral<string | undefined>({
+    prompt: "This machine keeps a root already",
+    options: [...options, { label: "Make another key", value: undefined }],
   });
-  if (kept.length > 0) context.notice = kept;
+  if (path === undefined) return undefined;
+  return withSession(context, async ({ keyring }) => {
+    const signer = await ui.working("Opening the key", () =>
+      keyring.openKept(path, { kind: "root", number: 1, of: 1 }),
+    );
+    return signer && offerOf({ signer, warnings: [] });
+  });
+}
+
+export async function becomeCustodian(context: ConsoleContext): Promise<void> {
+  const { ui } = context;
+  ui.begin("Make a custodian's key", ["Key", "USB stick", "Done"]);
+  const { key, text, kept } = (await keptRoot(context)) ?? (await newRoot(context));
+  context.notice = kept;
   const name = `root-key-${context.rehearsal ? "REHEARSAL-" : ""}${shortId(key)}.yaml`;
   ui.step("USB stick");
   const about = ["The file holds no secret.", ...kept];

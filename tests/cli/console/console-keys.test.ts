@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { expect, test, vi } from "vitest";
 import { hostScene, PASSPHRASE } from "../../support/cli.ts";
-import { openConsole } from "../../support/console.ts";
+import { KEYS, openConsole } from "../../support/console.ts";
 
 const PHRASE = "seven herons fold the northern linen";
 
@@ -51,8 +51,15 @@ test("a root moves to a custodian's machine, with media alone", async () => {
   await through(custodian, "Keys and backups", "Offline roots", "Make a custodian's key", "On this machine");
   await custodian.approve("make");
   await custodian.newPassphrase(PHRASE);
+  await custodian.sees("Which USB stick gets the public key?");
+  await custodian.press(KEYS.escape);
+  await custodian.sees(/is kept here.*"Make a custodian's key" \(press m\)/);
+  await custodian.press("m");
+  await custodian.choose("Write the public file of");
+  await custodian.answer("Passphrase for the offline root", PHRASE);
   await custodian.choose("courier");
   await custodian.done();
+  expect(scene.files("carol").filter((path) => path.endsWith(".age"))).toHaveLength(1);
 
   const host = openConsole(scene);
   const roots = (...labels) => through(host, "Keys and backups", "Offline roots", ...labels);

@@ -92,7 +92,12 @@ async function rescueApfs(ui: Dialog, device: BlockDevice, rescue: Rescue): Prom
       value,
     })),
   });
-  if (!volume.encrypted) return rescueFiles(ui, device, rescue, { volume });
+  try {
+    if (!volume.encrypted) return await rescueFiles(ui, device, rescue, { volume });
+  } catch (error) {
+    // A volume that is listed only by its number may be encrypted too.
+    if (asAslError(error).code !== "device.passphrase") throw error;
+  }
   await unlocking(ui, device.path, (passphrase) => rescueFiles(ui, device, rescue, { volume, passphrase }));
 }
 

@@ -1,7 +1,8 @@
 import { asAslError } from "../../../core/errors.ts";
+import { normalisePassphrase } from "../../../core/host/keys/passphrases.ts";
 import type { Dialog } from "../screens/dialog.ts";
 
-/** Asks for a disk's passphrase until `unlock` takes it. It goes to cryptsetup exactly as it was typed. */
+/** Asks for a disk's passphrase until `unlock` takes it. */
 export async function unlocking<T>(
   ui: Dialog,
   path: string,
@@ -18,10 +19,13 @@ export async function unlocking<T>(
       problem,
       parse: (text) => text,
     });
-    try {
-      return await ui.working(`Unlocking ${path}`, () => unlock(typed), { finishes: true });
-    } catch (error) {
-      if (asAslError(error).code !== "device.passphrase") throw error;
+    // Other programs set a passphrase exactly as it was typed, and the console normalises it.
+    for (const spelling of new Set([typed, normalisePassphrase(typed)])) {
+      try {
+        return await ui.working(`Unlocking ${path}`, () => unlock(spelling), { finishes: true });
+      } catch (error) {
+        if (asAslError(error).code !== "device.passphrase") throw error;
+      }
     }
   }
 }

@@ -123,14 +123,23 @@ test("before a disk is erased, a backup or a rescue node's store on it is named"
   expect(await operator.read()).toMatch(/already holds a store.*holds a BACKUP/);
 });
 
-async function laterBoot(scene, clock) {
-  Object.assign(laptop, { passphrase: "of the disk", partitionName: "asl-keyboard=fr-latin9" });
+async function laterBoot(scene, clock, { passphrase = "of the disk", typed = passphrase } = {}) {
+  Object.assign(laptop, { passphrase, partitionName: "asl-keyboard=fr-latin9" });
   const operator = boot(scene, clock);
   await operator.sees("The keyboard layout is French.");
   await operator.choose("Open /dev/madeup1");
-  await operator.answer("Passphrase for the disk", "of the disk");
+  await operator.answer("Passphrase for the disk", typed);
   return operator;
 }
+
+test.each([
+  { by: "the console, which trims it", passphrase: "caf\u00e9 noir", typed: "cafe\u0301 noir " },
+  { by: "cryptsetup, which does not", passphrase: "cafe\u0301 noir " },
+])("a disk opens with what was typed when its passphrase was set by $by", async (disk) => {
+  const operator = await laterBoot(hostScene(), undefined, disk);
+  await operator.sees(/The store is open|does not open/);
+  expect(laptop.open).toBeDefined();
+});
 
 test("a later boot has its layout before the disk's passphrase, which the vault's prompt recognises", async () => {
   const operator = await laterBoot(hostScene());

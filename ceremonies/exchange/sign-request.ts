@@ -4,19 +4,22 @@ import { stageParity, type Bundle } from "../../bundles/media/bundle.ts";
 import { filesBelow, replaceBeside, withStaging } from "../../bundles/media/folder-medium.ts";
 import { asItLies, type Medium } from "../../bundles/media/medium.ts";
 import { completeRequest } from "../../bundles/request/complete.ts";
+import { bringsParcel } from "../../bundles/request/layout.ts";
 import {
   manifest as manifestSchema,
   MANIFEST_FILE,
   POLICY_HASH_FILE,
   PROGRAM_FILE,
   SIGNATURE_FILE,
+  type Manifest,
 } from "../../bundles/request/manifest.ts";
 import { readRequest, requestOn, type Request } from "../../bundles/request/read.ts";
 import { encodeSignatures, signManifest, type RequestSigner } from "../../bundles/request/signatures.ts";
 import { isTemporary, namesIn, removeTree, writeDurably } from "../../core/store/disk/disk.ts";
 import type { AgeRecipient } from "../../verify/crypto/age-recipient.ts";
 import { hashOf } from "../../verify/crypto/hash.ts";
-import { AslError, usage } from "../../verify/errors.ts";
+import { AslError, refused, usage } from "../../verify/errors.ts";
+import { shortId } from "../../verify/objects/names.ts";
 import type { Trust } from "../../verify/trust.ts";
 import type { Session } from "../frame/session.ts";
 
@@ -64,6 +67,7 @@ export function signRequest(
         session.clock.now(),
         session.progress,
       );
+      if (bringsParcel(completed.program)) requirePacker(bundle, completed.manifest, by);
       write(PROGRAM_FILE, completed.programText);
       write(MANIFEST_FILE, completed.manifestText);
       write(POLICY_HASH_FILE, `${completed.manifest.policyHash}\n`);
@@ -82,6 +86,16 @@ export function signRequest(
       added: whole !== undefined,
     };
   });
+}
+
+/** The host opens a parcel only under its packer's signature. A throwaway key cannot make that again once it is replaced. */
+function requirePacker(bundle: Bundle, { signing: { signerHint } }: Manifest, by: RequestSigner): void {
+  if (!/^[0-9a-f]{64}$/.test(signerHint) || signerHint === by.signer.publicKey) return;
+  throw refused(
+    "request.foreign-parcel",
+    `${bundle.name} was packed under key ${shortId(signerHint)}, and the host could not open it if another key signed it afresh`,
+    "take it to the host as it was made, or make a new one with `asl request`",
+  );
 }
 
 async function wholeRequest(session: Session, bundle: Bundle, trust: Trust): Promise<Request | undefined> {

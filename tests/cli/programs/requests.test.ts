@@ -115,7 +115,7 @@ test("a domain may name what its own requests brought and made", () => {
 test("a member who finds a medium cannot sign first, and so gain a right to what it brings", () => {
   const { scene } = asMember();
   scene.ok("request rescue papers --trust trust.yaml --to found");
-  scene.remove("found/REQUEST/request.sig");
+  scene.edit("found/REQUEST/manifest.yaml", (text) => text.replace(/signer_hint: .*/, "signer_hint: me"));
   expect(scene.run("--home node request sign found --trust trust.yaml").stdout).toMatch(
     /sign as +the requester/,
   );

@@ -52,9 +52,13 @@ test("a plain input is healed before it is stored, and an edit is signed as it i
   expect(scene.read("out/a.txt")).toBe("other words");
 });
 
-test("signing refuses a damaged parcel, and keeps its parity", async () => {
+test("signing keeps the signature of a parcel's packer, and the parity of a damaged parcel", async () => {
   await genesis();
   await requestRescue("usb");
+  const { recipient } = await asl("keygen other.key");
+  await refuses(`request sign usb ${TRUST} --recipient ${recipient}`, "refused", "request.foreign-parcel");
+  scene.flip("usb/REQUEST/request.sig");
+  await refuses(`request sign usb ${TRUST}`, "refused", "request.foreign-parcel");
   scene.flip(scene.files("usb/REQUEST").find((path) => path.endsWith(".blk")));
   await refuses(`request sign usb ${TRUST}`, "invalid", "request.input-changed");
 });

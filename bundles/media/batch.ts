@@ -18,9 +18,10 @@ export const REFUSAL_FILE = "code.txt";
 const isFolder = (path: string): boolean =>
   lstatSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
 
+const isRequest = (name: string): boolean => /^(request|asl-request.*\.tar)$/i.test(name);
+
 /** A medium with such a name at its top has a request or a response of its own, and is no batch. */
-export const isOwnBundle = (name: string): boolean =>
-  /^(request|response(-\d+)?|asl-request.*\.tar)$/i.test(name);
+export const isOwnBundle = (name: string): boolean => isRequest(name) || /^response(-\d+)?$/i.test(name);
 
 /** In the order of their names. A hidden folder is passed over, since a request is staged in one. */
 export function batchOn(place: Mountable, open: (place: Mountable) => Medium): Promise<BatchEntry[]> {
@@ -31,7 +32,7 @@ export function batchOn(place: Mountable, open: (place: Mountable) => Medium): P
       .flatMap((name): BatchEntry[] => {
         const folder = join(top, BATCH, name);
         const names = isFolder(folder) && !name.startsWith(".") ? readdirSync(folder).map(folded) : [];
-        if (!names.includes("request")) return [];
+        if (!names.some(isRequest)) return [];
         const unanswered = names.includes(folded(REFUSAL)) ? "refused" : "waiting";
         const state = names.includes("response") ? "answered" : unanswered;
         return [{ name, state, medium: open(within(place, name)) }];

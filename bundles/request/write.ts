@@ -8,6 +8,7 @@ import { hashOf } from "../../verify/crypto/hash.ts";
 import { refused } from "../../verify/errors.ts";
 import type { ListedFile } from "../../verify/folder.ts";
 import type { Trust } from "../../verify/trust.ts";
+import { REFUSAL } from "../media/batch.ts";
 import { stageFile, stageParity } from "../media/bundle.ts";
 import { filesBelow, requireAbsent } from "../media/folder-medium.ts";
 import { asItLies, type Medium, type Resumable } from "../media/medium.ts";
@@ -99,10 +100,10 @@ export async function requestDocuments(
   return notes === undefined ? documents : documents.set(NOTE_FILES.notes, `${notes}\n`);
 }
 
-/** An old RESPONSE would be taken for the response to the new request. */
+/** An old RESPONSE or REFUSAL would be taken for the response to the new request. */
 export async function requireFreeForRequest(medium: Medium): Promise<void> {
   const names = await namesOn(medium);
-  for (const name of [REQUEST, "RESPONSE"]) requireAbsent(names, name, medium.label);
+  for (const name of [REQUEST, "RESPONSE", REFUSAL]) requireAbsent(names, name, medium.label);
   await medium.requireRoom(0);
 }
 

@@ -39,8 +39,8 @@ export async function archiveMedium(page: Page, name: string, bytes: number): Pr
 /** The manifest and its signature are added last, so no host takes an unfinished request. */
 export async function chosenFolderMedium(page: Page): Promise<RequestMedium> {
   const made = [REQUEST, besideName(REQUEST)];
-  // An old RESPONSE would be taken for the one to the new request.
-  for (const name of [...made, "RESPONSE"])
+  // An old RESPONSE or REFUSAL would be taken for the response to the new request.
+  for (const name of [...made, "RESPONSE", "REFUSAL"])
     requireAbsent((await page.has(name)) ? [name] : [], name, "the folder");
   const paths = new Set<string>();
   return {

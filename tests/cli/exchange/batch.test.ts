@@ -41,6 +41,12 @@ test("asl process answers each, notes a refusal, and takes a decision for one re
 
   const [again] = scene.ok("--home host process twin --yes", { exit: 3 }).requests;
   expect(again.result).toMatchObject({ redelivered: true, receipt: first.requests[0].result.receipt });
+
+  for (const name of ["REQUEST", "REQUEST.parity"]) scene.remove(`media/red/REQUESTS/b/${name}`);
+  scene.refuses("request rescue papers --trust trust.yaml --to media/red/REQUESTS/b", 5, "medium.occupied");
+  scene.remove("media/red/REQUESTS/b/REFUSAL");
+  scene.ok("request rescue papers --trust trust.yaml --to media/red/REQUESTS/b/asl-request-1.tar");
+  expect(scene.ok("--home host process media/red --yes").answered).toBe(3);
 });
 
 test("a damaged request waits, and neither a link nor a staging folder is entered", () => {

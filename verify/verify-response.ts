@@ -18,14 +18,12 @@ export type ResponseVerdict<F extends Folder = Folder> = Verdict & { response: R
 const RETIRED_LISTING =
   "The list of this response's files is signed with a key that has since been retired, or whose domain is closed. Rely on the receipt, and on what `asl restore` or `asl accept` checks against it, and on no other file.";
 
-export async function verifyResponseFolder<F extends Folder>(
-  folder: F,
+/** Verifies the receipt and who signed the listing, and hashes none of the listed files. */
+export function verifyListing(
+  { bundle: folder, receiptFile, listing, signer }: Response,
   anchor: Anchor,
-  hasher: Hasher,
-): Promise<ResponseVerdict<F>> {
-  const response = readResponse(folder);
-  const { receiptFile, listing } = response;
-  const { continuity, chain: later, files } = listing;
+): Verdict {
+  const { continuity, chain: later } = listing;
   // A fork also fails the receipt's checks, and this error says what to do about it.
   const since = new Findings();
   if (continuity)
@@ -40,8 +38,20 @@ export async function verifyResponseFolder<F extends Folder>(
     : verdict.signer;
   // No log holds a listing, so one from before the key was retired cannot be told from one forged since.
   const closed = dams.some(({ body }) => isClosed(body));
-  if (closed || !keysWithRole(newestDam, "execute").includes(response.signer))
+  if (closed || !keysWithRole(newestDam, "execute").includes(signer))
     findings.warn("response.retired-key", RETIRED_LISTING);
+  return checked({ ...verdict, findings: findings.list });
+}
+
+export async function verifyResponseFolder<F extends Folder>(
+  folder: F,
+  anchor: Anchor,
+  hasher: Hasher,
+): Promise<ResponseVerdict<F>> {
+  const response = readResponse(folder);
+  const verdict = verifyListing(response, anchor);
+  const findings = new Findings(verdict.findings);
+  const { files } = response.listing;
   await folder.requireUnchanged(files, hasher);
   findings.ok(
     "response.files",

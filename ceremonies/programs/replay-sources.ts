@@ -24,6 +24,7 @@ import { AslError, inFile, invalid, usage, wrongSecret } from "../../verify/erro
 import { receiptFile, receiptKey, type ReceiptFile } from "../../verify/objects/receipt.ts";
 import { readResponse, RECEIPT_FILE } from "../../verify/response.ts";
 import { verifyReceipt } from "../../verify/verify-receipt.ts";
+import { verifyListing } from "../../verify/verify-response.ts";
 import { dataKeysOf } from "../frame/open-domain.ts";
 import type { Session } from "../frame/session.ts";
 import { isLoneReceipt } from "../frame/verify.ts";
@@ -97,7 +98,8 @@ async function fromFile(search: Search, path: string): Promise<Replay> {
 async function fromMedium(search: Search, contents: Contents, label: string): Promise<Replay> {
   const { progress } = search.session;
   const response = readResponse(responseOn(contents, label));
-  const sound = await begin(search, response.receiptFile, response.bundle.shown(RECEIPT_FILE));
+  const verified = search.anchor && verifyListing(response, search.anchor);
+  const sound = await begin(search, response.receiptFile, response.bundle.shown(RECEIPT_FILE), verified);
   const bundle = findRequest(contents);
   const request = bundle && (await readRequest(bundle));
   if (request && request.manifestHash !== sound.receipt.request?.manifestHash)
@@ -127,10 +129,15 @@ async function fromMedium(search: Search, contents: Contents, label: string): Pr
 }
 
 /** Checks the receipt before anything that it names is read. */
-async function begin(search: Search, file: ReceiptFile, label: string): Promise<CheckedReceipt> {
+async function begin(
+  search: Search,
+  file: ReceiptFile,
+  label: string,
+  verified?: CheckedReceipt,
+): Promise<CheckedReceipt> {
   const { anchor, inputs = [] } = search;
-  const verified = anchor && inFile(label, () => verifyReceipt(file, anchor));
-  const sound = verified ?? inFile(label, () => checkReceiptFile(file));
+  const sound =
+    verified ?? inFile(label, () => (anchor ? verifyReceipt(file, anchor) : checkReceiptFile(file)));
   programOf(sound);
   for (const bytes of file.attachments) await search.scratch.put(bytes);
   for (const [name, path] of inputs) {

@@ -45,6 +45,12 @@ test("a hand-written derive request runs, returns its output encrypted, and repl
   expect(scene.run("--home host trace usb/REQUEST/input-artifacts/b.txt --depth 1").stdout).toMatch(
     /asserted_by .*receipt of derive/,
   );
+
+  scene.ok("--home host rotate principal --yes");
+  scene.ok("--home host trust export later.yaml");
+  const { warnings, findings } = scene.ok("verify usb --trust later.yaml");
+  expect(findings.map(({ code }) => code)).toContain("response.retired-key");
+  expect(scene.ok("replay usb --trust later.yaml").warnings).toEqual(warnings);
 });
 
 test("the host's rules bound a request's operators and what they make", () => {

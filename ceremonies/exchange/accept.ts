@@ -1,7 +1,7 @@
 /** Takes an authority's response into a node: its admission, a new certificate, or a domain that the host made. */
 import { bundleContents, sopsBundleName } from "../../bundles/application.ts";
 import type { Medium } from "../../bundles/media/medium.ts";
-import { DECISION } from "../../core/authority/decision.ts";
+import { reasonIn } from "../../core/authority/decision.ts";
 import { withStanding } from "../../core/authority/member-list.ts";
 import { decodePolicy } from "../../core/authority/policies.ts";
 import { toCbor } from "../../core/codec/buffers.ts";
@@ -27,7 +27,7 @@ import { DAM, type Dam } from "../../verify/objects/dam.ts";
 import { member as memberSchema, memberAfter, type Member } from "../../verify/objects/members.ts";
 import { shortId } from "../../verify/objects/names.ts";
 import { policyHash, type Policy } from "../../verify/objects/policy.ts";
-import { attachment, readAttachment, type ReceiptFile } from "../../verify/objects/receipt.ts";
+import { attachment, type ReceiptFile } from "../../verify/objects/receipt.ts";
 import { followRootSets, ROOT_SET } from "../../verify/objects/root-set.ts";
 import type { Trust } from "../../verify/trust.ts";
 import { requireNewOnNode, startNodeDomain } from "../domains/create-domain.ts";
@@ -39,7 +39,6 @@ import type { Session } from "../frame/session.ts";
 import { updateDomain } from "../frame/update-home.ts";
 import { verifyResponse } from "../frame/verify.ts";
 import { holdsCourtesyResponse, prepareCourtesyAccept } from "../sharing/courtesy/accept.ts";
-import { reasonDocument } from "./decline.ts";
 
 export interface AcceptOptions {
   medium: Medium;
@@ -180,9 +179,7 @@ function notGranted(file: ReceiptFile): Error {
       `the response is to a ${ceremony}, and grants nothing`,
       "check it with `asl verify`",
     );
-  const { reason } = attachment(file, "decision")
-    ? readAttachment(file, "decision", DECISION.schema).body
-    : readAttachment(file, "reason", reasonDocument);
+  const reason = reasonIn(file);
   const hint = outcome === "DEFERRED" ? "bring the same medium to the host again later" : undefined;
   return refused(
     outcome === "DEFERRED" ? "admission.deferred" : "admission.rejected",

@@ -1,12 +1,9 @@
 /** Defers or rejects a request other than an application: a receipt says so, and nothing of it is stored. */
-import { document } from "../../verify/codec/schema-containers.ts";
-import { line } from "../../verify/codec/schema-scalars.ts";
+import { reasonDocument } from "../../core/authority/decision.ts";
 import { row, type Prepared } from "../frame/ceremony.ts";
 import { requestOf, requestSection, type Examined } from "../frame/examine.ts";
 import { prepareRecords, toRecord } from "../frame/record-program.ts";
 import type { Session } from "../frame/session.ts";
-
-export const reasonDocument = document("asl.reason", 1, { reason: line(1000) });
 
 export function prepareDecline(
   session: Session,

@@ -27,8 +27,12 @@ export function isLoneReceipt(path: string): boolean {
 
 function withReceiptAt<T>(path: string, read: (bytes: Buffer) => T): T {
   const bytes = readDocument(path);
+  return inReceiptFile(path, () => read(bytes));
+}
+
+export function inReceiptFile<T>(name: string, read: () => T): T {
   try {
-    return inFile(path, () => read(bytes));
+    return inFile(name, read);
   } catch (error) {
     const typed = asAslError(error);
     if (typed.code.startsWith("cbor."))

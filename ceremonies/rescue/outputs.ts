@@ -70,6 +70,14 @@ export async function openResponse(
   } catch (error) {
     if (!isDamage(error)) throw error;
   }
+  return salvageReceipt(contents, label, anchor);
+}
+
+export function salvageReceipt(
+  contents: Contents,
+  label: string,
+  anchor: Anchor,
+): { bundle: Bundle; verified: CheckedReceipt } {
   const bundle = responseOn(contents, label);
   // This brings back the small files that are lost, before it finds the same damage.
   readableOr(() => readResponse(bundle));

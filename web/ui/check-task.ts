@@ -68,18 +68,16 @@ function verdictResult(verdict: ShownVerdict, name: string): Result {
   };
 }
 
-/** The command line restores past these too: the receipt vouches for each file by itself. */
-const MAY_HOLD_FILES = /^(response\.(file-changed|missing-file|other-request)$|request\.)/;
-
 function refusal(error: AslError, picked: Picked | undefined): Result {
-  const isVerdict = error.kind === "invalid" || error.kind === "refused";
+  const salvageable = error.facts?.["salvageable"] === true;
+  const isVerdict = error.kind === "invalid" || error.kind === "refused" || salvageable;
   if (!picked || !isVerdict) return failure("Nothing was checked.", error);
   const repairable = error.facts?.["repairable"] === true;
-  const offer = (repairable || MAY_HOLD_FILES.test(error.code)) && [
+  const offer = (repairable || salvageable) && [
     paragraph(
       repairable
         ? "The response carries parity, from which this page can rebuild it. Your files can be salvaged."
-        : "If its receipt is valid, the files that still match that can be salvaged.",
+        : "Its receipt is valid, so the files that still match that can be salvaged.",
     ),
     element(
       "div",

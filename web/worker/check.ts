@@ -3,9 +3,11 @@ import type { Bundle } from "../../bundles/media/bundle.ts";
 import { approvalRows } from "../../ceremonies/approvals/rows.ts";
 import { row } from "../../ceremonies/frame/ceremony.ts";
 import { descriptionRows } from "../../ceremonies/frame/description.ts";
-import { verifyMedium } from "../../ceremonies/frame/verify.ts";
+import { inReceiptFile, verifyMedium } from "../../ceremonies/frame/verify.ts";
+import { salvageReceipt } from "../../ceremonies/rescue/outputs.ts";
 import { describeAmount } from "../../ceremonies/rescue/source.ts";
 import { verdictRows } from "../../cli/output/receipt.ts";
+import { reasonIn } from "../../core/authority/decision.ts";
 import { describerOf } from "../../core/authority/descriptions.ts";
 import { parseFingerprint } from "../../core/codec/typed-words.ts";
 import type { Progress } from "../../core/progress.ts";
@@ -16,8 +18,6 @@ import { inFile, usage } from "../../verify/errors.ts";
 import type { Finding } from "../../verify/findings.ts";
 import { matchCopy } from "../../verify/match-copy.ts";
 import { isSignedFile, issuedNames, matchIssued } from "../../verify/match-issued.ts";
-import { transcript } from "../../verify/objects/claims.ts";
-import { readAttachment, TRANSCRIPT_INPUT } from "../../verify/objects/receipt.ts";
 import { parseTrustFile, type Trust } from "../../verify/trust.ts";
 import { admissionIn, verifyReceipt, type Verdict } from "../../verify/verify-receipt.ts";
 import type { GivenAnchor, Picked, ShownVerdict } from "../messages/calls.ts";
@@ -73,18 +73,28 @@ export async function verifyPicked(
     return { verdict, bundle: verdict.response.bundle };
   }
   const bytes = documentOf(onlyFile(picked) as File);
-  return { verdict: inFile(picked.name, () => verifyReceipt(bytes, anchor)) };
+  return { verdict: inReceiptFile(picked.name, () => verifyReceipt(bytes, anchor)) };
+}
+
+/** Whatever else is wrong with a medium, a valid receipt vouches for each of its files. */
+export function isSalvageable(picked: Picked, anchor: Anchor): boolean {
+  try {
+    const contents = contentsOf(picked);
+    const found = contents && salvageReceipt(contents, picked.name, anchor);
+    return found?.verified.receipt.outputs.some(({ published }) => published) ?? false;
+  } catch {
+    return false;
+  }
 }
 
 export function shownVerdict(verdict: Verdict, isResponse: boolean): ShownVerdict {
   const { headline, complete, findings, receipt, environment, signer } = verdict;
   const rows = verdictRows(verdict);
   const trees = receipt.inputs.flatMap(({ tree }) => tree ?? []);
-  // The operator's words to the requester are in the review, which the receipt signs.
-  const { sections } = readAttachment(verdict.file, TRANSCRIPT_INPUT, transcript);
-  const reasons = sections.flatMap((section) => section.rows.filter(({ label }) => label === "Reason"));
+  // A member names its own outputs, so only the authority's hold a decision.
+  const reason = signer.isAuthority && reasonIn(verdict.file);
   const brief = [
-    ...reasons,
+    ...(reason ? [row("Reason", reason)] : []),
     ...rows.slice(0, 1),
     row("Fingerprint words", wordsOf(signer.roots.fingerprint)),
     row("Ceremony", receipt.ceremony),

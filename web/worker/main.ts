@@ -1,14 +1,16 @@
 /** The worker's entry. It holds what was last verified, so the page can open nothing that was not. */
 import { openResponse } from "../../ceremonies/rescue/outputs.ts";
 import { identityFileText, newIdentity, parseIdentities, recipientOf } from "../../core/crypto/age.ts";
+import { asAslError } from "../../core/errors.ts";
 import { Progress } from "../../core/progress.ts";
+import { isDamage } from "../../core/store/format/findings.ts";
 import { wordsOf } from "../../verify/crypto/words.ts";
 import { textsOf } from "../../verify/findings.ts";
 import type { Verdict } from "../../verify/verify-receipt.ts";
 import { loadSha256 } from "../adapters/sha256.ts";
 import type { PageCalls, WorkerCalls } from "../messages/calls.ts";
 import { connect } from "../messages/channel.ts";
-import { anchorFrom, compare, shownVerdict, trustFrom, verifyPicked } from "./check.ts";
+import { anchorFrom, compare, isSalvageable, shownVerdict, trustFrom, verifyPicked } from "./check.ts";
 import { contentsOf, documentOf } from "./picked.ts";
 import { recipientsOf, requestRescue } from "./request.ts";
 import { openRescuedFiles, type RescuedFiles, type VerifiedResponse } from "./rescued-files.ts";
@@ -44,7 +46,12 @@ const calls: WorkerCalls = {
   async check(picked, anchor) {
     held = {};
     const progress = await beginJob();
-    const { verdict, bundle } = await verifyPicked(picked, await anchorFrom(anchor, progress), progress);
+    const trusted = await anchorFrom(anchor, progress);
+    const { verdict, bundle } = await verifyPicked(picked, trusted, progress).catch((thrown: unknown) => {
+      const error = asAslError(thrown);
+      error.facts = { ...error.facts, salvageable: isDamage(error) && isSalvageable(picked, trusted) };
+      throw error;
+    });
     held = { verdict, response: bundle && { bundle, verified: verdict } };
     return shownVerdict(verdict, bundle !== undefined);
   },

@@ -172,6 +172,8 @@ it("saves the sound files of a response that is past repair, and no part of the 
   scene.flip(
     scene.files("worn/RESPONSE/published/blocks").find((path) => scene.bytes(path).length > 5_000_000),
   );
+  scene.remove("worn/RESPONSE.parity");
+  scene.write({ "worn/RESPONSE/response.sig": "" });
   await toVerdict("worn");
   expect((await visit.result("verdict")).title).toContain("does not verify");
   await visit.press("#salvage");

@@ -7,6 +7,7 @@ import { LIMITS } from "../../core/limits.ts";
 import { DomainStore } from "../../core/store/domain/domain-store.ts";
 import type { ArtifactSource } from "../../core/store/format/artifacts.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
+import { MARKS_RECORD } from "../../core/store/format/marks.ts";
 import { fromCbor } from "../../verify/codec/schema.ts";
 import { keyOf, type ArtifactKey } from "../../verify/crypto/hash.ts";
 import { chain } from "../../verify/objects/chain.ts";
@@ -66,13 +67,17 @@ export interface LostRecord {
   earlier?: { key: ArtifactKey; snapshot: number };
 }
 
-/** The named records of the last snapshot that cannot be read. */
+/**
+ * The named records of the last snapshot that cannot be read. Of the marks record only the name counts: dropped, it would
+ * hide every mark in the log until the next one is made.
+ */
 export function lostRecords(store: DomainStore): LostRecord[] {
   const reads = (key: ArtifactKey): boolean =>
     readableOr(() => store.records.find(key) && store.records.readWhole(key, LIMITS.documentBytes)) !==
     undefined;
   const lost = new Map<string, LostRecord>();
-  for (const [name, key] of store.snapshot.body.records) if (!reads(key)) lost.set(name, { name });
+  for (const [name, key] of store.snapshot.body.records)
+    if (name !== MARKS_RECORD && !reads(key)) lost.set(name, { name });
   let snapshot = 1;
   for (const record of lost.size > 0 ? store.log() : []) {
     if (record.typeName === "snapshot-anchor") snapshot = record.number + 1;

@@ -25,6 +25,17 @@ describe("marks", () => {
     await world.do("host audit");
   });
 
+  it("stay in force when the block of the first one is accepted as lost", async () => {
+    const world = await hosted();
+    const key = await world.put("host");
+    const before = world.blocks("host");
+    await world.do(`host publish ${key}`);
+    for (const path of world.blocks("host").filter((one) => !before.includes(one)))
+      for (const file of [path, `${path}.par`]) world.remove(file);
+    expect((await world.do("host audit --repair --accept-loss")).lost).toHaveLength(1);
+    expect((await world.do(`host unpublish ${key}`)).changed).toBe(true);
+  });
+
   it("warn where a file will be exported all the same", async () => {
     const world = await hosted();
     const key = await world.publish("host", "the deed\n");

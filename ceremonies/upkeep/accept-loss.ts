@@ -69,6 +69,7 @@ function warningsFor(findings: Finding[], records: LostRecord[]): string[] {
   const isLost = (name: string): boolean => records.some((one) => one.name === name);
   return [
     isLost("members") && "Later admissions, suspensions and revocations are undone. Make them again at once.",
+    isLost("pins") && "A pin that was removed may be in force again. Check them with `asl pin list`.",
     isLost("rules") && "The host's rules change. Check them with `asl rules show`.",
     isLost(BUNDLE_RECORD) && "The policy bundle is lost. Install it again with `asl rules update`.",
     isLost(BACKUP_RECORD) && "No shares are in force any more. Issue new ones.",
@@ -77,7 +78,7 @@ function warningsFor(findings: Finding[], records: LostRecord[]): string[] {
     records.some(({ name, earlier }) => name.startsWith(ISSUER_PREFIX) && !earlier) &&
       "An issuing key is dropped for good, and nothing that it issued can be revoked. Any backup since its creation holds it.",
     findings.some(({ code }) => code === "domain.behind") &&
-      "A domain goes on from an older snapshot. Whoever has seen a later one will see a fork; for the authority, record it with `asl fork`.",
+      "A domain goes on from an older snapshot, so any later revocation, retirement, unpinning or unpublishing in it is undone. Whoever has seen a later one will see a fork; for the authority, record it with `asl fork`.",
   ].filter((warning) => typeof warning === "string");
 }
 

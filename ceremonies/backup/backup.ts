@@ -287,8 +287,8 @@ async function handOutThen(
 ): Promise<StoredReceipt> {
   const about = { name: signer.dam.name, identity, set: issued.set };
   const folder = sharesTo ?? blankSheetsTo;
-  const undo =
-    folder === undefined ? undefined : writeSheets(folder, about, sharesTo ? issued.mnemonics : []);
+  const words = sharesTo === undefined ? [] : issued.mnemonics;
+  const undo = folder === undefined ? undefined : writeSheets(folder, about, words);
   try {
     if (sharesTo === undefined && screen) await showShares(issued, screen);
     return await record();

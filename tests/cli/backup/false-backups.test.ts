@@ -180,6 +180,7 @@ it("options about shares need shares", async () => {
   const world = await backedUp();
   for (const option of ["--shares-to", "--blank-sheets-to"])
     await world.fails(`host backup more ${option} sheets`, "usage", "share.no-split");
+  await world.fails("host backup more --shares 2-of-3 --shares-to=", "usage", "usage.wrong");
   await world.fails("host recover usb --passphrase-only", "secret", "share.missing");
   world.refuses("--home new recover usb --type-shares", 6, "share.missing");
 });

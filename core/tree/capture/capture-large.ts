@@ -62,7 +62,7 @@ export function readLarge(
         {
           sink: savePoints.sink,
           isDue: savePoints.isDue,
-          savePoint: () => savePoints.make().then(() => onMap?.(unfinished.map)),
+          savePoint: () => savePoints.make().then(() => onMap?.(unfinished.map.asSaved())),
           passes: image?.isSource ? 0 : passes,
           careful,
           mayCache: stats.isFile() && !careful,

@@ -15,25 +15,26 @@ import { isRead, SectorMap, STATUSES, type Span, type Status } from "./sector-ma
 /** An integer as C++ writes one. */
 const NUMBER = String.raw`(0[xX][\da-fA-F]{1,20}|0[0-7]{0,24}|[1-9]\d{0,20})`;
 /** Before version 1.22 there was no pass. */
-const STATUS_LINE = new RegExp(String.raw`^${NUMBER}\s+[-?*/FG+](\s+\d+)?$`);
+const STATUS_LINE = new RegExp(String.raw`^${NUMBER}\s+([-?*/FG+])(\s+\d+)?$`);
 const BLOCK_LINE = new RegExp(String.raw`^${NUMBER}\s+${NUMBER}\s+([-?*/+])$`);
 /** Where ddrescue cannot tell a source's size, it takes 2^63 - 1. */
 const NO_END = 2 ** 62;
+const SECTOR = 512;
 
 const numberOf = (text = ""): number => Number(/^0\d/.test(text) ? `0o${text}` : text);
 
 /** What lies before the first block was not tried. */
 export function parseMapFile(bytes: Uint8Array, file: string): SectorMap {
   const spans: Span[] = [];
-  let hasStatus = false;
+  let status: string | undefined;
   for (const [index, whole] of decodeAsciiText(bytes, file).split("\n").entries()) {
     const wrong = (problem: string): Error =>
       invalid("map.malformed", `${file}, line ${index + 1}: ${problem}`);
     const line = whole.replace(/(^|\s)#.*/s, "").trim();
     if (line === "") continue;
-    if (!hasStatus) {
-      hasStatus = STATUS_LINE.test(line);
-      if (hasStatus) continue;
+    if (!status) {
+      status = STATUS_LINE.exec(line)?.[2];
+      if (status) continue;
       throw wrong("this is not the status line of a ddrescue map, such as 0x0 ? 1");
     }
     const [, position, size, state] = BLOCK_LINE.exec(line) ?? [];
@@ -46,7 +47,10 @@ export function parseMapFile(bytes: Uint8Array, file: string): SectorMap {
     spans.push({ start, end, state: state as Status });
   }
   const last = spans.at(-1);
-  const map = new SectorMap(!last ? 0 : last.end < NO_END ? last.end : last.start);
+  // Stopped before it found the end, ddrescue has left a rest of unknown size. If no other gap shows that, a sector does.
+  const hidesRest =
+    status !== "+" && spans[0]?.start === 0 && spans.slice(0, -1).every(({ state }) => state === "+");
+  const map = new SectorMap(!last ? 0 : last.end < NO_END ? last.end : last.start + (hidesRest ? SECTOR : 0));
   for (const { start, end, state } of spans) map.set(start, end, state);
   return map;
 }

@@ -70,6 +70,13 @@ export class SectorMap {
     this.#spans.splice(first, touched.length, ...merged);
   }
 
+  /** What a kill would leave of it: bytes that were read and are in no block yet count as not tried. */
+  asSaved(): SectorMap {
+    const saved = new SectorMap(this.size);
+    for (const { start, end, state } of this.#spans) if (state !== "+") saved.set(start, end, state);
+    return saved;
+  }
+
   bytesWhere(test: (state: Span["state"]) => boolean): number {
     return this.#spans.reduce((sum, { start, end, state }) => sum + (test(state) ? end - start : 0), 0);
   }

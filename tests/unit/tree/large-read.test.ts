@@ -134,7 +134,13 @@ test("a file that is stopped twice is read once, and stored once", async () => {
 
 test("after a kill it goes on from the last save point, and reads again what has decayed since", async () => {
   const [domain, disk] = [newDomain(), new DyingDisk(noise(40 * MiB))];
-  expect(await errorOfAsync(rescue(domain, disk, { stopAt: 36 * MiB, crashes: true }))).toBe("io.device");
+  let mapped;
+  const onMap = (map) => (mapped = map.endOfRead);
+  expect(await errorOfAsync(rescue(domain, disk, { stopAt: 36 * MiB, crashes: true, onMap }))).toBe(
+    "io.device",
+  );
+  // ddrescue would pass over whatever more the map called read.
+  expect(mapped).toBe(32 * MiB);
   const [block] = filesIn(domain.folder, ".blk");
   flipByte(block, MiB);
   disk.counts.fill(0);

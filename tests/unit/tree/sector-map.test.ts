@@ -46,6 +46,11 @@ test("what lies before the first block was not tried, and a size that ddrescue d
   expect([map.size, map.missing()]).toEqual([1024, [{ offset: 0, length: 512 }]]);
 });
 
+test("a source of unknown size is whole only if ddrescue finished", () => {
+  const missing = (status) => parse(`0 ${status} 1\n0 1024 +\n1024 0x7FFFFFFFFFFFFBFF ?\n`).missing();
+  expect([missing("+"), missing("?")]).toEqual([[], [{ offset: 1024, length: 512 }]]);
+});
+
 test.each([
   ["no status line", "0 512 +\n"],
   ["a gap", "0 ? 1\n0 512 +\n1024 512 +\n"],

@@ -1,6 +1,6 @@
 /** A medium that is an archive. What is added goes into a copy of it, which then takes its place. */
 import * as fs from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { packingOf } from "../../core/codec/packing.ts";
 import {
   exists,
@@ -98,6 +98,7 @@ export function archiveMedium(path: string): Medium {
           return built;
         },
         resumable,
+        basename(real()),
       ),
   };
 }

@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { constants, lstatSync, opendirSync, readdirSync, type Dirent } from "node:fs";
 import { join } from "node:path";
+import { ifThere } from "../../core/errors.ts";
 import { LIMITS, MiB } from "../../core/limits.ts";
 import { Jobs } from "../../core/store/blocks/worker-pool.ts";
 import {
@@ -12,8 +13,9 @@ import {
   removeEmptyFolders,
   removeTree,
 } from "../../core/store/disk/disk.ts";
+import { isRunning } from "../../core/store/disk/lock.ts";
 import type { ReadableFile } from "../../core/store/format/artifacts.ts";
-import type { ArtifactKey } from "../../verify/crypto/hash.ts";
+import { keyOf, type ArtifactKey } from "../../verify/crypto/hash.ts";
 import { refused } from "../../verify/errors.ts";
 import { folded } from "../../verify/folder.ts";
 import { batchOn } from "./batch.ts";
@@ -25,13 +27,29 @@ import { withRequestArchive } from "./tar-contents.ts";
 
 export const stagingName = (id: string): string => `.asl-staging-${id}`;
 
-/** Provides a hidden folder in `parent`. If nothing is moved out of it, a `parent` that was made for it goes too. */
+/** A name for this process, once the folders that killed ones left under `prefix` are gone. */
+function newStaging(parent: string, prefix: string): string {
+  for (const name of ifThere(() => readdirSync(parent)) ?? []) {
+    const pid =
+      name.startsWith(prefix) &&
+      /^([1-9]\d{0,8})-[0-9a-f]{12}(\.parity)?$/.exec(name.slice(prefix.length))?.[1];
+    if (pid && !isRunning(Number(pid))) ifThere(() => removeTree(join(parent, name)));
+  }
+  return `${prefix}${process.pid}-${randomBytes(6).toString("hex")}`;
+}
+
+/**
+ * Provides a hidden folder in `parent`. If nothing is moved out of it, a `parent` that was made for it goes too. An
+ * `archive` keeps to its own folders, since other machines may be writing other archives beside it.
+ */
 export async function withStaging<T>(
   parent: string,
   use: (staging: string) => Promise<T>,
   resumable?: Resumable,
+  archive = "",
 ): Promise<T> {
-  const staging = join(parent, resumable?.name ?? stagingName(randomBytes(6).toString("hex")));
+  const fresh = newStaging(parent, stagingName(`${keyOf(archive).slice(0, 8)}-`));
+  const staging = join(parent, resumable?.name ?? fresh);
   const made = makeFolder(parent);
   let isKept = false;
   try {

@@ -40,6 +40,9 @@ export function openTar(file: ReadableFile, label: string, most = mostExpanded(f
 }
 
 async function expand(file: ReadableFile, label: string, expansion: Expansion): Promise<void> {
+  // `gunzip` takes zeros for padding, so a copy that failed would pass for a new archive.
+  if (file.size > 0 && isBlank(file))
+    throw invalid("archive.damaged", `${label} is damaged: it holds only zeros`, "copy it again");
   try {
     for await (const piece of gunzip(Readable.from(copiesOf(file)))) expansion.append(piece);
   } catch (error) {

@@ -4,7 +4,7 @@ import { constants } from "node:fs";
 import { crc32, createInflateRaw } from "node:zlib";
 import yauzl, { type Entry } from "yauzl";
 import { zipEnding } from "../../core/codec/zip-write.ts";
-import { LIMITS } from "../../core/limits.ts";
+import { LIMITS, MiB } from "../../core/limits.ts";
 import { reportWarning } from "../../core/protections.ts";
 import type { ReadableFile } from "../../core/store/format/artifacts.ts";
 import { AslError, invalid } from "../../verify/errors.ts";
@@ -26,6 +26,8 @@ const METHODS: Record<number, string> = {
 const UTF8_FLAG = 0x800;
 const UNICODE_PATH_FIELD = 0x7075;
 const MADE_ON_UNIX = 3;
+/** Of the last record, which ends with the length of the comment that follows it. */
+const [END_SIGNATURE, END_BYTES] = [Buffer.from("504b0506", "hex"), 22];
 
 interface Directory {
   entries: { entry: Entry; bytes: ReadableFile }[];
@@ -69,6 +71,18 @@ export async function openZip(file: ReadableFile, label: string, expansion: Expa
   };
 }
 
+/** Zeros after the last record are padding, which bsdtar adds when it writes to a pipe. */
+function unpaddedSize(file: ReadableFile): number {
+  const tail = Buffer.alloc(Math.min(file.size, MiB));
+  file.readAt(tail, file.size - tail.length);
+  const at = tail.lastIndexOf(END_SIGNATURE, -END_BYTES);
+  if (at < 0 || at + END_BYTES > tail.length) return file.size;
+  const end = at + END_BYTES + tail.readUInt16LE(at + END_BYTES - 2);
+  if (end > tail.length) throw new Error("its comment is cut short");
+  if (tail.subarray(end).some(Boolean)) throw new Error("other bytes follow its end");
+  return file.size - tail.length + end;
+}
+
 async function directoryOf(file: ReadableFile, label: string): Promise<Directory> {
   class Reader extends yauzl.RandomAccessReader {
     override read(
@@ -86,7 +100,7 @@ async function directoryOf(file: ReadableFile, label: string): Promise<Directory
     }
   }
   const options = { autoClose: false, decodeStrings: false, validateEntrySizes: false };
-  const zip = await yauzl.fromRandomAccessReaderPromise(new Reader(), file.size, options);
+  const zip = await yauzl.fromRandomAccessReaderPromise(new Reader(), unpaddedSize(file), options);
   const cursor = (): number => Number(zip.readEntryCursor);
   const [start, entries]: [number, Directory["entries"]] = [cursor(), []];
   let total = 0;

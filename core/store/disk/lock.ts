@@ -38,6 +38,8 @@ function claimOf(pid: number): string | undefined {
   }
 }
 
+export const isRunning = (pid: number): boolean => claimOf(pid) !== undefined;
+
 interface Claims {
   /** Gives the function that takes the claim back. */
   put(path: string): () => void;

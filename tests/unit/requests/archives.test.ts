@@ -108,6 +108,8 @@ test.each(
     ["a.zip", ZIP.subarray(0, -30), "archive.damaged", "cut short"],
     ["a.zip", changed(ZIP, -12, 1), "archive.damaged", "wrong length"],
     ["a.zip", changed(ZIP, -63, 40), "archive.damaged", "overlap"],
+    ["a.zip", Buffer.concat([ZIP, Buffer.from("\0more")]), "archive.damaged", "other bytes follow"],
+    ["a.tgz", Buffer.alloc(999), "archive.damaged", "only zeros"],
     ["a.tgz", GZIP.subarray(0, -30), "archive.damaged", "cut short"],
     ["a.tgz", changed(GZIP, -6, GZIP.at(-6) ^ 1), "archive.damaged", "incorrect data check"],
     ["a.gz", gzipSync("a letter"), "tar.not-an-archive", "holds no tar"],
@@ -134,6 +136,34 @@ test.each(
     message: expect.stringContaining(cause),
   });
 });
+
+test("a zip archive that is padded with zeros is read and extended", async () => {
+  const path = fileWith("a.zip", Buffer.concat([ZIP], 10_240));
+  await respond(path);
+  expect(await read(path)).toEqual({ ...REQUEST, ...RESPONSE });
+});
+
+test.each(["a.tar", "."])(
+  "what a killed writer to %s left is removed by the next, and nothing else",
+  async (name) => {
+    const folder = folderWith();
+    const stagingOf = async (path) => {
+      let found;
+      const probe = (await openMedium(join(folder, path), { create: true })).add("PROBE", async () => {
+        [found] = fs.readdirSync(folder);
+        throw new Error("stopped");
+      });
+      await expect(probe).rejects.toThrow("stopped");
+      return found;
+    };
+    const [live, other] = [await stagingOf(name), await stagingOf("b.tar")];
+    const killed = (staging) => staging.replace(`-${process.pid}-`, "-999999999-");
+    const kept = [live, killed(other), `.asl-staging-${"0".repeat(24)}`];
+    for (const one of [...kept, killed(live), `${killed(live)}.parity`]) fs.mkdirSync(join(folder, one));
+    await respond(join(folder, name));
+    expect(new Set(fs.readdirSync(folder).filter((one) => one.startsWith(".")))).toEqual(new Set(kept));
+  },
+);
 
 test("a zip member whose stream breaks off is named, and the others are read", async () => {
   const heard = warnings();

@@ -36,16 +36,21 @@ export interface Response<F extends Folder = Folder> {
   signer: PublicKey;
 }
 
-/** Checks the signature, and that the files are the listed ones by name and size. Their hashes take a further pass. */
-export function readResponse<F extends Folder>(bundle: F): Response<F> {
+/**
+ * Checks the signature, and that the files are the listed ones by name and size. Their hashes take a further pass. Of a
+ * response that is known to be `damaged`, only the listing and the receipt are checked.
+ */
+export function readResponse<F extends Folder>(bundle: F, { damaged = false } = {}): Response<F> {
   const where = bundle.shown(RESPONSE_SIGNATURE);
   const signed = bundle.decode(RESPONSE_SIGNATURE, RESPONSE.schema);
   const [signer] = inFile(where, () => RESPONSE.signers(signed));
   if (!signer) throw invalid("response.unsigned", `${where} holds no signature`);
   const { files, receipt, manifestHash } = signed.body;
 
-  bundle.requireSizes(files);
-  bundle.requireOnly([RESPONSE_SIGNATURE, ...files.map(({ path }) => path)]);
+  if (!damaged) {
+    bundle.requireSizes(files);
+    bundle.requireOnly([RESPONSE_SIGNATURE, ...files.map(({ path }) => path)]);
+  }
   const listed = files.find(({ path }) => path === RECEIPT_FILE);
   if (!listed) throw invalid("response.missing-file", `${where} does not list ${RECEIPT_FILE}`);
   const file = bundle.decode(RECEIPT_FILE, receiptFile, listed.hash);

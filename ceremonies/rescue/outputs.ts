@@ -24,6 +24,7 @@ import { ISSUED_OUTPUT } from "../../verify/match-issued.ts";
 import { ranGivenProgram, receiptFile, type ReceiptOutput } from "../../verify/objects/receipt.ts";
 import { readResponse, RECEIPT_FILE } from "../../verify/response.ts";
 import { verifyReceipt } from "../../verify/verify-receipt.ts";
+import { verifyListing } from "../../verify/verify-response.ts";
 import type { Session } from "../frame/session.ts";
 import { readReceiptAt, verifyResponse } from "../frame/verify.ts";
 
@@ -85,7 +86,9 @@ export function salvageReceipt(
     const bytes = bundle.document(RECEIPT_FILE);
     return inFile(bundle.shown(RECEIPT_FILE), () => verifyReceipt(fromCbor(receiptFile, bytes), anchor));
   });
-  return { bundle, verified };
+  // A listing that is still sound has warnings of its own.
+  const listed = readableOr(() => verifyListing(readResponse(bundle, { damaged: true }), anchor));
+  return { bundle, verified: listed ?? verified };
 }
 
 function nothingPublished({ name }: Bundle, { receipt }: CheckedReceipt): Error {

@@ -76,6 +76,9 @@ it("the API gives the findings that the command line gives", async () => {
     expect(() => api.verifyReceipt(given, { trust: "trust.yaml" })).toThrow(
       expect.objectContaining({ code: "usage.wrong" }),
     );
+  // No parity takes a stray file away, so this response stays damaged.
+  scene.write({ "usb/RESPONSE/stray": "" });
+  expect(await asl(`restore usb out ${TRUST} --identity usb.key --salvage`)).toMatchObject({ warnings });
 });
 
 describe("the warnings of `asl verify`", () => {

@@ -15,7 +15,9 @@ import type { LocalDomain } from "../../core/host/records/registry.ts";
 import { requireAllowed } from "../../core/host/requests/gate.ts";
 import { rescueProgram } from "../../core/pel/pipeline.ts";
 import { runProgram } from "../../core/pel/run.ts";
+import { reportWarning } from "../../core/protections.ts";
 import { freeBytes, makeFolder, writeDurably } from "../../core/store/disk/disk.ts";
+import { readableOr } from "../../core/store/format/findings.ts";
 import type { CaptureOptions } from "../../core/tree/capture/capture.ts";
 import { unmatchedWarnings } from "../../core/tree/capture/omissions.ts";
 import { count } from "../../verify/codec/text.ts";
@@ -173,6 +175,11 @@ export async function prepareRescue(
         rememberSource(session.home, (await source.marks?.(session.home)) ?? [], session.clock.now());
         const kept = savePointsIn(session.home, writer, source, { skipUnchanged, startOver });
         const captured = await captureResumably(source, kept, capture, session.progress);
+        // A lift may publish it again, so that is left to the operator.
+        if (readableOr(() => target.store().marks(writer.secrets.dataKeys))?.isTombstoned(captured.key))
+          reportWarning(
+            `This tree is tombstoned, and cannot be restored before \`asl lift ${captured.key}\`.`,
+          );
         // The log then expects the blocks that the artifacts lie in, and none that held only parts.
         if (kept.hasJoined) writer.transaction.listAllBlocks();
         const program = rescueProgram({ name: inputName(kept.resumed) }, recipients);

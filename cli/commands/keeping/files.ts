@@ -6,6 +6,7 @@ import { asAslError } from "../../../core/errors.ts";
 import { heldReceipts, loadReceipt, type StoredReceipt } from "../../../core/host/records/receipt-log.ts";
 import { forgottenReceipts } from "../../../core/host/records/repack-orders.ts";
 import type { ArtifactSource } from "../../../core/store/format/artifacts.ts";
+import { readRoot } from "../../../core/tree/format/documents.ts";
 import type { Problem } from "../../../core/tree/format/problems.ts";
 import { checksumLines, Search } from "../../../core/tree/format/search.ts";
 import { walkTree, type Walked } from "../../../core/tree/format/walk.ts";
@@ -162,6 +163,9 @@ async function* entriesOf(
     const placed = (path: Buffer): Buffer => Buffer.concat([folder, path]);
     try {
       const { source, key } = await treeOf(output);
+      // What is wrong with an archive or a top folder as a whole is no entry's problem.
+      const root = options.problems && !search ? readRoot(source, key) : undefined;
+      if (root?.problem) yield [source, { path: placed(Buffer.from(".")), entry: root }];
       const all = walkTree(source, key, options.path, (path, error) => losses.add(placed(path), error));
       for (const { path, entry } of all) {
         if (search && !search.finds({ path, entry })) continue;

@@ -67,7 +67,7 @@ test("a damaged source exits 3 at each step, and every report says so", () => {
   expect([scene.read("out/whole"), scene.read("out/cut\x1b[2J")]).toEqual(["all", "0123"]);
   expect(scene.ok(`files usb --problems ${REQUESTER}`)).toMatchObject({
     complete: false,
-    entries: [{ missing: [{ offset: 4, length: 6 }] }],
+    entries: [{ path: ".", problem: "ended early" }, { missing: [{ offset: 4, length: 6 }] }],
   });
 });
 

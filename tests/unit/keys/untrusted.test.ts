@@ -1,4 +1,5 @@
-import { expect, it } from "vitest";
+import { expect, it, onTestFinished } from "vitest";
+import { onWarning } from "../../../core/protections.ts";
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { responseOn, signResponse } from "../../../bundles/response.ts";
 import { readTrustFile } from "../../../bundles/trust-file.ts";
@@ -77,4 +78,8 @@ it("delivers again under rotated keys, but not what has been tombstoned since", 
   await asl(`${H} tombstone ${body.outputs.find(({ published }) => published).key}`);
   expect((await errorOfCommand(`${H} process third --redeliver`)).code).toBe("artifact.tombstoned");
   expect(scene.has("third/RESPONSE")).toBe(false);
+  const heard = [];
+  onTestFinished(onWarning((warning) => heard.push(warning)));
+  const { tree } = await asl(`${H} rescue papers`);
+  expect(heard).toContainEqual(expect.stringContaining(`asl lift ${tree}`));
 });

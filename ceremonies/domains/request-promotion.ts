@@ -24,7 +24,7 @@ import { openDomain, requireNoTombstoneIn } from "../frame/open-domain.ts";
 import type { Session } from "../frame/session.ts";
 
 /** The rescues that are `wanted`, by their receipts' keys, or else all that are not forgotten. */
-export function rescuesToPromote(domain: LocalDomain, wanted: string[]): StoredReceipt[] {
+export function rescuesToPromote({ home }: Session, domain: LocalDomain, wanted: string[]): StoredReceipt[] {
   requireAllowed(domain, "migrate");
   if (domain.member?.relation !== "admitted")
     throw refused(
@@ -33,7 +33,7 @@ export function rescuesToPromote(domain: LocalDomain, wanted: string[]): StoredR
       "on a node, apply with `asl request admission` first; within one home, use `asl migrate`",
     );
   const forgotten = forgottenIn(domain.store());
-  const held = [...receiptsIn(domain.store())].filter(
+  const held = [...receiptsIn(home, domain.store())].filter(
     ({ receipt, key }) => isRescue(receipt) && !forgotten.has(key),
   );
   const keys = wanted.map((one) => findReceipt(domain, one).key);

@@ -7,6 +7,7 @@ import { lossWarnings, markBehind } from "../../core/host/keys/issuing-keys.ts";
 import { holdingOf } from "../../core/host/records/holdings.ts";
 import { leaseKeeper } from "../../core/host/records/newcomers.ts";
 import { changeInventory, gapsName, isFileOfRoot, readInventory } from "../../core/host/records/inventory.ts";
+import { MACHINES_RECORD } from "../../core/host/records/machines.ts";
 import { ISSUER_PREFIX, issuerNames } from "../../core/host/records/issuers.ts";
 import { LEDGER_PREFIX } from "../../core/host/records/ledger.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
@@ -70,6 +71,8 @@ function warningsFor(findings: Finding[], records: LostRecord[]): string[] {
   return [
     isLost("members") && "Later admissions, suspensions and revocations are undone. Make them again at once.",
     isLost("pins") && "A pin that was removed may be in force again. Check them with `asl pin list`.",
+    isLost(MACHINES_RECORD) &&
+      "A machine that was retired may count again. Look at `asl sync`, and retire it again.",
     isLost("rules") && "The host's rules change. Check them with `asl rules show`.",
     isLost(BUNDLE_RECORD) && "The policy bundle is lost. Install it again with `asl rules update`.",
     isLost(BACKUP_RECORD) && "No shares are in force any more. Issue new ones.",

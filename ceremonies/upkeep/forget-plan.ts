@@ -2,24 +2,19 @@
  * Decides which artifacts go when receipts are forgotten. So that nothing needed goes, it stops at anything that it cannot
  * read, unless the operator has accepted that loss.
  */
-import { join } from "node:path";
 import { readEdge } from "../../core/graph/graph.ts";
-import type { Home } from "../../core/host/home/home.ts";
-import { gapsName, readInventory } from "../../core/host/records/inventory.ts";
+import { acceptedLosses, type IsLost } from "../../core/host/records/inventory.ts";
 import { receiptsOn, valuesOf } from "../../core/host/records/receipt-log.ts";
 import { readStored, type Registry } from "../../core/host/records/registry.ts";
 import { forgottenIn } from "../../core/host/records/repack-orders.ts";
 import { program as programSchema } from "../../core/pel/program.ts";
 import type { Progress } from "../../core/progress.ts";
-import { exists } from "../../core/store/disk/disk.ts";
 import type { DomainStore } from "../../core/store/domain/domain-store.ts";
-import { REPLACED_RECORD } from "../../core/store/domain/replaced-segments.ts";
-import { domainPath } from "../../core/store/format/layout.ts";
 import { keysInTree } from "../../core/tree/format/named-keys.ts";
 import { keyOf, NO_KEY, type ArtifactKey } from "../../verify/crypto/hash.ts";
 import type { Receipt, ReceiptInput } from "../../verify/objects/receipt.ts";
 import type { OpenDomain } from "../frame/open-domain.ts";
-import { neededKeys, type IsLost, type Reason } from "../sharing/federation/gc-plan.ts";
+import { neededKeys, type Reason } from "../sharing/federation/gc-plan.ts";
 
 const shortened = (key: ArtifactKey): string => Buffer.from(key, "hex").toString("latin1", 0, 16);
 
@@ -37,20 +32,6 @@ export interface Doomed {
   kept: Map<ArtifactKey | Reason, number>;
   /** The receipts that are lost, or a part of whose data is, so that not all that they name is known. */
   unread: Set<ArtifactKey>;
-}
-
-/** A repair has stored again all that it could read of a block whose loss was then accepted. */
-function acceptedLosses(home: Home, open: OpenDomain): IsLost {
-  const lost = new Set(readInventory(home).lost);
-  return (key, recordsOf) => {
-    const { id, folder, snapshot } = recordsOf ?? open.store;
-    const isGone = (path: string): boolean => lost.has(home.pathOf(path)) && !exists(path);
-    const entry = (recordsOf?.records ?? open.data).find(key);
-    if (entry) return entry.slices.some(({ block }) => isGone(join(folder, domainPath("block", block))));
-    // Only for a rebuilt index can a repair bring back what it does not name.
-    const wasRebuilt = snapshot.body.records.has(REPLACED_RECORD);
-    return !wasRebuilt || lost.has(gapsName(id)) || lost.has(`receipt ${key}`);
-  };
 }
 
 /** A run's results are its own, and so are the inputs that came with it. Those that it found in the store are not. */
@@ -78,7 +59,7 @@ export async function doomedBy(
   const doomed = new KeySet();
   const opened = new Set<ArtifactKey>();
   const [lost, unread] = [new Set<ArtifactKey>(), new Set<ArtifactKey>()];
-  const isAccepted = acceptedLosses(registry.home, open);
+  const isAccepted = acceptedLosses(registry.home, open.store, data);
   const noting =
     (noted: Set<ArtifactKey>): IsLost =>
     (key, recordsOf) => {

@@ -278,14 +278,74 @@ it("gets a single file again that was lost with its index", async () => {
   const note = await world.put("laptop", "a single file");
   const added = stored().filter((path) => !before.includes(path));
   await world.all("laptop sync usb", "desk sync usb");
+  await world.do(`laptop publish ${note}`);
   for (const path of added) world.lose(path);
   await world.all(
     "laptop audit --repair --accept-loss",
+    `laptop unpublish ${note}`,
+    "laptop export --to export",
     "laptop sync usb",
     "desk sync usb",
     "laptop sync usb",
   );
   expect(await world.get("laptop", note)).toBe("a single file");
+});
+
+/** Loses the blocks that `work` adds to a home: those of data, which are encrypted, or those of records. */
+async function losing(world, home, kind, work) {
+  const before = world.blocks(home);
+  const result = await work();
+  const added = world.blocks(home).filter((path) => !before.includes(path));
+  const lost = added.filter((path) => (world.bytes(path)[10] === 1) === (kind === "data"));
+  return [result, () => lost.forEach((path) => world.lose(path))];
+}
+
+it("names what is not whole and so is not sent, and sends it once it is repaired", async () => {
+  const world = await machines();
+  const [keys, lose] = await losing(world, "laptop", "data", async () => [
+    await rescue(world, "laptop", { "own/file": "the only copy" }),
+    await world.put("laptop"),
+  ]);
+  await world.do("laptop backup backup --with-data");
+  await world.put("laptop");
+  lose();
+  expect(await world.do("laptop sync usb")).toMatchObject({ damaged: keys, problems: [{}, {}] });
+  expect((await world.do("laptop sync")).machines.find(({ name }) => name === "desk").lacks).toBe(3);
+  await world.do("laptop audit --repair --from backup");
+  expect(new Set((await world.do("laptop sync usb")).sent)).toEqual(new Set(keys));
+});
+
+it("goes on once the loss of a receipt and a snapshot is accepted, and gets the receipt again", async () => {
+  const world = await machines();
+  const [own, lose] = await losing(world, "desk", "records", () =>
+    rescue(world, "desk", { "own/file": "own" }),
+  );
+  await world.all("desk sync usb", "laptop sync usb");
+  const note = await world.put("desk");
+  const { id } = (await world.do("desk sync")).machines.find(({ name }) => name === "desk");
+  const snapshots = world.files(`desk/domains/${id}`).filter((path) => /\d\.snap$/.test(path));
+  await world.all(`desk publish ${note}`, "desk domain create archive");
+  world.lose(snapshots.sort().at(-1));
+  lose();
+  await world.fails("desk export --to export --domain personal", "invalid", "block.missing");
+  await world.all(
+    "desk audit --repair --accept-loss",
+    "desk export --to export --domain personal",
+    `desk migrate ${note} --from personal --to archive`,
+  );
+  expect((await world.do("desk sync usb")).sent).toEqual([note]);
+  await world.all("laptop sync usb", "desk sync usb");
+  expect(await restored(world, "desk", own, "file")).toBe("own");
+});
+
+it("imports again, after a warning, what a recovery left out", async () => {
+  const world = await machines();
+  const { file } = await imported(world);
+  await world.do("laptop backup backup");
+  world.remove("laptop");
+  await world.do("laptop recover backup");
+  expect((await world.do("laptop import export")).review.warnings.join()).toMatch(/has lost its import/);
+  expect(await world.get("laptop", file)).toBe("a price list");
 });
 
 it("gives other words, and asks for approval, once roots have declared a machine's key lost", async () => {

@@ -1,6 +1,10 @@
-/** Decides which of a domain's blocks nothing needs. It stops at anything that it cannot read, so no needed block is freed. */
+/**
+ * Decides which of a domain's blocks nothing needs. So that no needed block is freed, it stops at anything that it cannot
+ * read, unless the operator has accepted that loss.
+ */
 import { join } from "node:path";
 import { commonsOf, historyOf } from "../../../core/host/records/commons.ts";
+import { acceptedLosses, type IsLost } from "../../../core/host/records/inventory.ts";
 import { peersOf, publicationOf } from "../../../core/host/records/peers.ts";
 import type { Registry } from "../../../core/host/records/registry.ts";
 import { forgottenIn } from "../../../core/host/records/repack-orders.ts";
@@ -8,7 +12,7 @@ import type { Progress } from "../../../core/progress.ts";
 import { CompartmentReader } from "../../../core/store/blocks/compartment.ts";
 import { sizeIfThere } from "../../../core/store/disk/disk.ts";
 import { domainFileStore, idsIn } from "../../../core/store/disk/stored-files.ts";
-import type { DataKeys, DomainStore, IndexEntry } from "../../../core/store/domain/domain-store.ts";
+import type { DataKeys, IndexEntry } from "../../../core/store/domain/domain-store.ts";
 import { repackedIn } from "../../../core/store/domain/repacked.ts";
 import { REPLACED_RECORD } from "../../../core/store/domain/replaced-segments.ts";
 import { readCommit } from "../../../core/store/domain/snapshot-file.ts";
@@ -55,7 +59,9 @@ export async function planGc(
     else dead.add(key);
   }
   const forgotten = forgottenIn(registry.signerFor(domain).store());
-  for (const [key, reason] of dead.size > 0 ? neededKeys(registry, open, new Set(dead), forgotten) : []) {
+  const isLost = acceptedLosses(registry.home, store, data);
+  const needs = dead.size > 0 ? neededKeys(registry, open, new Set(dead), forgotten, isLost) : [];
+  for (const [key, reason] of needs) {
     if (dead.delete(key)) kept.set(key, reason);
     await progress.breathe();
   }
@@ -96,16 +102,13 @@ export async function planGc(
 
 type Need = [key: ArtifactKey, reason: Reason, receipt?: ArtifactKey];
 
-/** Whether to go on without an artifact of the domain's data or, with `recordsOf`, a record of that store. */
-export type IsLost = (key: ArtifactKey, recordsOf?: DomainStore) => boolean;
-
 /** Every key that a receipt, an import or a living tree names. `dead` are the artifacts that need nothing themselves. */
 export function* neededKeys(
   registry: Registry,
   { domain, store, data }: OpenDomain,
   dead: Pick<Set<ArtifactKey>, "has">,
   forgotten: Pick<Set<ArtifactKey>, "has">,
-  isLost?: IsLost,
+  isLost: IsLost,
 ): Generator<Need> {
   const opened = new Set<ArtifactKey>();
   function* all(key: ArtifactKey, isTree: boolean, reason: Reason, receipt?: ArtifactKey): Generator<Need> {
@@ -127,8 +130,10 @@ export function* neededKeys(
   for (const joined of commonsOf(domain)) yield [joined.history, "import"];
   // A peer's next export may count on our having these, and as Common's witness we would have to send them.
   const imported = [
-    ...peersOf(domain).map((place) => publicationOf(place, data)),
-    ...commonsOf(domain).flatMap((joined) => historyOf(joined, data).publications),
+    ...peersOf(domain).flatMap((place) => (isLost(place.publication) ? [] : publicationOf(place, data))),
+    ...commonsOf(domain).flatMap((joined) =>
+      isLost(joined.history) ? [] : historyOf(joined, data).publications,
+    ),
   ];
   for (const { key, kind } of imported.flatMap(({ entries }) => entries))
     yield* all(key, kind === "tree", "import");

@@ -12,6 +12,7 @@ import {
 } from "../../../core/authority/publication.ts";
 import { toCbor } from "../../../core/codec/buffers.ts";
 import type { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
+import { absentBlocks } from "../../../core/host/records/absent-data.ts";
 import {
   forkBetween,
   isAccepted,
@@ -21,6 +22,7 @@ import {
   type PeerFork,
   type RecordedFork,
 } from "../../../core/host/records/domain-forks.ts";
+import { acceptedLosses } from "../../../core/host/records/inventory.ts";
 import { peers, peersOf, placeOf, publicationOf, type Peer } from "../../../core/host/records/peers.ts";
 import type { LocalDomain, Registry } from "../../../core/host/records/registry.ts";
 import { requireAllowed } from "../../../core/host/requests/gate.ts";
@@ -57,6 +59,16 @@ interface Imported {
   publication: Publication;
 }
 
+/** Nothing if its loss was accepted or a recovery left it out. The next import then starts afresh, and brings the files back. */
+export function lastImport(registry: Registry, open: OpenDomain, peer: DomainId): Publication | undefined {
+  const { domain, store, data } = open;
+  const place = placeOf(domain, peer);
+  if (!place || acceptedLosses(registry.home, store, data)(place.publication)) return undefined;
+  const leftOut = absentBlocks(registry).flatMap(({ blocks }) => blocks);
+  const isLeftOut = data.find(place.publication)?.slices.some(({ block }) => leftOut.includes(block));
+  return isLeftOut ? undefined : publicationOf(place, data);
+}
+
 /** The last import from a peer in each of the home's domains that has one. */
 export async function importsFrom(session: Session, registry: Registry, peer: DomainId): Promise<Imported[]> {
   const found: Imported[] = [];
@@ -64,7 +76,8 @@ export async function importsFrom(session: Session, registry: Registry, peer: Do
     const place = placeOf(domain, peer);
     if (!place) continue;
     const into = await openDomain(session, domain);
-    found.push({ into, place, publication: publicationOf(place, into.data) });
+    const last = lastImport(registry, into, peer);
+    if (last) found.push({ into, place, publication: last });
   }
   return found;
 }
@@ -89,7 +102,7 @@ export async function prepareImport(session: Session, options: ImportOptions): P
     const { number } = shipment.document.snapshot.body;
     return {
       review,
-      selfApproved: !registry.authority && !taking.acceptsFork,
+      selfApproved: !registry.authority && !taking.needsApproval,
       rehearse,
       async commit(approval): Promise<Committed> {
         const receipt = await updateDomain(session, signer, async (signing, update) => {
@@ -120,7 +133,7 @@ interface Offer extends Pick<ImportOptions, "medium" | "acceptFork"> {
 export interface Taking {
   rows: Row[];
   warnings: string[];
-  acceptsFork: boolean;
+  needsApproval: boolean;
   facts: Record<string, unknown>;
   rehearse: () => Promise<void>;
   /** Gives what the receipt is to carry, which is nothing if the domain had it all. */
@@ -205,6 +218,15 @@ function takingOf(
     withPack(medium, shipment, (pack) => takeEntries(pack, sink, offered, session.progress, held));
 
   const [fork] = forks;
+  const lost = last ? undefined : placeOf(target, id);
+  const doubts = [
+    ...(fork ? [forkWarning(name, fork)] : []),
+    ...(lost
+      ? [
+          `This home has lost its import of snapshot ${lost.number} of ${name}, so a fork, a rollback or a retired key would not show. Compare the public hash with its owner.`,
+        ]
+      : []),
+  ];
   return {
     rows: [
       row("Snapshot", last && last.place.number !== number ? `${last.place.number} -> ${number}` : number),
@@ -216,8 +238,8 @@ function takingOf(
       ...(withdrawn > 0 ? [row("Withdrawn", `${withdrawn}; the copies here stay`)] : []),
       row("Into", `${target.name}, read-only`),
     ],
-    warnings: [...(fork ? [forkWarning(name, fork)] : []), ...modeWarnings(currentDam(offered.chain))],
-    acceptsFork: fork !== undefined,
+    warnings: [...doubts, ...modeWarnings(currentDam(offered.chain))],
+    needsApproval: doubts.length > 0,
     facts: {
       peer: id,
       name,

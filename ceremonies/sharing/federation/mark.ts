@@ -44,11 +44,17 @@ export async function prepareMark(
   if (type === "publish") await requireMayPublish(session, domain);
   else requireAllowed(domain, "write");
   const open = await openDomain(session, domain);
-  const entry = requireEntry(open, key);
-  requireMarkable(open, type, entry);
+  // One that the index has lost would otherwise stop every export.
+  const isLost = type === "unpublish" && open.marks.has("publish", key) && !open.data.find(key);
+  const entry = isLost ? undefined : requireEntry(open, key);
+  if (entry) requireMarkable(open, type, entry);
 
   const { title, state, warning } = WORDING[type];
-  const what = entry.tag === "tree" ? "a folder, with all that it holds" : formatSize(entry.size);
+  const what = !entry
+    ? "lost"
+    : entry.tag === "tree"
+      ? "a folder, with all that it holds"
+      : formatSize(entry.size);
   const changed = !open.marks.has(type, key);
   const snapshot = open.store.snapshot.body.number + (changed ? 1 : 0);
   const section = { heading: "Artifact", rows: [row("Key", key), row("It is", what)] };

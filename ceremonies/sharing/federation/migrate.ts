@@ -2,6 +2,7 @@
 import { ENCRYPTED } from "../../../core/authority/own-domains.ts";
 import type { PublishedEntry } from "../../../core/authority/publication.ts";
 import { formatSize } from "../../../core/codec/quantities.ts";
+import { acceptedLosses } from "../../../core/host/records/inventory.ts";
 import { receiptsIn, storedReceipt, valuesOf } from "../../../core/host/records/receipt-log.ts";
 import type { Registry } from "../../../core/host/records/registry.ts";
 import { requireAllowed } from "../../../core/host/requests/gate.ts";
@@ -108,17 +109,18 @@ export async function prepareMigration(
 /** The source domain's own receipts, and those that came to it by import or migration. */
 function receiptFilesNaming(
   registry: Registry,
-  { domain, data }: OpenDomain,
+  { domain, store, data }: OpenDomain,
   { key }: PublishedEntry,
 ): Buffer[] {
   const signing = registry.signerFor(domain).store();
   const files: Buffer[] = [];
-  for (const { receipt, file } of receiptsIn(signing)) {
+  for (const { receipt, file } of receiptsIn(registry.home, signing)) {
     if (receipt.target === domain.id && valuesOf(receipt).some((value) => value.key === key))
       files.push(signing.records.readWhole(file, LIMITS.documentBytes));
   }
+  const isLost = acceptedLosses(registry.home, store, data);
   for (const held of data.entries()) {
-    if (held.tag !== "receipt-file") continue;
+    if (held.tag !== "receipt-file" || isLost(held.key)) continue;
     const bytes = data.readWhole(held.key, LIMITS.documentBytes);
     if (valuesOf(fromCbor(receiptFile, bytes).receipt).some((value) => value.key === key)) files.push(bytes);
   }

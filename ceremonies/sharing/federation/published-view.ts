@@ -1,4 +1,4 @@
-/** Works out what a domain has published as of one snapshot. The same snapshot always gives the same result. */
+/** Works out what a domain has published as of one snapshot. The same snapshot gives the same result, unless a receipt is lost. */
 import { createHmac } from "node:crypto";
 import { commitToContents, type ContentsProof } from "../../../core/authority/contents-proof.ts";
 import {
@@ -43,7 +43,7 @@ export async function publishedView(
     .map((key) => entryFor(requireEntry(open, key)));
   const signer = registry.signerFor(domain);
   const signing = signer.id === domain.id ? store : signer.store();
-  const { receipts, withheld } = publishedReceipts(open, signing, artifacts);
+  const { receipts, withheld } = publishedReceipts(registry, open, signing, artifacts);
   // A receipt file that was put and published as a file is listed once.
   const entries = [...new Map([...artifacts, ...receipts].map((entry) => [entry.key, entry])).values()];
   const history = store
@@ -87,13 +87,14 @@ function* visibleFiles({ data, marks }: OpenDomain): Generator<IndexEntry> {
 
 /** A receipt names its inputs and outputs by hash, so it leaves only when all of them do. */
 function publishedReceipts(
+  { home }: Registry,
   { domain, store, data }: OpenDomain,
   signing: DomainStore,
   artifacts: PublishedEntry[],
 ): { receipts: PublishedEntry[]; withheld: number } {
   if (artifacts.length === 0) return { receipts: [], withheld: 0 };
   const { number } = store.snapshot.body;
-  const runs = [...receiptsIn(signing)].filter(
+  const runs = [...receiptsIn(home, signing)].filter(
     ({ receipt: { target, targetSnapshot } }) =>
       target === domain.id && (signing === store || (targetSnapshot?.number ?? Infinity) <= number),
   );

@@ -189,7 +189,9 @@ async function prepareFollowing(session: Session, medium: Medium, id: DomainId):
       throw forked(offered.shown(snapshotPath(later[0])), had);
     const checked = await checkHistory(id, sources, later.at(-1) ?? Math.max(had, 1), progress);
     const isNew = (path: string): boolean =>
-      !isKept(path) || ![path, parityPath(path)].every((file) => exists(join(folder, file)));
+      !isKept(path) ||
+      ![path, parityPath(path)].every((file) => exists(join(folder, file))) ||
+      (offered.paths.has(path) && !readableOr(() => soundFile(id, [own], path)));
     const wanted = [...checked.needs.keys()].filter(isNew);
     const sizes = await progress.each("Checking", wanted, (path) => soundFile(id, sources, path).length);
     return { history: checked, paths: wanted, size: sizes.reduce((sum, one) => sum + one, 0) };

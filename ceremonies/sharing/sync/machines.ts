@@ -130,13 +130,13 @@ export async function machineStatuses(session: Session, wanted?: string): Promis
   const domain = syncingDomain(registry, wanted);
   const machines = machinesOf(domain);
   if (machines.length === 0) return [];
-  const { items, reports } = await takeStock(session, registry, domain);
+  const { items, damaged, reports } = await takeStock(session, registry, domain);
   return machines.map(({ id, name, chain, retired }) => {
     const words = wordsOfChain(id === domain.id ? domain.chain : chain);
     if (retired || id === domain.id) return { id, name, words, state: retired ? "retired" : "this machine" };
     const { has, forgot } = reportOf(reports, id);
     const settled = new Set([...has, ...forgot]);
-    const lacks = [...items.keys()].filter((key) => !settled.has(key)).length;
+    const lacks = [...items.values(), ...damaged].filter(({ key }) => !settled.has(key)).length;
     return { id, name, words, state: "active", lacks };
   });
 }

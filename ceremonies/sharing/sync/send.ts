@@ -137,20 +137,36 @@ export async function send(
   const { name, bytes = 0, items = [] } = written ?? {};
   const sent = new Set(items.map(({ key }) => key));
   const left = due.filter(({ key }) => !sent.has(key));
+  // If another machine has it, that one passes it on.
+  const damaged = stock.damaged.filter(
+    (item) =>
+      isVisible(item) &&
+      targets.some(({ wants }) => wants(item)) &&
+      !others.some(({ has }) => has.has(item.key)),
+  );
   Object.assign(facts, {
     sent: [...sent],
     sent_bytes: bytes,
     folder: name,
     left: left.length,
+    damaged: damaged.map(({ key }) => key),
     removed: spent.length,
   });
   for (const { key } of left) problems.push({ path: shortId(key), problem: "the medium has no room for it" });
+  for (const { key } of damaged)
+    problems.push({
+      path: shortId(key),
+      problem: "some of its data is missing here, which `asl audit` shows",
+    });
   const what = items[0] ? describeEntries(items) : "this machine's report";
   return [
     row("Wrote", name ? `${what} in ${name}, ${formatSize(bytes)}` : "nothing new"),
     ...(spent[0] ? [row("Removed", `${count(spent.length, "folder")} that no machine needs`)] : []),
     ...(left[0]
       ? [row("No room for", `${count(left.length, "item")}; sync again, or use a larger medium`)]
+      : []),
+    ...(damaged[0]
+      ? [row("Not whole here", `${describeEntries(damaged)}; repair this home, and sync again`)]
       : []),
   ];
 }

@@ -4,6 +4,7 @@ import { toCbor } from "../../../core/codec/buffers.ts";
 import { decryptWith, encryptTo, type AgeIdentity } from "../../../core/crypto/age.ts";
 import { readEdge } from "../../../core/graph/graph.ts";
 import type { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
+import { acceptedLosses } from "../../../core/host/records/inventory.ts";
 import { receiptsIn, receiptsOn, valuesOf } from "../../../core/host/records/receipt-log.ts";
 import type { LocalDomain, Registry } from "../../../core/host/records/registry.ts";
 import { forgottenIn } from "../../../core/host/records/repack-orders.ts";
@@ -54,8 +55,14 @@ async function readHeard({ store }: OpenDomain, identities: AgeIdentity[]): Prom
   return opened ? fromCbor(heard, opened) : { reports: [], snapshot: 0 };
 }
 
-export async function writeReports(writer: DomainWriter, reports: Signed<Report>[]): Promise<void> {
-  const plain = toCbor(heard, { reports, snapshot: writer.lastSnapshot?.number ?? 0 });
+export async function writeReports(
+  writer: DomainWriter,
+  stock: Stock,
+  reports: Signed<Report>[],
+): Promise<void> {
+  // No report names a loose artifact that is damaged, so it must be looked for again, to travel once it is repaired.
+  const isCovered = stock.damaged.every(({ file }) => file);
+  const plain = toCbor(heard, { reports, snapshot: (isCovered && writer.lastSnapshot?.number) || 0 });
   await writer.setRecord(REPORTS_RECORD, await encryptTo([writer.dam.ageRecipient], plain), "record");
 }
 
@@ -65,8 +72,12 @@ export async function writeReports(writer: DomainWriter, reports: Signed<Report>
  */
 function looseArtifacts(registry: Registry, open: OpenDomain, keys: DataKeys, after: number): ArtifactKey[] {
   const { folder, id, snapshot } = open.store;
-  const at = (number: number): Snapshot => readCommit(folder, id, number).snapshot.body;
-  const signed = Array.from(receiptsIn(registry.signerFor(open.domain).store()), ({ receipt }) => receipt);
+  const at = (number: number): Snapshot | undefined =>
+    readableOr(() => readCommit(folder, id, number).snapshot.body);
+  const signed = Array.from(
+    receiptsIn(registry.home, registry.signerFor(open.domain).store()),
+    ({ receipt }) => receipt,
+  );
   const own = signed.filter(({ target }) => target === id);
   const covered = new Set(
     own
@@ -75,7 +86,10 @@ function looseArtifacts(registry: Registry, open: OpenDomain, keys: DataKeys, af
   );
   const added = new Map<number, number>();
   for (let number = Math.max(after, 1) + 1; number <= snapshot.body.number; number++) {
-    const amount = covered.has(number) ? 0 : at(number).usage.artifacts - at(number - 1).usage.artifacts;
+    if (covered.has(number)) continue;
+    const [now, before] = [at(number), at(number - 1)];
+    // Where a snapshot is lost, each file of the commit counts as one that was put.
+    const amount = now && before ? now.usage.artifacts - before.usage.artifacts : 1;
     if (amount > 0) added.set(number, amount);
   }
   const [first] = added.keys();
@@ -94,7 +108,7 @@ function looseArtifacts(registry: Registry, open: OpenDomain, keys: DataKeys, af
     const isPut = tag === "data" && added.get(since) === 1 && !named.has(key);
     return isPut || tag === "receipt-file" ? [key] : [];
   };
-  const earlier = at(first - 1).segments.data;
+  const earlier = at(first - 1)?.segments.data ?? [];
   const later = snapshot.body.segments.data.filter((segment) => !earlier.includes(segment));
   const reader = new CompartmentReader(domainFileStore(folder), later, keys);
   try {
@@ -123,9 +137,13 @@ export interface Stock extends OpenDomain {
   holding: (part: Part) => Holding;
   /** The items that are here whole. */
   items: Map<ArtifactKey, Item>;
+  /** The rescues, runs, files and trees that cannot be sent, since some of their data is not here. */
+  damaged: Item[];
   forgot: Set<ArtifactKey>;
   /** The receipts that this machine lists, whether or not it has their data. */
   listed: Set<ArtifactKey>;
+  /** Those of them whose loss was accepted, each with the domain whose records held it. */
+  lost: Map<ArtifactKey, DomainId>;
   /** As of the last sync, this machine's own too. */
   reports: Signed<Report>[];
 }
@@ -140,12 +158,19 @@ export async function takeStock(session: Session, registry: Registry, domain: Lo
   const open = await openDomain(session, domain);
   const { dataKeys, identities } = await session.keyring.secretsOf(domain.id);
   const { reports, snapshot } = await readHeard(open, identities);
-  const receipts = [...receiptsOn(registry, domain)];
-  const listed = new Set(receipts.map(({ key }) => key));
-  const { has, forgot: given } = reportOf(reports, domain.id);
-  const loose = [...has, ...given, ...looseArtifacts(registry, open, dataKeys, snapshot)].filter(
-    (key) => !listed.has(key),
+  const isAccepted = acceptedLosses(registry.home, open.store);
+  const lost = new Map<ArtifactKey, DomainId>();
+  const isLost = (key: ArtifactKey, store: DomainStore, part = key): boolean => {
+    if (isAccepted(part, store)) lost.set(key, store.id);
+    return lost.has(key);
+  };
+  const receipts = [...receiptsOn(registry, domain, isLost)].filter(
+    ({ key, store, file }) => !isLost(key, store, file),
   );
+  const listed = new Set([...receipts.map(({ key }) => key), ...lost.keys()]);
+  const { has, forgot: given } = reportOf(reports, domain.id);
+  const found = looseArtifacts(registry, open, dataKeys, snapshot);
+  const loose = [...new Set([...has, ...given, ...found])].filter((key) => !listed.has(key));
 
   const forgotten = forgottenIn(registry.signerFor(domain).store());
   const [gone, wasGiven] = [[...listed].filter((key) => forgotten.has(key)), new Set(given)];
@@ -177,5 +202,8 @@ export async function takeStock(session: Session, registry: Registry, domain: Lo
     for (const key of opened) whole.add(key);
     items.set(item.key, item);
   }
-  return { ...open, holding, items, forgot, listed, reports };
+  const damaged = candidates.filter(
+    ({ key, kind, file }) => !items.has(key) && !forgot.has(key) && (file || kind !== "receipt"),
+  );
+  return { ...open, holding, items, damaged, forgot, listed, lost, reports };
 }

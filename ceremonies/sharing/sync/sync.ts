@@ -255,10 +255,10 @@ async function prepareTaking(session: Session, options: SyncOptions, checked: Ch
   ];
   const record = async (signing: DomainWriter, writer: DomainWriter): Promise<Item[]> => {
     await withSyncPacks(medium, folders, (packs) => storeArrivals(writer, packs, arrivals, progress));
-    await listReceipts(writer, stock, roster, arrivals, signing.transaction.receipts().length);
+    await listReceipts(signing, writer, stock, roster, arrivals);
     for (const [marked, type] of changes) await writer.mark(type, marked);
     await writer.setDocument(MACHINES_RECORD, machinesRecord, { machines });
-    await writeReports(writer, reports);
+    await writeReports(writer, stock, reports);
     return [toRecord("machines", machinesRecord, { machines })];
   };
   const publishes = [...changes.values()].includes("publish");

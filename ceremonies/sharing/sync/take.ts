@@ -92,26 +92,29 @@ export async function storeArrivals(
   }
 }
 
-/** The machines' receipts go among the records too, which list them with no passphrase. */
+/** The machines' receipts go among the records too, which list them with no passphrase. One that was lost goes back where it lay. */
 export async function listReceipts(
+  signing: DomainWriter,
   writer: DomainWriter,
   stock: Stock,
   roster: Roster,
   arrivals: Arrival[],
-  after: number,
 ): Promise<void> {
-  const { records } = writer.transaction;
+  const after = signing.transaction.receipts().length;
   const receipts = syncedTo(stock.domain);
   const arrived = arrivals.flatMap(({ key, file, stored }) =>
-    file && stored && !stock.listed.has(key) ? stored : [],
+    file && stored && (!stock.listed.has(key) || stock.lost.has(key)) ? stored : [],
   );
   for (const stored of arrived.sort((a, b) => a.time.localeCompare(b.time) || a.file.index - b.file.index)) {
     const { receipt, program } = stored.file;
+    const keeper = stock.lost.get(stored.key);
+    const { records } = (keeper === signing.id ? signing : writer).transaction;
     // A repair keeps out what is tagged as a receipt and is not in the domain's own log.
     await records.put(toCbor(receiptSchema, receipt), "record");
     await records.put(program, "program");
     const { key: file } = await records.put(stored.bytes, "record");
-    receipts.push({ receipt: stored.key, file, machine: roster.get(receipt.target)?.name ?? "", after });
+    if (!keeper)
+      receipts.push({ receipt: stored.key, file, machine: roster.get(receipt.target)?.name ?? "", after });
   }
   if (receipts.length > 0) await writer.setDocument(SYNCED_RECORD, syncedRecord, { receipts });
 }

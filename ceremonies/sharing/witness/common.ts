@@ -29,7 +29,6 @@ import {
   summarize,
   type Joined,
 } from "../../../core/host/records/commons.ts";
-import { placeOf, publicationOf } from "../../../core/host/records/peers.ts";
 import type { LocalDomain, Registry } from "../../../core/host/records/registry.ts";
 import { LIMITS } from "../../../core/limits.ts";
 import { fromCbor } from "../../../verify/codec/schema.ts";
@@ -41,6 +40,7 @@ import { row, type Row } from "../../frame/ceremony.ts";
 import { openDomain, type OpenDomain } from "../../frame/open-domain.ts";
 import { toRecord, type Item } from "../../frame/record-program.ts";
 import type { Session } from "../../frame/session.ts";
+import { lastImport } from "../federation/import.ts";
 import { knownPeers, requireNotBarred } from "../federation/known-peer.ts";
 
 export interface CommonChoice {
@@ -108,9 +108,8 @@ export function objectionTo(check: () => unknown): string | undefined {
 export function keysKnownHere({ registry, open, history }: Place): MemberKeys {
   const known = [...registry.domains, ...knownPeers(registry)];
   const chains = policyOf(history).members.flatMap(({ domain }) => {
-    const place = placeOf(open.domain, domain);
-    const imported = place ? [publicationOf(place, open.data)] : [];
-    return [...known.filter(({ id }) => id === domain), ...imported].map(({ chain }) => chain);
+    const imported = lastImport(registry, open, domain);
+    return [...known.filter(({ id }) => id === domain), imported].flatMap((one) => one?.chain ?? []);
   });
   return chains.reduce(
     (all, chain) => (objectionTo(() => all.with([chain])) ? all : all.with([chain])),

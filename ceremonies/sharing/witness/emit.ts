@@ -19,7 +19,6 @@ import { rotationAt, type CommonHead, type Rotation } from "../../../core/author
 import { signObject } from "../../../core/crypto/sign-object.ts";
 import { ifFails } from "../../../core/errors.ts";
 import { heldSigner } from "../../../core/host/keys/secrets.ts";
-import { placeOf, publicationOf } from "../../../core/host/records/peers.ts";
 import type { LocalDomain } from "../../../core/host/records/registry.ts";
 import { requireGranted } from "../../../core/host/requests/gate.ts";
 import type { ArtifactSink } from "../../../core/store/format/artifacts.ts";
@@ -28,10 +27,10 @@ import type { Signer } from "../../../verify/crypto/ed25519.ts";
 import { refused } from "../../../verify/errors.ts";
 import { currentDam } from "../../../verify/objects/chain.ts";
 import { row, type Committed, type Prepared, type Row, type Section } from "../../frame/ceremony.ts";
-import type { OpenDomain } from "../../frame/open-domain.ts";
 import { commitRecords } from "../../frame/record-program.ts";
 import type { Session } from "../../frame/session.ts";
 import { copyEntry } from "../federation/copy-entries.ts";
+import { lastImport } from "../federation/import.ts";
 import { outgoingView, type PublishedView } from "../federation/published-view.ts";
 import {
   describeWitness,
@@ -64,11 +63,10 @@ interface Emission extends Place {
  * The files come from the witness's store, and nobody signs a ROTATION, so it could name any file there.
  * A domain may also have withdrawn one while the endorsements were gathered.
  */
-function requireStillPublished(one: Publication, open: OpenDomain, view: PublishedView): void {
+function requireStillPublished(one: Publication, { registry, open }: Place, view: PublishedView): void {
   const { snapshot, chain, entries } = one;
   const { domain } = snapshot.body;
-  const place = placeOf(open.domain, domain);
-  const latest = domain === open.domain.id ? view : place && publicationOf(place, open.data);
+  const latest = domain === open.domain.id ? view : lastImport(registry, open, domain);
   const published = new Set(latest?.entries.map(({ key, kind }) => key + kind));
   const gone = entries.find(({ key, kind }) => !published.has(key + kind));
   if (gone)
@@ -149,7 +147,7 @@ export async function prepareEmission(session: Session, emission: Emission): Pro
         await copyEntry(isOwn ? outgoing.view.sourceOf(entry) : open.data, pack, entry, session.progress);
     }
   };
-  for (const one of only ?? []) requireStillPublished(one, open, outgoing.view);
+  for (const one of only ?? []) requireStillPublished(one, emission, outgoing.view);
   // A snapshot whose files are gone could be stored and never written, and then nobody could endorse the next.
   if (only && rotation) await copy(publications, hashOnlySink());
   const chains = only && !rotation ? [] : keys.newSince(keysOf(history));

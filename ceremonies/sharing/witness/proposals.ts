@@ -15,10 +15,11 @@ import {
   isAccepted,
   recordCovering,
 } from "../../../core/host/records/domain-forks.ts";
-import { peersOf, publicationOf } from "../../../core/host/records/peers.ts";
+import { peersOf } from "../../../core/host/records/peers.ts";
 import { invalid, refused } from "../../../verify/errors.ts";
 import { privateRow, row, type Row } from "../../frame/ceremony.ts";
 import { describeEntries } from "../federation/copy-entries.ts";
+import { lastImport } from "../federation/import.ts";
 import { requireNotBarred } from "../federation/known-peer.ts";
 import type { Outgoing } from "../federation/published-view.ts";
 import { describeProposer, objectionTo, type Place } from "./common.ts";
@@ -47,12 +48,13 @@ export async function newProposals(
   { view, sign }: Outgoing,
 ): Promise<{ fresh: Publication[]; heldBack: string[] }> {
   const { registry, history } = place;
-  const { domain, data } = place.open;
+  const { domain } = place.open;
   const policy = policyOf(history);
   const reviewed = reviewsOf(domain, { id: commonId(history.policy) });
   const [fresh, heldBack] = [[] as Publication[], [] as string[]];
   for (const peer of peersOf(domain)) {
-    const offered = publicationOf(peer, data);
+    const offered = lastImport(registry, place.open, peer.domain);
+    if (!offered) continue;
     const accepted = acceptedFrom(history, peer.domain);
     const fork = accepted && forkBetween(accepted, offered);
     const review = reviewed.find(({ hash }) => hash === peer.hash);

@@ -74,7 +74,7 @@ export function definePromotion(command: CliCommand, cli: Cli): void {
     .flags(REQUEST_FLAGS)
     .inSession(async (session, wanted, options) => {
       const domain = session.read().domain(options.domain);
-      const rescues = rescuesToPromote(domain, wanted);
+      const rescues = rescuesToPromote(session, domain, wanted);
       const [medium, terms, report] = await beginRequest(cli, session, options, domain);
       const request = await requestPromotion(session, medium, terms, domain, rescues);
       const keys = rescues.map(({ key }) => key);

@@ -35,7 +35,7 @@ export function define(command: CliCommand, cli: Cli): void {
         cli,
         options,
         (session) => prepareSync(session, { ...options, medium }),
-        "did not fit",
+        "could not be sent",
       );
     });
 }

@@ -75,7 +75,7 @@ export const promoteRescues = (context: ConsoleContext): Promise<void> =>
     "Promote the rescues",
     ({ member }) => !!member,
     (session, medium, terms, domain) =>
-      requestPromotion(session, medium, terms, domain, rescuesToPromote(domain, [])),
+      requestPromotion(session, medium, terms, domain, rescuesToPromote(session, domain, [])),
   );
 
 export const reportDam = (context: ConsoleContext): Promise<void> =>

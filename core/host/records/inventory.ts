@@ -16,10 +16,12 @@ import { toCbor } from "../../codec/buffers.ts";
 import { exists } from "../../store/disk/disk.ts";
 import { keptFileExists, writeKeptFile } from "../../store/disk/kept-file.ts";
 import { parityPath } from "../../store/disk/parity-file.ts";
+import type { Compartment, DomainStore } from "../../store/domain/domain-store.ts";
 import { judgeLogEnd, listsBlocks, readLogFile } from "../../store/domain/log-file.ts";
+import { REPLACED_RECORD } from "../../store/domain/replaced-segments.ts";
 import { lastSnapshotNumber, readCommit } from "../../store/domain/snapshot-file.ts";
 import { readableOr } from "../../store/format/findings.ts";
-import { INDEX_FOLDER, snapshotPath } from "../../store/format/layout.ts";
+import { domainPath, INDEX_FOLDER, snapshotPath } from "../../store/format/layout.ts";
 import { CUSTODY_FOLDER, Home, ROOT_FOLDERS, VAULT_FOLDER } from "../home/home.ts";
 import { inspectHomeFile, readNoteFile } from "../home/kept-files.ts";
 import { displacedVault, hasLaterVault, hasVaultSums, isUnknownVault } from "../home/vault-sums.ts";
@@ -170,6 +172,23 @@ export const gapsName = (id: DomainId): string => `domains/${id}/${INDEX_FOLDER}
 
 export const hasAcceptedGaps = (home: Home, id: DomainId): boolean =>
   readInventory(home).lost.includes(gapsName(id));
+
+/** Whether to go on without an artifact or, with `recordsOf`, a record of that store. */
+export type IsLost = (key: ArtifactKey, recordsOf?: DomainStore) => boolean;
+
+/** `within` is a compartment of `store`. A repair has stored again all that it could read of a block whose loss was then accepted. */
+export function acceptedLosses(home: Home, store: DomainStore, within: Compartment = store.records): IsLost {
+  const lost = new Set(readInventory(home).lost);
+  return (key, recordsOf) => {
+    const { id, folder, snapshot } = recordsOf ?? store;
+    const isGone = (path: string): boolean => lost.has(home.pathOf(path)) && !exists(path);
+    const entry = (recordsOf?.records ?? within).find(key);
+    if (entry) return entry.slices.some(({ block }) => isGone(join(folder, domainPath("block", block))));
+    // Only for a rebuilt index can a repair bring back what it does not name.
+    const wasRebuilt = snapshot.body.records.has(REPLACED_RECORD);
+    return !wasRebuilt || lost.has(gapsName(id)) || lost.has(`receipt ${key}`);
+  };
+}
 
 /** Going on from an older snapshot would sign a second history, which needs the operator's approval. */
 export function requireNotBehind({ domains }: Inventory, id: DomainId, snapshot: number): void {

@@ -17,6 +17,8 @@ import {
 import { LIMITS } from "../../limits.ts";
 import type { DomainStore } from "../../store/domain/domain-store.ts";
 import { readableOr } from "../../store/format/findings.ts";
+import type { Home } from "../home/home.ts";
+import { acceptedLosses } from "./inventory.ts";
 import { syncedTo } from "./machines.ts";
 import { readStored, type LocalDomain, type Registry } from "./registry.ts";
 
@@ -115,8 +117,11 @@ export function findReceipt(among: Registry | LocalDomain, wanted: string, hint?
 /** A receipt of a signer's log, with its key and that of its receipt file. */
 type Logged = { receipt: Receipt; key: ArtifactKey; file: ArtifactKey };
 
-export function* receiptsIn(store: DomainStore): Generator<Logged> {
-  for (const { receipt: key, file } of store.receipts()) yield { receipt: receiptIn(store, key), key, file };
+/** It passes over those whose loss the operator has accepted. */
+export function* receiptsIn(home: Home, store: DomainStore): Generator<Logged> {
+  const isLost = acceptedLosses(home, store);
+  for (const { receipt: key, file } of store.receipts())
+    if (!isLost(key) && !isLost(file)) yield { receipt: receiptIn(store, key), key, file };
 }
 
 /** The records of `store` hold the receipt, its file and its program. */
@@ -126,7 +131,7 @@ export type ReceiptOn = Logged & { store: DomainStore };
 export function* receiptsOn(
   registry: Registry,
   domain: LocalDomain,
-  isLost: (key: ArtifactKey, store: DomainStore) => boolean = () => false,
+  isLost: (key: ArtifactKey, store: DomainStore) => boolean,
 ): Generator<ReceiptOn> {
   function* read(store: DomainStore, entries: Pick<HeldReceipt, "receipt" | "file">[]): Generator<ReceiptOn> {
     for (const { receipt: key, file } of entries.filter((one) => !isLost(one.receipt, store)))

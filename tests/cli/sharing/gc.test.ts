@@ -71,6 +71,23 @@ describe("gc", () => {
     expect(world.read("out/deed.txt")).toBe("the deed\n");
   });
 
+  it("goes on without a receipt and an import only once their loss is accepted", async () => {
+    const world = await node();
+    await world.all("peer domain create peer", "peer export --to usb", "n pin add usb");
+    const before = world.blocks("n");
+    await world.do("n import usb");
+    const lost = world.blocks("n").filter((path) => !before.includes(path) && world.bytes(path)[10] === 1);
+    const imported = world.blocks("n");
+    await world.do("n rescue papers");
+    lost.push(...world.blocks("n").filter((path) => !imported.includes(path)));
+    const key = await world.put("n");
+    await bury(world, [key]);
+    for (const path of lost) world.lose(path);
+    await world.fails("n gc", "invalid", "block.missing");
+    await world.do("n audit --repair --accept-loss");
+    expect((await world.do("n gc")).artifacts).toEqual([key]);
+  });
+
   it("keeps the files of a tree that can still be read, and a block that a living file shares", async () => {
     const world = await node();
     const alone = await world.put("n", "the deed\n");

@@ -40,7 +40,11 @@ it("follows later snapshots and new keys, reads nothing, and serves a repair", a
   await world.do("studio audit --repair --from spare");
   expect(await restored(world, "studio", deed, "deed.txt")).toBe(DEED);
 
-  world.lose(world.blocks("attic")[0]);
+  const [block] = world.blocks("attic");
+  world.write({ [block]: "decayed", [`${block}.par`]: "decayed" });
+  expect((await world.do("attic mirror spare")).files).toBe(1);
+
+  world.lose(block);
   await world.fails("attic audit", "invalid", "audit.damage", /^attic\/host/);
   await world.all("attic audit --repair --from spare", "attic audit");
 

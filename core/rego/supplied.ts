@@ -54,8 +54,8 @@ function isSubset(whole: Value, part: Value): boolean | undefined {
   return undefined;
 }
 
-const SEMVER =
-  /^v?(\d+)\.(\d+)\.(\d+)(?:-([\da-z-]+(?:\.[\da-z-]+)*)?)?(?:\+([\da-z-]+(?:\.[\da-z-]+)*)?)?$/i;
+const LABELS = /[\dA-Za-z-]+(?:\.[\dA-Za-z-]+)*/.source;
+const SEMVER = new RegExp(`^v?(\\d+)\\.(\\d+)\\.(\\d+)(?:-(${LABELS})?)?(?:\\+(?:${LABELS})?)?$`);
 
 /** A value that sorts as the version does: a release after its pre-releases, and numbers before words. */
 function versionOf(text: Value): Value | undefined {

@@ -30,8 +30,7 @@ export interface Moment {
 
 export function momentOf(value?: Value): Moment {
   const [given, named = ""] = Array.isArray(value) ? value : [value];
-  const whole = typeof given === "number" && Number.isInteger(given) ? BigInt(given) : given;
-  const [time, zone] = [in64Bits(operand(typeof whole === "bigint" && whole)), textOf(named)];
+  const [time, zone] = [in64Bits(operand(typeof given === "bigint" && given)), textOf(named)];
   const [seconds, fraction] = splitTime(time);
   const east = offsetAt(Number(seconds) * 1000, zone);
   return { time, zone, east, fraction, wall: new Date(Number(seconds) * 1000 + east) };

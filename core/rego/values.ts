@@ -53,9 +53,10 @@ export function parseValue(text: string): Value {
       return items.length > 0 ? new Set(items) : fields;
     }
     const token = tokens[at++] ?? "";
-    // The module's arithmetic can give 5 as 5.00.
-    const [, whole] = /^(-?\d+)(?:\.0+)?$/.exec(token) ?? [];
-    return whole ? BigInt(whole) : (JSON.parse(token) as Value);
+    // The module's arithmetic can give 5 as 5.00, and a time as 1.8961326e+18.
+    const [, whole, fraction = "", power = 0] = /^(-?\d+)(?:\.(\d*?)0*)?(?:e\+?(1?\d))?$/i.exec(token) ?? [];
+    const isInteger = whole && fraction.length <= Number(power);
+    return isInteger ? BigInt(whole + fraction.padEnd(Number(power), "0")) : (JSON.parse(token) as Value);
   };
   return next();
 }

@@ -129,6 +129,20 @@ ${Object.entries(OPERANDS)
     );
   });
 
+  test("a whole number with an exponent is an exact integer", () => {
+    const { scene, build, evaluate } = binaryIn(new Scene());
+    const input = { milliseconds: 1896132600123 };
+    scene.write({
+      "whole/policy.rego": `package asl
+at := time.format(input.milliseconds * 1e6)
+shown := sprintf("%d", [input.milliseconds * 1e3])
+steps := numbers.range_step(0, 1e2, 50)`,
+      "input.json": toJson(input),
+    });
+    build("whole");
+    expect(runBundle(scene.bytes("whole.tar.gz"), input, () => false)).toEqual(evaluate("whole"));
+  });
+
   test("sprintf shows every type of value as OPA does", () => {
     expect(differences(PRINTED, ours("printed").printed, theirs.printed).slice(0, 5)).toEqual([]);
   });

@@ -25,7 +25,7 @@ export function matchApproval<V extends Verdict>(verdict: V, expected: ExpectedA
   if (!found)
     throw refused(
       "approval.none",
-      `${but} approves nothing: it is of a ${receipt.ceremony} ceremony, ${receipt.outcome}`,
+      `${but} approves nothing: its ceremony is ${receipt.ceremony}, ${receipt.outcome}`,
     );
   if (keyOf(expected.intent) !== found.intent)
     throw invalid(

@@ -1,14 +1,14 @@
 import { readFileSync } from "node:fs";
 import { CommanderError } from "commander";
 import { requireAddressSpace } from "../core/address-space.ts";
-import { asAslError, systemCode } from "../core/errors.ts";
+import { asAslError } from "../core/errors.ts";
 import { describeHealed, onHealed, onWarning } from "../core/protections.ts";
 import { EXIT_CODES } from "./output/exit-codes.ts";
 import { Output } from "./output/output.ts";
 import { useFontMap } from "./output/safe-text.ts";
 import { buildProgram, readGlobals, usageError, withoutGroupName } from "./program.ts";
 import { Cli } from "./run/context.ts";
-import { stopSignal } from "./run/process.ts";
+import { exitWhenStdoutFails, stopSignal } from "./run/process.ts";
 
 /** Left alone, V8 lets garbage grow to several times the live heap. Set at launch, this flag would slow every start. */
 function limitHeapGrowthOnceBusy(): void {
@@ -26,11 +26,7 @@ async function main(given: string[]): Promise<void> {
     output.error(aslError);
     process.exitCode = EXIT_CODES[aslError.kind];
   };
-  process.stdout.on("error", (error) => {
-    // A reader such as `head` has all that it wants. Any other error means that the result was lost.
-    if (systemCode(error) !== "EPIPE") new Output(false).error(asAslError(error));
-    process.exit(systemCode(error) === "EPIPE" ? undefined : EXIT_CODES.failed);
-  });
+  exitWhenStdoutFails();
   try {
     requireAddressSpace();
     const fontMap = process.env.ASL_FONT_MAP;

@@ -55,10 +55,11 @@ export class Output {
     else if (this.json) this.#write(process.stdout, [safeJson(fields)]);
   }
 
-  /** Bytes that are the result itself, at the pace of whoever reads them. */
+  /** Bytes that are the result itself, at the pace of whoever reads them. A reader that leaves wants no more. */
   async bytes(piece: Uint8Array | string): Promise<void> {
     this.progress.clear();
-    if (!process.stdout.write(Buffer.from(piece))) await once(process.stdout, "drain");
+    if (!process.stdout.write(Buffer.from(piece)))
+      await once(process.stdout, "drain").catch(() => process.exit());
   }
 
   /** What went wrong, what became of the data, and what to do. */

@@ -1,12 +1,24 @@
 /** What the entries of asl and asl-gateway share. */
 import type { Command, CommanderError } from "commander";
+import { asAslError, systemCode } from "../../core/errors.ts";
 import { usage } from "../../verify/errors.ts";
+import { EXIT_CODES } from "../output/exit-codes.ts";
+import { Output } from "../output/output.ts";
 
 /** The first signal lets long work stop at a safe point. A second one ends the process, which the store also survives. */
 export function stopSignal(): AbortSignal {
   const controller = new AbortController();
   for (const signal of ["SIGINT", "SIGTERM"] as const) process.once(signal, () => controller.abort());
   return controller.signal;
+}
+
+/** When a reader such as `head` leaves, the command goes on to its own exit code. Any other error has lost the result. */
+export function exitWhenStdoutFails(): void {
+  process.stdout.on("error", (error) => {
+    if (systemCode(error) === "EPIPE") return;
+    new Output(false).error(asAslError(error));
+    process.exit(EXIT_CODES.failed);
+  });
 }
 
 export const usageMessage = ({ code, message }: CommanderError): string =>

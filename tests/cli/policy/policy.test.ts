@@ -125,6 +125,12 @@ test("an approval holds for one intent, audience and span of time, and is spent 
     new Set((await Promise.all(callers.map((one) => once(one, "exit")))).map(([status]) => status)),
   ).toEqual(new Set([0, 5]));
   scene.refuses(`${check(twin)} --spend ledger`, 5, "approval.spent");
+  const unread = spawn(process.execPath, [PROGRAM, ...`--json ${check(twin)} --spend ledger`.split(" ")], {
+    cwd: scene.dir,
+    env: scene.env,
+  });
+  unread.stdout.destroy();
+  expect(await once(unread, "exit")).toEqual([5, null]);
 
   const [receipt, trust] = [scene.bytes(`${usb}/RESPONSE/receipt.per`), scene.bytes("trust.yaml")];
   const onPage = shownVerdict(verdictOf(receipt, { trust: parseTrustFile(trust, "trust.yaml") }), false);

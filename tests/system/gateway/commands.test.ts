@@ -10,7 +10,7 @@ import { admit, hostScene, Scene } from "../../support/cli.ts";
 import { Progress } from "../../../core/progress.ts";
 import { Client } from "../../../gateway/protocol/client.ts";
 import { errorOfAsync } from "../../support/errors.ts";
-import { run, serve } from "../../support/gateway.ts";
+import { GATEWAY, run, serve } from "../../support/gateway.ts";
 import { launch } from "../page/browser.ts";
 
 async function started(scene = hostScene()) {
@@ -118,6 +118,20 @@ test("behind a proxy that fails, a second run sends and fetches only the rest", 
   expect(
     spawnSync("diff", ["-r", "mine", `usb/REQUESTS/${requests[0].name}`], { cwd: scene.dir }).status,
   ).toBe(0);
+});
+
+test("output that cannot be written gives an error code, and a reader that leaves changes none", () => {
+  const scene = new Scene();
+  const shell = (rest) =>
+    spawnSync("bash", ["-o", "pipefail", "-c", `"$0" "$1" ${rest}`, process.execPath, GATEWAY], {
+      cwd: scene.dir,
+      encoding: "utf8",
+    });
+  expect(shell("token new.token > /dev/full")).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("[io.no-room]"),
+  });
+  expect(shell("--json no-such-command | true").status).toBe(2);
 });
 
 test("collect claims no request that the medium has no room for", async () => {

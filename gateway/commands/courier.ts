@@ -11,6 +11,7 @@ import { readRulesFile } from "../../ceremonies/authority/update-rules.ts";
 import { row } from "../../ceremonies/frame/ceremony.ts";
 import { parsed } from "../../cli/run/arguments.ts";
 import { EXIT_INCOMPLETE } from "../../cli/output/exit-codes.ts";
+import { rowLines } from "../../cli/output/layout.ts";
 import { toCbor } from "../../core/codec/buffers.ts";
 import { fromPlain } from "../../core/codec/plain.ts";
 import { formatSize } from "../../core/codec/quantities.ts";
@@ -65,7 +66,7 @@ async function forEach<T extends { name: string }>(all: T[], advice: string, ste
   }
   const summary =
     requests.length > 0 ? `${count(requests.length, "request")}. ${advice}` : "There is no request.";
-  output.result({ requests }, [...requests.map(({ name, state }) => row(state, name)), summary]);
+  output.result({ requests }, [...rowLines(requests.map(({ name, state }) => row(state, name))), summary]);
 }
 
 async function collect(folder: string, options: Connection & { most: number }): Promise<void> {

@@ -1,6 +1,6 @@
 /** serve and token. */
 import { once } from "node:events";
-import { resolve } from "node:path";
+import { dirname, resolve } from "node:path";
 import { safeJson } from "../../cli/output/safe-text.ts";
 import { readDocument } from "../../core/host/home/documents.ts";
 import { fromYaml } from "../../verify/codec/yaml.ts";
@@ -44,6 +44,8 @@ command("serve", "run a gateway", "--store gateway --trust trust.yaml")
       throw badSettings("gateways on a bucket share their tokens, so give --config");
     const path = resolve(options.config ?? configIn(options.store));
     const config = fromYaml(configSchema, readDocument(path), path);
+    if (config.webhook?.secretFile)
+      config.webhook.secretFile = resolve(dirname(path), config.webhook.secretFile);
     const store = isBucket ? s3Store(options.store, process.env) : folderStore(options.store);
     await requireSafe(store, options.store);
     await offerTrust(store, trustFile, trust);

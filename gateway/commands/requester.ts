@@ -7,9 +7,10 @@ import { REQUEST } from "../../bundles/request/manifest.ts";
 import { readRequest, requestOn } from "../../bundles/request/read.ts";
 import { nextResponseName, responseOn } from "../../bundles/response.ts";
 import { readTrustFile } from "../../bundles/trust-file.ts";
-import { row, type Row } from "../../ceremonies/frame/ceremony.ts";
+import { row } from "../../ceremonies/frame/ceremony.ts";
 import { factsAt, signersOf } from "../../ceremonies/frame/examine.ts";
 import { parsed } from "../../cli/run/arguments.ts";
+import { rowLines } from "../../cli/output/layout.ts";
 import { seconds } from "../../core/codec/quantities.ts";
 import { knownTo } from "../../core/host/requests/requester.ts";
 import { timeOf } from "../../verify/codec/time.ts";
@@ -26,13 +27,15 @@ import { sourceOf, wholeRequest, wholeResponse } from "../queue/archives.ts";
 import { clientFor, output, program, progress, remoteCommand, type Connection } from "./program.ts";
 import { addBundle, withDownload } from "./receive.ts";
 
-/** A row for each text. */
-const rowsOf = (labelled: Record<string, string | string[] | undefined>): Row[] =>
-  Object.entries(labelled).flatMap(([label, texts = []]) => [texts].flat().map((one) => row(label, one)));
+/** A line for each text. */
+const linesOf = (labelled: Record<string, string | string[] | undefined>): string[] =>
+  rowLines(
+    Object.entries(labelled).flatMap(([label, texts = []]) => [texts].flat().map((one) => row(label, one))),
+  );
 
-function statusRows({ state, submitted, outcome, receipt, refusal }: Status): Row[] {
+function statusLines({ state, submitted, outcome, receipt, refusal }: Status): string[] {
   const said = outcome && `${outcome} (not verified)`;
-  return rowsOf({ State: state, Submitted: submitted, Outcome: said, Receipt: receipt, Error: refusal });
+  return linesOf({ State: state, Submitted: submitted, Outcome: said, Receipt: receipt, Error: refusal });
 }
 
 type Waiting = Connection & { wait?: number };
@@ -79,13 +82,13 @@ remoteCommand("submit", "send a request, or go on sending it", "usb")
       return client.upload(sourceOf(bundle, REQUEST), (body) => client.call("submit", { id, body }));
     });
     const advice = "Keep this ticket, which fetches the response. Submitting the same files prints it again.";
-    output.result({ ticket, ...status }, [...statusRows(status), advice, ticket]);
+    output.result({ ticket, ...status }, [...statusLines(status), advice, ticket]);
   });
 
 ticketCommand("status", "say how far a request has come", "TICKET --wait 1h").action(
   async (ticket: string, options: Waiting) => {
     const status = await statusOf(ticket, options);
-    output.result(status, statusRows(status));
+    output.result(status, statusLines(status));
   },
 );
 
@@ -97,13 +100,13 @@ remoteCommand("simulate", "try a request against the published rules", "usb --tr
     const result = await clientFor(options).call("simulate", { input });
     const { verdict, deny, defer, asked } = result;
     output.result(result, [
-      ...rowsOf({ Verdict: verdict, deny, defer, "Taken as no": asked }),
+      ...linesOf({ Verdict: verdict, deny, defer, "Taken as no": asked }),
       "This promises nothing: the host also has rules that are not published, and its operator decides.",
     ]);
   });
 
 ticketCommand("fetch", "write a request's response to a medium", "TICKET usb --wait 2d")
-  .argument("<medium>", "a folder, or a .tar, .tar.gz or .zip file; best the one with the request")
+  .argument("<medium>", "a folder or a .tar file, best the one with the request")
   .action(async (ticket: string, path: string, options: Waiting) => {
     const [client, medium] = [clientFor(options), await openMedium(path, { create: true })];
     if (path.startsWith("/dev/") && !medium.folder)
@@ -121,5 +124,5 @@ ticketCommand("fetch", "write a request's response to a medium", "TICKET usb --w
         addBundle(medium, folder, await wholeResponse(contents, { id, progress })),
       );
     const advice = `${folder} is on the medium. Check it with \`asl verify\`, and a trust file whose words you have compared.`;
-    output.result({ ...status, folder }, [...statusRows(status), advice]);
+    output.result({ ...status, folder }, [...statusLines(status), advice]);
   });

@@ -1,7 +1,6 @@
 /** JSON-RPC 2.0's messages (https://www.jsonrpc.org/specification), our errors inside them, and where they may go. */
 import { EXIT_CODES } from "../../cli/output/exit-codes.ts";
 import { fromPlain } from "../../core/codec/plain.ts";
-import { concat } from "../../verify/codec/bytes.ts";
 import { struct } from "../../verify/codec/schema-containers.ts";
 import { AslError, failed, invalid, type ErrorCode, type ErrorKind } from "../../verify/errors.ts";
 import { METHODS, type Method } from "./methods.ts";
@@ -24,7 +23,9 @@ export async function readAtMost(from: AsyncIterable<Uint8Array>, most: number):
     if ((size += piece.length) > most) return undefined;
     pieces.push(piece);
   }
-  return concat(pieces) as Bytes;
+  const whole = new Uint8Array(size);
+  pieces.reduce((at, piece) => (whole.set(piece, at), at + piece.length), 0);
+  return whole;
 }
 
 const MOST_DEPTH = 64;

@@ -14,7 +14,7 @@ import { limits } from "../queue/gateway.ts";
 const name = matching(/^[a-z][a-z0-9-]{0,39}$/, "up to 40 small letters, digits and hyphens");
 const tokens = dictionary(artifactKey, name);
 const url = refine(text(), (given) => !webAddress(given) && "must be an http or https URL with no password");
-const webhook = optional(url);
+const webhook = optional(struct({ url, secretFile: optional(text()) }));
 
 export const config = refine(struct({ submitters: tokens, couriers: tokens, webhook, limits }), (read) => {
   const all = [...read.submitters, ...read.couriers].flat();

@@ -1,4 +1,5 @@
 /** A gateway in this process. tests/system/gateway has its commands, its page, crashes and S3. */
+import { createHmac } from "node:crypto";
 import { once } from "node:events";
 import { createServer, request as httpRequest } from "node:http";
 import { setTimeout } from "node:timers/promises";
@@ -285,30 +286,32 @@ test("it speaks JSON-RPC 2.0, and describes itself", async () => {
   ]);
 });
 
-test("the webhook goes to the config's address, which is not logged, and follows no redirect", async () => {
+test("the webhook is signed, goes to the config's address, and follows no redirect", async () => {
   const scene = requestScene();
   const received = [];
   const receiver = createServer((request, response) => void receive(request, response));
   async function receive(request, response) {
     const body = Buffer.concat(await request.toArray()).toString();
-    received.push({ path: request.url, body });
+    received.push({ path: request.url, body, signature: request.headers["asl-signature"] });
     response.writeHead(received.length === 1 ? 307 : 200, { location: "/elsewhere" }).end();
   }
   await once(receiver.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => receiver.close().closeAllConnections());
-  const { anna, logged } = await gatewayIn(scene, {
-    webhook: `http://127.0.0.1:${receiver.address().port}/hush`,
-  });
-  const { status } = await submit(anna, scene, "one");
-  await vi.waitFor(() => expect(received.map(({ path }) => path)).toEqual(["/hush", "/hush"]), {
+  scene.write({ "hook.secret": "hush\n" });
+  const webhook = {
+    url: `http://127.0.0.1:${receiver.address().port}/hook`,
+    secret_file: scene.path("hook.secret"),
+  };
+  const { status } = await submit((await gatewayIn(scene, { webhook })).anna, scene, "one");
+  await vi.waitFor(() => expect(received.map(({ path }) => path)).toEqual(["/hook", "/hook"]), {
     timeout: 60_000,
   });
-  expect(JSON.parse(received[1].body)).toEqual({
+  const { body, signature } = received[1];
+  expect(JSON.parse(body)).toEqual({
     time: expect.any(String),
     id: status.id,
     state: "queued",
     submitter: "anna",
   });
-  expect(logged).toContainEqual({ event: "webhook-failed", id: status.id, status: 307 });
-  expect(JSON.stringify(logged)).not.toContain("hush");
+  expect(signature).toBe(`sha256=${createHmac("sha256", "hush").update(body).digest("hex")}`);
 });

@@ -47,7 +47,7 @@ export async function gatewayTargets(corpus, trust) {
     changed: 1,
     request: { name: `1-${id.slice(32)}`, body },
   };
-  const settings = `submitters: { a: ${id} }\ncouriers: {}\nwebhook: http://127.0.0.1:1/a\nlimits: { keep_time: 7d }\n`;
+  const settings = `submitters: { a: ${id} }\ncouriers: {}\nwebhook: { url: "http://127.0.0.1:1/a" }\nlimits: { keep_time: 7d }\n`;
   const listing =
     "<ListBucketResult><IsTruncated>true</IsTruncated><NextContinuationToken>a&amp;</NextContinuationToken><Key>k</Key></ListBucketResult>";
   return [

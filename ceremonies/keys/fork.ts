@@ -7,11 +7,14 @@ import { errorOf } from "../../core/errors.ts";
 import { markBehind } from "../../core/host/keys/issuing-keys.ts";
 import { custodyOf } from "../../core/host/keys/root-files.ts";
 import { heldSigner } from "../../core/host/keys/secrets.ts";
-import { issuerNames, issuerNamesIn } from "../../core/host/records/issuers.ts";
+import { ISSUER_PREFIX, issuerNames, issuerNamesIn, issuersOf } from "../../core/host/records/issuers.ts";
 import { unknownLedgers } from "../../core/host/records/ledger.ts";
+import { LOCK_KEYS_RECORD } from "../../core/host/records/lock-keys.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
+import { ORDERS_RECORD } from "../../core/host/records/repack-orders.ts";
 import { forksOf, leavesOf } from "../../core/host/records/trust-export.ts";
 import { standingOf } from "../../core/host/requests/known-checkpoint.ts";
+import { BACKUP_RECORD, sharesInForce } from "../../core/host/upkeep/backup-state.ts";
 import { toHex } from "../../verify/codec/bytes.ts";
 import { line } from "../../verify/codec/schema-scalars.ts";
 import { inFile, refused } from "../../verify/errors.ts";
@@ -47,7 +50,7 @@ const noFork = (): Error =>
   refused("fork.none", "this host's log contains that checkpoint, or has recorded leaving it");
 
 const UNSEEN =
-  "Receipts of the other branch will not verify under new trust files, and its admissions and revocations are not known here.";
+  "Receipts of the other branch will not verify under new trust files, and its admissions and revocations are not known here. Any key or shares that it retired are still in force here: retire them again.";
 
 async function branchOnMedium(session: Session, authority: Authority, medium: Medium): Promise<Branch> {
   const checkpoint = (await examine(session, medium)).request.manifest.knownCheckpoint;
@@ -55,6 +58,36 @@ async function branchOnMedium(session: Session, authority: Authority, medium: Me
     throw refused("fork.none", `the request on ${medium.label} carries no checkpoint`);
   if (inFile(medium.label, () => standingOf(authority, checkpoint)) !== "forked") throw noFork();
   return { checkpoint, ...NO_LEAVES, warnings: [`${UNSEEN} Its newest trust file would bring both.`] };
+}
+
+const UNDONE = {
+  [BACKUP_RECORD]:
+    "The other branch has other shares. Those in force here open every new backup, even if it replaced them: reissue with `asl backup --shares` first.",
+  [LOCK_KEYS_RECORD]:
+    "The other branch has other lock keys. One that it replaced is still in force here: add the new one again.",
+  [ORDERS_RECORD]: "The other branch has forgotten or re-encrypted data. Do that again here.",
+  rules: "The other branch has other rules. This host's stay: check them with `asl rules show`.",
+  pins: "The other branch has other pins. This host's stay.",
+};
+
+/** A trust file names the other records by hash alone, so it shows that one has changed, and not how. */
+function undoneChanges(authority: Authority, { snapshot: { body: other } }: Trust): string[] {
+  const { snapshot, records } = authority.store();
+  const differs = (name: string): boolean =>
+    other.records.has(name) && other.records.get(name) !== snapshot.body.records.get(name);
+  const changedKeys = issuersOf(authority).filter(({ name, retired }) => {
+    const key = other.records.get(ISSUER_PREFIX + name);
+    return key && !retired && records.sizeOf(key) === undefined;
+  });
+  return [
+    ...Object.entries(UNDONE)
+      .filter(([name]) => differs(name) && (name !== BACKUP_RECORD || sharesInForce(authority)))
+      .map(([, warning]) => warning),
+    ...changedKeys.map(
+      ({ name }) =>
+        `The other branch changed the record of ${name}, which can sign here. If it retired that key, run \`asl ca retire ${name}\` again.`,
+    ),
+  ];
 }
 
 function branchOfTrust(authority: Authority, trust: Trust): Branch {
@@ -91,18 +124,32 @@ function branchOfTrust(authority: Authority, trust: Trust): Branch {
     warnings: [
       "What the other branch stored is not on this host, and its requests can run here again.",
       ...merged.warnings,
+      ...undoneChanges(authority, trust),
     ],
   };
 }
 
 /** The other branch may have rotated to keys that were lost with it. Its successor then gives this host keys again. */
-async function renewal(session: Session, ahead: Authority): Promise<Succession | undefined> {
+async function renewal(
+  session: Session,
+  authority: Authority,
+  ahead: Authority,
+): Promise<Succession | undefined> {
   const { principals, rootKeys } = await session.keyring.secretsOf(ahead.id);
   if (
     (["execute", "publish"] as const).every((role) => heldSigner(principals, keysWithRole(ahead.dam, role)))
   )
     return undefined;
   const lost = !heldSigner(rootKeys, [ahead.dam.rootKey]);
+  const { serial, keys, threshold } = ahead.roots.latest;
+  const here = keys.filter((key) => custodyOf(session.home, key).kind !== "elsewhere");
+  // A proposal can wait only for the roots in force here.
+  if (lost && serial > authority.roots.latest.serial && here.length < threshold)
+    throw refused(
+      "roots.not-here",
+      `this host needs a new root key, which ${threshold} of the roots of the other branch's set ${serial} must certify here`,
+      "copy their files into host/custody/ of this home, or give a trust file from before those rotations",
+    );
   const successor = await rotated(session, ahead, ahead, { key: lost ? "domain" : "principal", lost });
   return planSuccession(session, ahead, ahead, successor);
 }
@@ -143,7 +190,7 @@ export async function prepareFork(
       ? branchOfTrust(authority, evidence.trust)
       : await branchOnMedium(session, authority, evidence.medium);
   const fork = { ...left, recordedAt: leavesOf(authority).length, reason };
-  const succession = ahead && (await renewal(session, ahead));
+  const succession = ahead && (await renewal(session, authority, ahead));
   const head = headOf(fork.checkpoint);
   const issuers = issuersAcross(authority, ahead && "trust" in evidence ? evidence.trust : undefined);
   const newRoots = ahead?.roots.latest.keys.filter((key) => !authority.roots.latest.keys.includes(key)) ?? [];

@@ -44,7 +44,10 @@ export function mergeMembers(
     const usable = other.relation === "admitted" && !taken;
     if (later && !usable) {
       const why = taken ? "its name is taken here" : "its newest keys were in the other copy's vault";
-      warnings.push(`The other branch's record of ${other.name} is not taken over: ${why}.`);
+      const advice = known
+        ? ` Keys that it retired are in force here: run \`asl rotate domain --domain ${known.name}\`.`
+        : "";
+      warnings.push(`The other branch's record of ${other.name} is not taken over: ${why}.${advice}`);
     }
     if (known && diverges(known, other)) {
       warnings.push(

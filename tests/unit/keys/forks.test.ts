@@ -99,6 +99,22 @@ describe("a host that lacks a request's checkpoint", () => {
     },
   );
 
+  it("names what the lost branch had retired or changed, and that is in force here", async () => {
+    await genesis();
+    scene.write({ "rules.yaml": "requesters:\n  blocked: [eve]\n" });
+    await run(
+      `${H} signer create old`,
+      `${H} signer create kept`,
+      `${H} backup safe --shares 2-of-2 --shares-to sheets`,
+    );
+    scene.copy("host", "restored");
+    await run(`${H} ca retire old`, `${H} rules update rules.yaml`, `${H} backup safe --retire-shares`);
+    await run(`${H} rotate principal --domain personal`, `${H} trust export trust.yaml`);
+    const warnings = (await asl(`${OLD} fork trust.yaml`)).review.warnings.join();
+    expect(warnings).toMatch(/rotate domain --domain personal.*other shares.*other rules.*ca retire old/);
+    expect(warnings).not.toMatch(/kept|lock keys|pins/);
+  });
+
   it("takes nothing but the checkpoint from a trust file under retired keys", async () => {
     await rolledBack();
     await run(`${OLD} rotate principal`, `${OLD} fork trust.yaml`, `${OLD} trust export new.yaml`);

@@ -3,6 +3,7 @@ import { basename } from "node:path";
 import { signObject } from "../../core/crypto/sign-object.ts";
 import type { Home } from "../../core/host/home/home.ts";
 import { inspectHomeFile } from "../../core/host/home/kept-files.ts";
+import { homeChanged } from "../../core/host/keys/domain-writer.ts";
 import { lockSetOf, putIssuer } from "../../core/host/keys/issuing-keys.ts";
 import { rootName, type Passphrases, type RootName } from "../../core/host/keys/passphrases.ts";
 import {
@@ -133,6 +134,8 @@ export function prepareRootRotation(session: Session, options: RootRotation = {}
         const pending = readPending(home, authority);
         if (pending.rootSets.some((one) => ROOT_SET.hash(one.body) !== ROOT_SET.hash(body)))
           throw alreadyPending();
+        // A discard since the review has set the proposed roots aside.
+        if (proposed && pending.rootSets.length === 0) throw homeChanged();
         // The new keys are durable before anything names them, so a kill leaves the old set or the new.
         for (const [path, sealed] of vaults) writeVault(path, sealed, false);
         if (!whole) {

@@ -63,14 +63,17 @@ export function planSuccession(
         ...rootCertificate(next, domain.name, ROLES, authority.roots.latest, chain.certificates),
         replacesLost: lost ? domain.dam.rootKey : undefined,
       };
-  const saveKeys = async (): Promise<void> => (renewed ? session.keyring.save([secrets]) : undefined);
 
   async function certify(): Promise<Item[]> {
     try {
       return authority ? await certificateItems(session, authority, certificate) : [];
     } catch (error) {
       // The proposal names the new root key, which must still be here when the signatures come back.
-      if (error instanceof AslError && error.code === WAITING) await updateHome(session, saveKeys);
+      // A new data key would be used at once, so it is not kept.
+      if (renewed && error instanceof AslError && error.code === WAITING) {
+        const held = await session.keyring.secretsOf(secrets.id);
+        await updateHome(session, () => session.keyring.save([{ ...held, rootKeys: secrets.rootKeys }]));
+      }
       throw error;
     }
   }
@@ -78,7 +81,7 @@ export function planSuccession(
   async function apply(writer: DomainWriter, more: Item[] = []): Promise<RecordRun> {
     const items: Item[] = [{ name: "policy", bytes: asBuffer(encodePolicy(policy)), tag: "policy" }, ...more];
     // The vault gains the new keys and keeps the old before the commit, so a kill leaves one DAM's keys working.
-    await saveKeys();
+    if (renewed) await session.keyring.save([secrets]);
     if (authority && member) {
       const dams = [...chain.dams, await signObject(DAM, next, signers)];
       const change = { member: { ...member, dams }, certificate, items };

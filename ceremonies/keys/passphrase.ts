@@ -3,6 +3,7 @@ import { readdirSync } from "node:fs";
 import { basename, join } from "node:path";
 import { ifFails } from "../../core/errors.ts";
 import { RETIRED_FOLDER, type Home } from "../../core/host/home/home.ts";
+import { homeChanged } from "../../core/host/keys/domain-writer.ts";
 import { holderOf, keyInFile } from "../../core/host/keys/issuing-keys.ts";
 import {
   describeVault,
@@ -130,7 +131,8 @@ async function operatorChange(session: Session, chooser: PassphraseChange["choos
   const { home, keyring } = session;
   const old = await keyring.operatorPassphrase();
   const sharing: (OpenRoot & { path: string })[] = [];
-  for (const path of allRootFiles(home)) {
+  const rootFiles = allRootFiles(home);
+  for (const path of rootFiles) {
     const opened = await openRootFile(path, old).catch(unlessDamage);
     if (opened) sharing.push({ ...opened, path });
   }
@@ -142,6 +144,8 @@ async function operatorChange(session: Session, chooser: PassphraseChange["choos
       const sealed = new Map<string, Buffer>();
       for (const root of sharing) sealed.set(root.path, await reseal(session, root, passphrase));
       return async () => {
+        // A root that was made since the review would keep the old passphrase unannounced.
+        if (allRootFiles(home).join() !== rootFiles.join()) throw homeChanged();
         for (const { path, unsettled } of sharing) if (unsettled) moveVault(nextFile(path), path);
         // Each root opens with both passphrases while the operator vault changes, so one of them always opens all.
         for (const [path, bytes] of sealed) writeVault(nextFile(path), bytes, true);

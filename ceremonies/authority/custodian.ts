@@ -7,7 +7,7 @@ import { newOfflineSeed, offlineSigner } from "../../core/crypto/offline-signer.
 import { signObject } from "../../core/crypto/sign-object.ts";
 import type { Home } from "../../core/host/home/home.ts";
 import { readHomeFile } from "../../core/host/home/kept-files.ts";
-import { custodyFile, custodyOf } from "../../core/host/keys/root-files.ts";
+import { custodyFile, custodyOf, rootFileOf } from "../../core/host/keys/root-files.ts";
 import { asSigner, tokenKey } from "../../core/host/keys/token.ts";
 import { rootVault, sealVault, writeVault } from "../../core/host/keys/vault.ts";
 import { countOf, withSignatures } from "../../core/host/records/pending.ts";
@@ -62,8 +62,8 @@ export async function makeRoot(
       const signer = asSigner(held);
       const { publicKey } = signer;
       // Adopting a root again notes where it is now, as after a move to a machine with another module.
-      const custody = custodyOf(home, publicKey);
-      const path = custody.kind === "token" ? custody.path : custodyFile(home, publicKey, "token");
+      const noted = rootFileOf(home, publicKey);
+      const path = noted?.endsWith(".token") ? noted : custodyFile(home, publicKey, "token");
       await keep(signer, path, Buffer.from(toYaml(tokenKey, { ...held.place, publicKey })));
       return { signer, place: held.place, warnings: planned.warnings };
     });

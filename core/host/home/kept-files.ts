@@ -2,10 +2,13 @@
 import { basename, dirname, join } from "node:path";
 import { fromCbor, type Schema } from "../../../verify/codec/schema.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
+import { inFile } from "../../../verify/errors.ts";
+import { asAslError } from "../../errors.ts";
 import { slashed } from "../../paths.ts";
 import {
   byLength,
   inspectKeptFile,
+  keptFileExists,
   readKeptFile,
   type IsOtherVersion,
   type KeptFile,
@@ -48,6 +51,17 @@ export const readHomeFile = (path: string): Buffer => readKeptFile(path, version
 /** Undefined if there is none, or if it is damaged beyond its parity: for files whose loss stops nothing. */
 export const readNoteFile = <T>(path: string, schema: Schema<T>): T | undefined =>
   readableOr(() => fromCbor(schema, readHomeFile(path)));
+
+/** For a note of what was sent off to be signed. Undefined if there is none. A damaged one must not pass for none. */
+export function readWaitingFile<T>(path: string, schema: Schema<T>): T | undefined {
+  if (!keptFileExists(path)) return undefined;
+  try {
+    return inFile(path, () => fromCbor(schema, readHomeFile(path)));
+  } catch (error) {
+    const hint = "if it is damaged, delete it and its .par file, and wipe the media that carry what waited";
+    throw Object.assign(asAslError(error), { hint });
+  }
+}
 
 const KEPT_FILES: [folder: string, names: RegExp][] = [
   ["host", /^(vault\.sums|pending\.cbor|inventory|sources|last-[a-z-]+)$/],

@@ -15,7 +15,7 @@ import type { Home } from "../home/home.ts";
 import { readHomeFile } from "../home/kept-files.ts";
 import { homeChanged } from "./domain-writer.ts";
 import { OPERATOR, rootName, type Passphrases, type VaultName } from "./passphrases.ts";
-import { nextFile, openRootFile, readTokenKey, rootFileOf, type OpenRoot } from "./root-files.ts";
+import { custodyOf, nextFile, openRootFile, readTokenKey, rootFileOf, type OpenRoot } from "./root-files.ts";
 import { secretBytes, type DomainSecrets } from "./secrets.ts";
 import { openTokenRoot } from "./token.ts";
 import { moveVault, openVault, operatorVault, sealVault, writeVault, type OperatorVault } from "./vault.ts";
@@ -97,7 +97,8 @@ export class Keyring {
     if (this.#roots.has(key)) return this.#roots.get(key);
     const path = rootFileOf(this.#home, key);
     const passOver = (error: unknown): undefined => {
-      const isOfFile = path?.endsWith(".age") && isDamage(error) && asAslError(error).kind !== "secret";
+      const isOfFile =
+        custodyOf(this.#home, key).kind !== "token" && isDamage(error) && asAslError(error).kind !== "secret";
       // A damaged file must not stop the other roots from meeting the threshold.
       if (set.threshold === set.keys.length || !isOfFile) throw error;
       reportWarning(

@@ -8,13 +8,14 @@ import { offlineSigner } from "../../crypto/offline-signer.ts";
 import { removeTree } from "../../store/disk/disk.ts";
 import { keptFileExists } from "../../store/disk/kept-file.ts";
 import { parityPath } from "../../store/disk/parity-file.ts";
+import { readableOr } from "../../store/format/findings.ts";
 import { CUSTODY_FOLDER, RETIRED_FOLDER, VAULT_FOLDER, type Home } from "../home/home.ts";
 import { readHomeFile } from "../home/kept-files.ts";
 import { changeInventory, isFileOfRoot, readInventory } from "../records/inventory.ts";
 import { tokenKey, type TokenKey } from "./token.ts";
 import { moveVault, openVault, rootVault } from "./vault.ts";
 
-/** `lost`: the inventory says that it should be here. */
+/** `lost`: the inventory says that it should be here, or the file that names its token cannot be read. */
 export type Custody =
   | { kind: "vault"; path: string }
   | { kind: "token"; path: string; token: TokenKey }
@@ -37,7 +38,10 @@ export const readTokenKey = (path: string): TokenKey => fromYaml(tokenKey, readH
 export function custodyOf(home: Home, key: PublicKey): Custody {
   const path = rootFileOf(home, key);
   if (path?.endsWith(".age")) return { kind: "vault", path };
-  if (path) return { kind: "token", path, token: readTokenKey(path) };
+  if (path) {
+    const token = readableOr(() => readTokenKey(path));
+    return token ? { kind: "token", path, token } : { kind: "lost" };
+  }
   return {
     kind: readInventory(home).keyFiles.some((one) => isFileOfRoot(one.path, key)) ? "lost" : "elsewhere",
   };

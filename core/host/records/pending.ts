@@ -1,15 +1,14 @@
 /** Certificates and a root set that wait for signatures from roots on other machines. Nothing here is in force. */
 import { document, list } from "../../../verify/codec/schema-containers.ts";
-import { fromCbor, type Infer } from "../../../verify/codec/schema.ts";
-import { inFile } from "../../../verify/errors.ts";
+import type { Infer } from "../../../verify/codec/schema.ts";
 import { CERTIFICATE } from "../../../verify/objects/certificate.ts";
 import { ROOT_SET } from "../../../verify/objects/root-set.ts";
 import type { KeySignature, Signed, SignedKind } from "../../../verify/objects/signed.ts";
 import { toCbor } from "../../codec/buffers.ts";
 import { LIMITS } from "../../limits.ts";
-import { keptFileExists, removeKeptFile, writeKeptFile } from "../../store/disk/kept-file.ts";
+import { removeKeptFile, writeKeptFile } from "../../store/disk/kept-file.ts";
 import type { Home } from "../home/home.ts";
-import { readHomeFile } from "../home/kept-files.ts";
+import { readWaitingFile } from "../home/kept-files.ts";
 import type { Authority } from "./registry.ts";
 
 export const pendingFields = {
@@ -19,15 +18,13 @@ export const pendingFields = {
 const pending = document("asl.pending", 1, pendingFields);
 export type Pending = Infer<typeof pending>;
 
-const pendingFile = (home: Home): string => home.at("host/pending.cbor");
+export const pendingFile = (home: Home): string => home.at("host/pending.cbor");
 
 export const countOf = ({ rootSets, certificates }: Pending): number => rootSets.length + certificates.length;
 
 /** Leaves out what has been put in force since, or overtaken. */
 export function readPending(home: Home, authority: Authority): Pending {
-  const path = pendingFile(home);
-  if (!keptFileExists(path)) return { rootSets: [], certificates: [] };
-  const stored = inFile(path, () => fromCbor(pending, readHomeFile(path)));
+  const stored = readWaitingFile(pendingFile(home), pending) ?? { rootSets: [], certificates: [] };
   const current = ROOT_SET.hash(authority.roots.latest);
   const issued = (id: string): number =>
     (id === authority.id ? authority.chain : authority.members.find((one) => one.id === id))?.certificates

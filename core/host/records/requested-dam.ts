@@ -1,26 +1,26 @@
 /** Remembers the successor DAM that a node has sent off, which its authority may have on record by now. */
-import { fromCbor } from "../../../verify/codec/schema.ts";
-import { inFile, refused } from "../../../verify/errors.ts";
+import { refused } from "../../../verify/errors.ts";
 import { DAM, type Dam } from "../../../verify/objects/dam.ts";
 import { toCbor } from "../../codec/buffers.ts";
-import { keptFileExists, removeKeptFile, writeKeptFile } from "../../store/disk/kept-file.ts";
+import { removeKeptFile, writeKeptFile } from "../../store/disk/kept-file.ts";
 import type { Home } from "../home/home.ts";
-import { readHomeFile } from "../home/kept-files.ts";
+import { readWaitingFile } from "../home/kept-files.ts";
 
-const fileOf = (home: Home, { domain }: Dam): string => home.at("host/requested", `${domain}.cbor`);
+export const requestedFile = (home: Home, { domain }: Dam): string =>
+  home.at("host/requested", `${domain}.cbor`);
 
 /** The DAM that was sent off to follow `current`. One that has been accepted or overtaken counts no more. */
 export function requestedAfter(home: Home, current: Dam): Dam | undefined {
-  const path = fileOf(home, current);
-  const sent = keptFileExists(path) ? inFile(path, () => fromCbor(DAM.body, readHomeFile(path))) : undefined;
+  const sent = readWaitingFile(requestedFile(home, current), DAM.body);
   return sent && sent.serial > current.serial ? sent : undefined;
 }
 
 export function noteRequested(home: Home, next: Dam): void {
-  writeKeptFile(fileOf(home, next), toCbor(DAM.body, next));
+  writeKeptFile(requestedFile(home, next), toCbor(DAM.body, next));
 }
 
-export const forgetRequested = (home: Home, current: Dam): void => removeKeptFile(fileOf(home, current));
+export const forgetRequested = (home: Home, current: Dam): void =>
+  removeKeptFile(requestedFile(home, current));
 
 /** With two DAMs of one version, no verifier would trust the domain again. */
 export function requireNoOtherSuccessor(home: Home, current: Dam, next: Dam): void {

@@ -22,7 +22,9 @@ import {
   isKnownKeyFile,
   lostKeyFiles,
 } from "../records/inventory.ts";
+import { pendingFile, readPending } from "../records/pending.ts";
 import type { Authority } from "../records/registry.ts";
+import { requestedAfter, requestedFile } from "../records/requested-dam.ts";
 import { expectedDomains } from "./expected.ts";
 import { Surveyor } from "./surveyor.ts";
 
@@ -94,6 +96,12 @@ export function surveyKeys(survey: Surveyor): void {
   if (authority) checkUnlistedRoots(survey, authority);
 
   checkKeysInForce(survey);
+  // The inventory has no hash of these, so without sound parity only reading them shows damage.
+  const check = (path: string, read: () => unknown): unknown =>
+    survey.findings.of(path) ?? survey.findings.attempt(path, read);
+  if (authority) check(pendingFile(home), () => readPending(home, authority));
+  for (const { dam } of registry?.domains ?? [])
+    check(requestedFile(home, dam), () => requestedAfter(home, dam));
 }
 
 function checkKeysInForce(survey: Surveyor): void {

@@ -1,6 +1,11 @@
+import fs from "node:fs";
 import { describe, expect, it } from "vitest";
 import { openMedium } from "../../../bundles/media/open-medium.ts";
 import { readProposals, writeProposals } from "../../../bundles/proposals.ts";
+import { prepareDiscard } from "../../../ceremonies/authority/proposals.ts";
+import { prepareRootRotation } from "../../../ceremonies/authority/rotate-roots.ts";
+import { preparePassphrase } from "../../../ceremonies/keys/passphrase.ts";
+import { Cli } from "../../../cli/run/context.ts";
 import { newSeed, signerFromSeed } from "../../../core/crypto/seed-signer.ts";
 import { signObject } from "../../../core/crypto/sign-object.ts";
 import { CERTIFICATE } from "../../../verify/objects/certificate.ts";
@@ -26,6 +31,15 @@ describe("custodians at the host", () => {
     expect(scene.files("host/host/retired-roots")).toHaveLength(1);
   });
 
+  it("go on without a root whose token file is damaged", async () => {
+    await genesis("--roots 3 --threshold 2");
+    const path = `host/host/vault/root-${(await asl(`${H} root list`)).roots[0].key.slice(0, 16)}`;
+    scene.lose(`${path}.age`);
+    fs.writeFileSync(`${path}.token`, Buffer.alloc(300));
+    expect((await asl(`${H} root list`)).roots[0].kept).toBe("lost");
+    await run(`${H} rotate root --roots 1 --new-root-passphrase-file d`, `${H} audit`);
+  });
+
   it("refuse a set that changes nothing, or names a key twice", async () => {
     await genesis();
     await refuses(`${H} rotate root --keep 1`, "refused", "roots.unchanged");
@@ -45,6 +59,7 @@ describe("a root on another machine", () => {
 
   async function twoOfTwo() {
     await genesis();
+    scene.copy("host", "restored");
     await asl(`${CAROL} root new carol.yaml`);
     await waits(ROTATE);
     await carry("first");
@@ -68,6 +83,8 @@ describe("a root on another machine", () => {
     await sign("host", "last.per");
     await run(`--home studio accept studio-usb ${TRUST}`, `verify last.per ${TRUST}`, `${H} audit`);
     expect(await asl(`${H} root list`)).toMatchObject({ version: 3, proposals: [] });
+    await asl(`${H} trust export new.yaml`);
+    await refuses("--home restored fork new.yaml", "refused", "roots.not-here");
   });
 
   it("takes a waiting root along when the passphrase changes", async () => {
@@ -89,6 +106,42 @@ describe("a root on another machine", () => {
     scene[harm](scene.files("host/host/vault").find((path) => !before.includes(path)));
     await refuses(ROTATE, "invalid", "vault.missing");
     await run(`${H} root discard`, `${H} rotate root`, `${H} audit`);
+  });
+
+  it("commits no review that another command has overtaken", async () => {
+    const overtaken = (prepare, other) =>
+      new Cli({ home: "host" }, new AbortController().signal).withSession(async (session) => {
+        const prepared = await prepare(session);
+        await other();
+        expect(await errorOfAsync(prepared.commit("flag"))).toBe("home.changed");
+      });
+    await genesis();
+    await asl(`${CAROL} root new carol.yaml`);
+    const chooser = { choose: async () => "another" };
+    await overtaken(
+      (session) => preparePassphrase(session, { chooser }),
+      () => waits(ROTATE),
+    );
+    await carry();
+    scene.copy("host", "signed");
+    await overtaken(prepareRootRotation, () => asl(`${H} root discard`));
+    fs.rmSync("host", { recursive: true });
+    fs.renameSync("signed", "host");
+    await overtaken(prepareDiscard, () => asl(ROTATE));
+  });
+
+  it("stores nothing under the data key of a rotation that waits, and audits the proposals", async () => {
+    await twoOfTwo();
+    scene.copy("host/host/vault/operator.age", "earlier.age");
+    await waits(`${H} rotate domain --domain personal`);
+    await sign("host", "meanwhile.per");
+    scene.lose("host/host/pending.cbor");
+    fs.writeFileSync("host/host/pending.cbor", Buffer.alloc(300));
+    expect((await errorOfCommand(`${H} audit --locked`))?.code).toBe("audit.damage");
+    expect((await refuses(`${H} root discard`, "invalid", "cbor.malformed")).hint).toContain("delete it");
+    scene.lose("host/host/vault/operator.age");
+    scene.copy("earlier.age", "host/host/vault/operator.age");
+    await asl(`${H} restore meanwhile.per out`);
   });
 
   it("changes nothing for a wrong passphrase, or for a ceremony that cannot wait", async () => {

@@ -22,6 +22,7 @@ import {
   manifest as manifestSchema,
   MANIFEST_FILE,
   PROGRAM_FILE,
+  SIGNATURE_FILE,
   type Manifest,
 } from "./manifest.ts";
 import { derivedFields } from "./write.ts";
@@ -79,6 +80,8 @@ export async function completeRequest(
     });
   }
 
+  if (bundle.has(SIGNATURE_FILE) && files.length > 0 && files.every(({ path }) => parcelFileHash(path)))
+    requireNothingLost(bundle, files);
   const written = documentIn(bundle, PROGRAM_FILE, DEFAULT_PROGRAM);
   const read = (): Program =>
     fromYaml(
@@ -128,6 +131,21 @@ export async function completeRequest(
   const manifestText = textOf(document, bundle.shown(MANIFEST_FILE));
   const manifest = fromYaml(manifestSchema, Buffer.from(manifestText), bundle.shown(MANIFEST_FILE));
   return { manifest, manifestText, program, programText: textOf(written, bundle.shown(PROGRAM_FILE)) };
+}
+
+/** What a packed request has lost cannot be filled in. The default program would have the host store the parcel unopened. */
+function requireNothingLost(bundle: Bundle, files: ListedFile[]): void {
+  const lost = (problem: string): Error =>
+    invalid(
+      "request.missing-file",
+      `${problem}, and signing cannot mend a packed request`,
+      "copy the whole folder again, or make a new request with `asl request`",
+    );
+  for (const path of [PROGRAM_FILE, MANIFEST_FILE])
+    if (isBlank(documentIn(bundle, path, ""))) throw lost(`${bundle.shown(path)} is missing or empty`);
+  const present = new Set<string>(files.map(({ path }) => parcelFileHash(path) ?? ""));
+  for (const hash of itemsOf(documentIn(bundle, MANIFEST_FILE, ""), "input_artifact_hashes").map(String))
+    if (!present.has(hash)) throw lost(`${bundle.shown(INPUTS)} lacks the file ${hash}`);
 }
 
 /** Nobody edits a parcel. To sign a damaged one would replace the parity that can still heal it. */

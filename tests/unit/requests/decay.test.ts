@@ -63,6 +63,22 @@ test("signing keeps the signature of a parcel's packer, and the parity of a dama
   await refuses(`request sign usb ${TRUST}`, "invalid", "request.input-changed");
 });
 
+test("signing fills in nothing that a packed request has lost", async () => {
+  await genesis();
+  await requestRescue("usb");
+  const refusesToSign = async (medium) => {
+    const before = scene.bytes(`${medium}/REQUEST/request.sig`);
+    await refuses(`request sign ${medium} ${TRUST}`, "invalid", "request.missing-file");
+    expect(scene.bytes(`${medium}/REQUEST/request.sig`)).toEqual(before);
+  };
+  for (const medium of ["usb1", "usb2", "usb3"]) scene.copy("usb", medium);
+  scene.write({ "usb1/REQUEST/pel-program.yaml": "" });
+  scene.remove("usb2/REQUEST/manifest.yaml");
+  scene.remove(scene.files("usb3/REQUEST").find((path) => path.endsWith(".seg")));
+  for (const medium of ["usb1", "usb2", "usb3"]) await refusesToSign(medium);
+  expect((await asl(`${H} process usb1`)).outcome).toBe("COMPLETE");
+});
+
 test("the parity of an earlier request does not bring that request back", async () => {
   await genesis();
   await requestRescue("old");

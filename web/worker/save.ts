@@ -40,7 +40,7 @@ export async function save(
   if (target === "download") await page.reserve(total.bytes);
   const made = await (target === "folder"
     ? intoFolder(plan, name, page, progress)
-    : asDownload(plan, paths, name, page, progress));
+    : asDownload(plan, total.files === 1 ? paths : [], name, page, progress));
   try {
     return { ...made, ...withHiddenGaps([output], plan.finish()) };
   } catch (error) {
@@ -89,7 +89,7 @@ async function held(pieces: AsyncIterable<Buffer>, page: Page): Promise<Blob> {
   return new Blob(parts);
 }
 
-/** One chosen file is given as itself. */
+/** One chosen file is given as itself. A path can stand for two files whose names show alike, and those come as an archive. */
 async function asDownload(
   plan: RestorePlan,
   [only, another]: string[],

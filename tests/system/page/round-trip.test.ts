@@ -160,6 +160,19 @@ describe.each(["chromium", "firefox"])("in %s", (name) => {
     requireSame("papers", "salvaged");
   });
 
+  it("saves both of two files whose names show alike", async () => {
+    scene.write({ "alike/a\\xff": "escape" });
+    fs.writeFileSync(Buffer.from(scene.path("alike/a\xff"), "latin1"), "byte");
+    const [recipient] = /age1\w+/.exec(fs.readFileSync(key, "utf8"));
+    scene.ok(`request rescue alike --trust trust.yaml --to alike-usb --recipient ${recipient}`);
+    scene.ok("--home host process alike-usb --yes");
+    await check("alike-usb");
+    await visit.choose("open-key", key);
+    await visit.press("#entries li:last-child button");
+    await unpacked("both");
+    requireSame("alike", "both");
+  });
+
   it("shows that the authority issued a certificate, and no other", async () => {
     for (const ca of ["root", "other"])
       scene.ok(`--home host ca create ${ca} --subject CN=Root --out ${ca}.pem --receipt ${ca}.per --yes`);

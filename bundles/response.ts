@@ -16,6 +16,7 @@ import type { ListedFile } from "../verify/folder.ts";
 import type { Chain } from "../verify/objects/chain.ts";
 import { receiptKey, type ReceiptFile } from "../verify/objects/receipt.ts";
 import { RESPONSE, RESPONSE_SIGNATURE } from "../verify/response.ts";
+import { REFUSAL, REFUSAL_FILE } from "./media/batch.ts";
 import { Bundle, stageFile, stageParity } from "./media/bundle.ts";
 import { asItLies, type Contents } from "./media/medium.ts";
 import { besideName, whereElse } from "./media/names.ts";
@@ -58,7 +59,9 @@ export function responseOn(contents: Contents, label: string): Bundle {
     throw invalid(
       "response.absent",
       `${label} holds no RESPONSE folder`,
-      whereElse(contents.names) ?? "have the host run `asl process` on it",
+      contents.names.includes(REFUSAL)
+        ? `the host refused the request, and ${REFUSAL}/${REFUSAL_FILE} has the error's code`
+        : (whereElse(contents.names) ?? "have the host run `asl process` on it"),
     );
   return bundle;
 }

@@ -9,9 +9,8 @@ import { lstatSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { folded } from "../../verify/folder.ts";
 import type { BatchEntry, Medium, Mountable } from "./medium.ts";
-import { notAFile } from "./names.ts";
+import { BATCH, isLitter, notAFile } from "./names.ts";
 
-export const BATCH = "REQUESTS";
 export const REFUSAL = "REFUSAL";
 export const REFUSAL_FILE = "code.txt";
 
@@ -23,6 +22,12 @@ const isRequest = (name: string): boolean => /^(request|asl-request.*\.tar)$/i.t
 /** A medium with such a name at its top has a request or a response of its own, and is no batch. */
 export const isOwnBundle = (name: string): boolean => isRequest(name) || /^response(-\d+)?$/i.test(name);
 
+/** What stays in a folder once its request is taken away. Anything else may be a request that was copied wrongly. */
+const isLeftOver = (name: string): boolean =>
+  name.startsWith(".") ||
+  isLitter(name) ||
+  /^(response(-\d+)?(\.parity)?|request\.parity|refusal)$/.test(name);
+
 /** In the order of their names. A hidden folder is passed over, since a request is staged in one. */
 export function batchOn(place: Mountable, open: (place: Mountable) => Medium): Promise<BatchEntry[]> {
   return place.reading(async (top) => {
@@ -32,7 +37,7 @@ export function batchOn(place: Mountable, open: (place: Mountable) => Medium): P
       .flatMap((name): BatchEntry[] => {
         const folder = join(top, BATCH, name);
         const names = isFolder(folder) && !name.startsWith(".") ? readdirSync(folder).map(folded) : [];
-        if (!names.some(isRequest)) return [];
+        if (isLitter(name) || names.every(isLeftOver)) return [];
         const unanswered = names.includes(folded(REFUSAL)) ? "refused" : "waiting";
         const state = names.includes("response") ? "answered" : unanswered;
         return [{ name, state, medium: open(within(place, name)) }];

@@ -17,6 +17,9 @@ export const besideName = (bundle: string): string => `${bundle}.parity`;
 
 export const isArchiveName = (path: string): boolean => /\.(tar|t?gz|zip)$/i.test(path);
 
+/** The folder of a medium that holds several requests. */
+export const BATCH = "REQUESTS";
+
 export const UNPACK = "unpack it, and use the folder";
 
 export function notAMedium(path: string, packing: Packing | undefined): Error {
@@ -26,8 +29,9 @@ export function notAMedium(path: string, packing: Packing | undefined): Error {
     : usage("medium.unknown-kind", `${path} is not ${kinds}`);
 }
 
-/** For a medium that lacks a bundle, which may lie in an archive on it. */
+/** For a medium that lacks a bundle, which may lie in a folder of its batch or in an archive on it. */
 export function whereElse(names: string[]): string | undefined {
+  if (names.includes(BATCH)) return `each folder below ${BATCH} is a medium of its own: choose one of those`;
   const packed = names.find((name) => isArchiveName(name) && !isLitter(name));
   return packed && `it holds the archive ${packed}: name that as the medium, or unpack it`;
 }

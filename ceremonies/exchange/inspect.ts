@@ -67,7 +67,7 @@ async function inspectBatch(medium: Medium, known: Known): Promise<Inspection | 
   const sections = [{ heading: "Requests", rows: batch.map(({ name, state }) => row(state, name)) }];
   for (const entry of batch.filter(({ state }) => state === "waiting")) {
     const next = await inspectExchange(entry.medium, known).catch(() => undefined);
-    if (next) return { ...next, kind: "batch", sections };
+    if (next?.request) return { ...next, kind: "batch", sections };
   }
   return { kind: "batch", classification: "virgin", sections };
 }

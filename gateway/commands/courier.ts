@@ -1,7 +1,8 @@
 /** collect, deliver, refuse, publish and withdraw. */
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
-import { BATCH, isOwnBundle, REFUSAL, REFUSAL_FILE } from "../../bundles/media/batch.ts";
+import { isOwnBundle, REFUSAL, REFUSAL_FILE } from "../../bundles/media/batch.ts";
+import { BATCH } from "../../bundles/media/names.ts";
 import { localFile, piecesOf } from "../../bundles/media/bundle.ts";
 import { folderMedium, stagingName, withStaging } from "../../bundles/media/folder-medium.ts";
 import { openMedium } from "../../bundles/media/open-medium.ts";

@@ -35,6 +35,9 @@ test("asl process answers each, notes a refusal, and takes a decision for one re
     ["c", "waiting", "process.no-decision"],
   ]);
   expect(scene.read("media/red/REQUESTS/b/REFUSAL/code.txt")).toBe("rules.condition\n");
+  const hintFor = (medium) => scene.refuses(`verify ${medium} --trust trust.yaml`, 4, "response.absent").hint;
+  expect(hintFor("media/red")).toContain("below REQUESTS");
+  expect(hintFor("media/red/REQUESTS/b")).toContain("refused");
   expect(scene.ok("inspect media/red")).toMatchObject({ kind: "batch", request_type: "admission" });
   expect(scene.ok("--home host process media/red --only c --decision full --yes").answered).toBe(1);
   expect(scene.ok("verify media/red/REQUESTS/c --trust trust.yaml").outcome).toBe("ACCEPTED");
@@ -49,15 +52,20 @@ test("asl process answers each, notes a refusal, and takes a decision for one re
   expect(scene.ok("--home host process media/red --yes").answered).toBe(3);
 });
 
-test("a damaged request waits, and neither a link nor a staging folder is entered", () => {
+test("a damaged or misplaced request waits, and neither a link nor a staging folder is entered", () => {
   const scene = batchScene();
   scene.remove("media/red/REQUESTS/a/REQUEST/policy.hash");
   fs.renameSync(scene.path("media/red/REQUESTS/c"), scene.path("media/red/REQUESTS/.asl-staging-0"));
   fs.renameSync(scene.path("media/red/REQUESTS/b"), scene.path("elsewhere"));
+  scene.copy("elsewhere", "media/red/REQUESTS/d/usb");
+  scene.write({ "media/red/REQUESTS/e/Thumbs.db": "", "media/red/REQUESTS/e/RESPONSE/receipt.per": "" });
   fs.symlinkSync(scene.path("elsewhere"), scene.path("media/red/REQUESTS/b"));
   const before = scene.state();
   const result = scene.ok("--home host process media/red --yes", { exit: 3 });
-  expect(states(result)).toEqual([["a", "waiting", "request.missing-file"]]);
+  expect(states(result)).toEqual([
+    ["a", "waiting", "request.missing-file"],
+    ["d", "waiting", "request.absent"],
+  ]);
   expect(scene.state()).toEqual(before);
 });
 

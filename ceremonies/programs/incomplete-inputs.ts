@@ -1,5 +1,6 @@
 /** Finds out, from a domain's receipts, which stored artifacts are incomplete although they do not show it. */
 import { asAslError } from "../../core/errors.ts";
+import { syncedTo } from "../../core/host/records/machines.ts";
 import { readStored, type LocalDomain } from "../../core/host/records/registry.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { hiddenGaps } from "../../core/pel/gaps.ts";
@@ -82,6 +83,9 @@ class GapHistory {
       .filter(({ target }) => target === domain.id);
     if (own.some(({ ceremony }) => /^(import|migrate|sync|witness-)/.test(ceremony)))
       this.#ifReadable(() => this.#addCarried());
+    // A recovered home gets its own later receipts back by a sync, and those are only among its records.
+    for (const { file } of this.#ifReadable(() => syncedTo(domain)) ?? [])
+      this.#addFile(domain.store().records, file);
     for (const receipt of own) {
       this.#add(receipt, () => record(receipt.programHash));
       if (receipt.outcome === "INCOMPLETE")
@@ -101,7 +105,7 @@ class GapHistory {
       // A file that the domain already had stays complete, even in an incomplete result.
       const cameWithHidden = this.#hidden.has(holder) && holderSince === since;
       if (flaws.some((flawed) => flawed || cameWithHidden)) return receipt;
-      isAccountedFor ||= flaws.length > 0;
+      isAccountedFor ||= flaws.length > 0 && !this.#hidden.has(holder);
     }
     // What a run stored and its receipt does not name is the result of a step in between.
     const run = this.#runs.get(since);
@@ -111,11 +115,13 @@ class GapHistory {
 
   /** The receipts that came with imported or migrated data. */
   #addCarried(): void {
-    for (const { key, tag } of this.#data.entries()) {
-      if (tag !== "receipt-file") continue;
-      const file = this.#ifReadable(() => readStored(this.#data, key, receiptFile));
-      if (file) this.#add(file.receipt, () => file.program);
-    }
+    for (const { key, tag } of this.#data.entries())
+      if (tag === "receipt-file") this.#addFile(this.#data, key);
+  }
+
+  #addFile(compartment: Compartment, key: ArtifactKey): void {
+    const file = this.#ifReadable(() => readStored(compartment, key, receiptFile));
+    if (file) this.#add(file.receipt, () => file.program);
   }
 
   #add(receipt: Receipt, program: () => Uint8Array): void {

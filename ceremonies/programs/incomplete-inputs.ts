@@ -38,10 +38,13 @@ export function completenessOf(
   value: Value,
   { signer, domain, data }: Where,
 ): { complete: boolean | undefined; warnings: string[] } {
-  const history = readableOr(() => new GapHistory(signer, domain, data));
-  const origin = readableOr(() => history?.originOf(value));
+  const { origin, damaged = true } =
+    readableOr(() => {
+      const history = new GapHistory(signer, domain, data);
+      return { origin: history.originOf(value), damaged: history.damaged };
+    }) ?? {};
   if (origin) return { complete: false, warnings: [`This artifact ${comesFrom(origin)}.`] };
-  if (history && !history.damaged) return { complete: true, warnings: [] };
+  if (!damaged) return { complete: true, warnings: [] };
   return { complete: undefined, warnings: [UNREADABLE] };
 }
 

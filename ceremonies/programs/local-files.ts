@@ -5,6 +5,7 @@ import { treeValue, type Value } from "../../core/pel/operator.ts";
 import type { Progress } from "../../core/progress.ts";
 import type { ArtifactSink } from "../../core/store/format/artifacts.ts";
 import { captureTree } from "../../core/tree/capture/capture.ts";
+import type { Problem } from "../../core/tree/format/problems.ts";
 import { usage } from "../../verify/errors.ts";
 
 /** A FIFO or a device could block for ever, or give other bytes to the command that reads it next. */
@@ -21,10 +22,13 @@ export async function storePath(
   sink: ArtifactSink,
   progress: Progress,
   skip: string[] = [],
-): Promise<Value> {
+): Promise<Value & { problems?: Problem[] }> {
   requireFileOrFolder(path);
   const stats = statSync(path);
-  if (stats.isDirectory()) return treeValue(await captureTree(path, sink, { skip }, progress));
+  if (stats.isDirectory()) {
+    const tree = await captureTree(path, sink, { skip }, progress);
+    return { ...treeValue(tree), problems: tree.problems };
+  }
   await using file = await open(path);
   progress.begin("Reading", { files: 1, bytes: stats.size });
   const fill = async (buffer: Buffer): Promise<number> => {

@@ -1,4 +1,5 @@
 /** Packs a program and its inputs into a request, with the inputs encrypted to the host. */
+import { join } from "node:path";
 import type { Medium } from "../../bundles/media/medium.ts";
 import { writeParcel } from "../../bundles/media/parcel.ts";
 import { INPUTS } from "../../bundles/request/manifest.ts";
@@ -6,6 +7,7 @@ import type { Request } from "../../bundles/request/read.ts";
 import { writeRequest, type RequestContents, type RequestTerms } from "../../bundles/request/write.ts";
 import { checkProgram, requireNamedInput } from "../../core/pel/check.ts";
 import type { Program, ProgramInput } from "../../core/pel/program.ts";
+import type { Problem } from "../../core/tree/format/problems.ts";
 import type { AgeRecipient } from "../../verify/crypto/age-recipient.ts";
 import { usage } from "../../verify/errors.ts";
 import type { Session } from "../frame/session.ts";
@@ -25,7 +27,7 @@ export async function requestDerive(
   medium: Medium,
   terms: RequestTerms,
   asked: DeriveRequest,
-): Promise<Request> {
+): Promise<{ request: Request; problems: Problem[]; problemCount: number }> {
   const { program, recipients } = asked;
   const { progress } = session;
   requireRunnable(program);
@@ -53,6 +55,8 @@ export async function requestDerive(
       "--recipient was given, and no output of the program has `publish: true`",
     );
 
+  const problems: Problem[] = [];
+  let problemCount = 0;
   const stage = async (folder: string, requestId: string): Promise<RequestContents> => {
     const inputs: ProgramInput[] = [];
     const binding = { requestId, signer: terms.by.signer.publicKey };
@@ -62,6 +66,8 @@ export async function requestDerive(
         for (const [input, path] of sources) {
           const value = await storePath(path, sink, progress, [folder]);
           requireNamedInput(input, value);
+          problems.push(...(value.problems ?? []).map((one) => ({ ...one, path: join(path, one.path) })));
+          problemCount += value.tree?.problems ?? 0;
           inputs.push({ name: input.name, [value.tree ? "tree" : "sha256"]: value.key });
         }
       }));
@@ -71,5 +77,6 @@ export async function requestDerive(
   };
   const requestedOutputs = returns ? (["artifacts", "receipt"] as const) : (["receipt"] as const);
   const asks = { requestType: "rescue" as const, requestedOutputs: [...requestedOutputs] };
-  return (await writeRequest(medium, asks, terms, progress, stage)).request;
+  const { request } = await writeRequest(medium, asks, terms, progress, stage);
+  return { request, problems, problemCount };
 }

@@ -5,6 +5,7 @@ import { recipientFlag } from "../../options/recipients.ts";
 import { ANONYMOUS_FLAG, beginRequest, REQUEST_FLAGS } from "../../options/request-options.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
+import { reportProblems } from "../../run/run-ceremony.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
   example(
@@ -25,7 +26,7 @@ export function define(command: CliCommand, cli: Cli): void {
         recipients: options.recipient ?? [],
       };
       const [medium, terms, report] = await beginRequest(cli, session, options);
-      const request = await requestDerive(session, medium, terms, asked);
+      const { request, problems, problemCount } = await requestDerive(session, medium, terms, asked);
       const returned = request.program.outputs.filter(({ publish }) => publish).map(({ name }) => name);
       const rows = [
         row("Program", request.manifest.pelProgramHash),
@@ -33,6 +34,8 @@ export function define(command: CliCommand, cli: Cli): void {
       ];
       report(request, rows, {
         program_hash: request.manifest.pelProgramHash,
+        problems,
       });
+      reportProblems(cli, problems, problemCount, "could not be read whole. The receipt will say INCOMPLETE");
     });
 }

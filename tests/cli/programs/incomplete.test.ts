@@ -1,8 +1,14 @@
-import { describe, expect, test } from "vitest";
+import { createReadStream } from "node:fs";
+import { describe, expect, test, vi } from "vitest";
 import { tarHeader, tarPadding } from "../../../core/codec/tar-write.ts";
+import { captureTar } from "../../../core/tree/capture/capture-tar.ts";
+import { captureTree } from "../../../core/tree/capture/capture.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
-import { preparedWorld, startHost } from "../sharing/world.ts";
+import { attempt } from "../../crash/in-process.ts";
+import { addMachine, preparedWorld, startHost } from "../sharing/world.ts";
 import { programOf } from "./scenes.ts";
+
+vi.mock("../../../core/tree/capture/capture.ts", { spy: true });
 
 const header = (name, size) => tarHeader({ path: Buffer.from(name), kind: "file", size, xattrs: [] });
 const [WHOLE, CUT] = [keyOf("all"), keyOf("0123")];
@@ -66,6 +72,24 @@ describe("what is made of a damaged tree stays incomplete", () => {
     expect(await outcomeOn(world, keyOf("0123a"))).toBe("INCOMPLETE");
   });
 
+  test("as the result of an inner step, which a later run puts into a tree", async () => {
+    const world = await damagedWorld();
+    const { steps } = await run(world, world.ids.tree, [PACK, ["r", "hash", "tar"]]);
+    await run(world, world.ids.tree, [PACK, ["r", "ingest", "tar"]]);
+    expect(await outcomeOn(world, steps[0].key)).toBe("INCOMPLETE");
+  });
+
+  test("in an older copy of the home, which gets it back by a sync", async () => {
+    const world = await damagedWorld();
+    await world.do("laptop genesis --name Laptop");
+    await addMachine(world, "host", "laptop");
+    world.copy("host", "older");
+    const key = (await run(world, world.ids.tree, [PACK])).outputs.result;
+    for (const home of ["host", "laptop", "older", "laptop", "older"]) await world.do(`${home} sync usb`);
+    for (const home of ["laptop", "older"])
+      expect((await world.do(`${home} get ${key}`)).complete).toBe(false);
+  });
+
   test("when `asl get` writes it out, with a warning", async () => {
     const world = await damagedWorld();
     const { outputs } = await run(world, world.ids.tree, [["r", "concat", "a"]]);
@@ -77,6 +101,22 @@ describe("what is made of a damaged tree stays incomplete", () => {
       stdout: "0123",
       stderr: expect.stringContaining("could not be read whole"),
     });
+  });
+
+  test("or is of unknown state, if the index has lost the tree that it came from", async () => {
+    const world = await damagedWorld();
+    const { id } = await world.inside("host", (session) => session.read().domain("personal"));
+    const segments = world.files(`host/domains/${id}/index`);
+    const { steps } = await run(world, world.ids.tree, [PACK, ["r", "hash", "tar"]]);
+    const states = [];
+    for (const path of segments.filter((one) => one.endsWith(".seg"))) {
+      const aside = world.twin();
+      for (const file of segments.filter((one) => one.startsWith(path))) aside.remove(file);
+      process.chdir(aside.dir);
+      const { error, complete } = await attempt(`--home host get ${steps[0].key}`);
+      if (!error) states.push(complete);
+    }
+    expect(states).toEqual([undefined]);
   });
 
   test("in another domain", async () => {
@@ -102,6 +142,19 @@ describe("what is made of a damaged tree stays incomplete", () => {
     expect(world.ok(`restore usb out ${keys}`, { exit: 3 }).problem_count).toBe(1);
     expect(world.ok(`files usb ${keys}`).complete).toBe(false);
   });
+});
+
+test("`asl request derive` names what it could not read", async () => {
+  const world = await damagedWorld();
+  world.write({ "asked.yaml": programOf(["a"], [PACK]), "folder/file": "" });
+  // No permission stops root, so the damaged archive stands in for the folder.
+  vi.mocked(captureTree).mockImplementationOnce((_path, sink, _options, progress) =>
+    captureTar(createReadStream(world.path("cut.tar")), "cut.tar", sink, {}, progress),
+  );
+  const { problems } = await world.do(
+    "none request derive asked.yaml --input a=folder --trust trust.yaml --to usb",
+  );
+  expect(problems.map(({ path }) => path)).toContain("folder/cut");
 });
 
 test("what depends on whole data alone is whole", async () => {

@@ -44,6 +44,8 @@ describe.runIf(isRoot && fs.existsSync("/dev/loop-control"))("with mounts and de
     mounted(scene, `-o ro ${device}`, "papers/mounted");
     expect(scene.ok(`--home host rescue ${device} --dry-run`).review.warnings.join()).toContain("is mounted");
     expect(scene.ok("--home host rescue papers --one-file-system --yes").files).toBe(2);
+    scene.program = ["sh", "-c", `"$@" < ${device}`, "sh", ...scene.program];
+    expect(scene.ok("--home host put -").size).toBe(scene.bytes("disk").length);
   });
 
   test("a device is read-only while it is read, and as it was afterwards", async () => {

@@ -7,6 +7,7 @@ import { failed, usage } from "../../../verify/errors.ts";
 import { withStore, STORE_FLAGS } from "../../options/store-options.ts";
 import { example } from "../../run/arguments.ts";
 import type { Cli, CliCommand } from "../../run/context.ts";
+import { reportProblems } from "../../run/run-ceremony.ts";
 
 export function define(command: CliCommand, cli: Cli): void {
   example(command, "asl --home host get KEY > deed.pdf")
@@ -35,8 +36,9 @@ export function define(command: CliCommand, cli: Cli): void {
           ? completenessOf({ key, size }, { signer: session.read().signerFor(domain), domain, data: source })
           : { complete: true, warnings: [] };
         if (options.output !== undefined) {
-          await restoreBlob(source, { key, size }, options.output, cli.progress);
-          cli.output.result({ key, size, ...state, file: options.output }, []);
+          const { problems } = await restoreBlob(source, { key, size }, options.output, cli.progress);
+          cli.output.result({ key, size, ...state, file: options.output, problems }, []);
+          reportProblems(cli, problems, problems.length, "could not be written as asked");
         } else if (cli.output.json) {
           if (size > LIMITS.documentBytes)
             throw usage("usage.wrong", "the artifact is too large for a JSON document", "give --output");

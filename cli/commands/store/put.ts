@@ -1,3 +1,4 @@
+import { createReadStream, fstatSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { putArtifact } from "../../../ceremonies/rescue/put.ts";
 import { ByteStream } from "../../../core/tree/format/byte-stream.ts";
@@ -12,10 +13,13 @@ export function define(command: CliCommand, cli: Cli): void {
     .inSession(async (session, path, options) => {
       const domain = session.read().domain(options.domain);
       await using file = path === "-" ? undefined : await open(path);
-      const stats = await file?.stat();
-      if (stats?.isDirectory())
-        throw usage("io.is-a-folder", `${path} is a folder`, "`asl rescue` stores folders");
-      const stdin = file ? undefined : new ByteStream(process.stdin);
+      const stats = fstatSync(file?.fd ?? 0);
+      if (stats.isDirectory())
+        throw usage("io.is-a-folder", `${file ? path : "stdin"} is a folder`, "`asl rescue` stores folders");
+      // For a disk, `process.stdin` is an empty stream.
+      const stdin = file
+        ? undefined
+        : new ByteStream(stats.isBlockDevice() ? createReadStream("", { fd: 0 }) : process.stdin);
       const fill = async (buffer: Buffer): Promise<number> => {
         await cli.progress.breathe();
         const length =
@@ -23,8 +27,8 @@ export function define(command: CliCommand, cli: Cli): void {
         cli.progress.add(0, length);
         return length;
       };
-      cli.progress.begin("Storing", stats && { files: 1, bytes: stats.size });
-      const stored = await putArtifact(session, domain, fill, stats?.size ?? 0);
+      cli.progress.begin("Storing", file && { files: 1, bytes: stats.size });
+      const stored = await putArtifact(session, domain, fill, file ? stats.size : 0);
       cli.output.result({ ...stored, domain: domain.name }, [stored.key]);
     });
 }

@@ -29,6 +29,15 @@ describe("put and get", () => {
     );
   });
 
+  it("do not exit 0 when stdin is a folder, or the file gets another name", () => {
+    const scene = hostScene();
+    const { key } = scene.ok("--home host put papers/deed.txt");
+    const { problems } = scene.ok(`--home host get ${key} --output ${"x".repeat(300)}`, { exit: 3 });
+    expect(problems).toHaveLength(1);
+    scene.program = ["sh", "-c", '"$@" < papers', "sh", ...scene.program];
+    scene.refuses("--home host put -", 2, "io.is-a-folder");
+  });
+
   it("read the authority's own domain with no passphrase", () => {
     const scene = hostScene();
     const locked = { env: { ASL_PASSPHRASE_FILE: "" } };

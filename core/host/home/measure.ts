@@ -1,7 +1,6 @@
 /** What this machine can tell about itself, for the environment claim. None of it is attested by hardware. */
-import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { createReadStream, readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { networkInterfaces as systemInterfaces, release, type } from "node:os";
 import { join } from "node:path";
 import { isSea } from "node:sea";
@@ -11,6 +10,8 @@ import type { EnvironmentClaim } from "../../../verify/objects/claims.ts";
 import { IS_CAPPED } from "../../address-space.ts";
 import { ifThere } from "../../errors.ts";
 import { IS_LINUX } from "../../platform.ts";
+import { openReadable } from "../../store/disk/disk.ts";
+import { hashFile } from "../../store/format/container.ts";
 
 /** Only the bootable image has an `imageHash`, which is that of the running root file system. */
 export type Measurements = Omit<EnvironmentClaim, "time" | "machineTime" | "programVersion">;
@@ -65,11 +66,7 @@ async function hashProgram(): Promise<ArtifactKey> {
   if (!isSea()) return keyOf(readFileSync(process.argv[1] ?? process.execPath));
   // /proc/self/exe stays the running file even after an upgrade has replaced its name.
   const workerData = IS_LINUX ? "/proc/self/exe" : process.execPath;
-  if (IS_CAPPED) {
-    const hash = createHash("sha256");
-    for await (const piece of createReadStream(workerData)) hash.update(piece as Buffer);
-    return hash.digest("hex") as ArtifactKey;
-  }
+  if (IS_CAPPED) return hashFile(openReadable(workerData));
   const [key] = await once(new Worker(HASH_FILE, { eval: true, workerData }), "message");
   return key as ArtifactKey;
 }

@@ -45,7 +45,14 @@ import { anchorOf, requireBytes, verificationOf } from "./verification.ts";
 export { AslError, type ErrorCode, type ErrorKind } from "../verify/errors.ts";
 export type * from "./types.ts";
 
+/** An unset variable often gives an empty path, which would mean the current folder. */
+function requireNoBlank(paths: Record<string, unknown>): void {
+  const name = Object.keys(paths).find((one) => paths[one] === "");
+  if (name) throw usage("usage.wrong", `the path for \`${name}\` is empty`);
+}
+
 function trustFrom(file: string | Uint8Array): Trust {
+  requireNoBlank({ trust: file });
   return typeof file === "string" ? readTrustFile(file) : parseTrustFile(file, "the trust file");
 }
 
@@ -66,6 +73,7 @@ export function verifyReceipt(receipt: Uint8Array, options: ReceiptOptions): Ver
 export async function verify(path: string, options: VerifyOptions): Promise<Verification> {
   const progress = new Progress(undefined, options.signal);
   try {
+    requireNoBlank({ path, against: options.against });
     const verified = await verifyPath(path, anchorFrom(options), progress);
     if (options.against === undefined) return verificationOf(verified, options, spendingIn);
     if (options.requireComplete) requireComplete(verified);
@@ -81,6 +89,7 @@ export async function restore(medium: string, dest: string, options: RestoreOpti
   const { identity, paths, salvage } = options;
   const progress = new Progress(undefined, options.signal);
   try {
+    requireNoBlank({ medium, dest });
     const anchor = anchorFrom(options);
     const identities = parseIdentities(Buffer.from(identity), "`identity`");
     const write: UseOutputs<Restoration> = async (outputs, verified) => {
@@ -119,6 +128,7 @@ export async function requestRescue(options: RescueRequestOptions): Promise<Writ
   const { signAs, id, validFrom, validUntil, notes, exclude } = options;
   const session = sessionFor(options);
   try {
+    requireNoBlank({ source: options.source, to: options.to, home: signAs?.home });
     const recipients = [...new Set(options.recipients?.map((text) => fromPlain(givenRecipient, text)))];
     const told = options.description && unlessBlank(fromPlain(description, options.description));
     const asked = {
@@ -143,7 +153,8 @@ export async function requestRescue(options: RescueRequestOptions): Promise<Writ
     const own = terms.by.chain?.dams.map(({ body }) => body.ageRecipient);
     mixWarnings([terms.trust.dam.ageRecipient, ...recipients], own).forEach(reportWarning);
     const medium = await openMedium(options.to, { create: true });
-    const { request, tree } = await writeRescueRequest(session, medium, terms, asked);
+    const { request, tree, warnings } = await writeRescueRequest(session, medium, terms, asked);
+    warnings.forEach(reportWarning);
     const { files, bytes, problems } = tree.summary;
     const { manifest, manifestHash } = request;
     return { requestId: manifest.requestId, manifestHash, tree: tree.key, files, bytes, problems };

@@ -1,9 +1,10 @@
 /** What the real commands and the API say of receipts that real ceremonies signed. */
 import { createHash, createPublicKey, verify as verifySignature } from "node:crypto";
 import fs from "node:fs";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
 import * as api from "../../../api/index.ts";
 import { toCbor } from "../../../core/codec/buffers.ts";
+import { onWarning } from "../../../core/protections.ts";
 import { fromCbor } from "../../../verify/codec/schema.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
 import { matchCopy } from "../../../verify/match-copy.ts";
@@ -79,6 +80,26 @@ it("the API gives the findings that the command line gives", async () => {
   // No parity takes a stray file away, so this response stays damaged.
   scene.write({ "usb/RESPONSE/stray": "" });
   expect(await asl(`restore usb out ${TRUST} --identity usb.key --salvage`)).toMatchObject({ warnings });
+});
+
+it("the API refuses an empty path, and passes on the warnings of a request", async () => {
+  await genesis();
+  const trust = "trust.yaml";
+  const before = scene.state();
+  for (const call of [
+    () => api.requestRescue({ source: "papers", to: "", trust }),
+    () => api.requestRescue({ source: "", to: "usb", trust }),
+    () => api.restore("usb", "", { trust, identity: "" }),
+    () => api.verify("", { trust }),
+  ])
+    await expect(call()).rejects.toMatchObject({ code: "usage.wrong" });
+  expect(scene.state()).toEqual(before);
+
+  const warnings = [];
+  onTestFinished(onWarning((text) => warnings.push(text)));
+  fs.mkdirSync("unmounted");
+  await api.requestRescue({ source: "unmounted", to: "usb", trust });
+  expect(warnings).toContainEqual(expect.stringContaining("The source holds no data"));
 });
 
 describe("the warnings of `asl verify`", () => {

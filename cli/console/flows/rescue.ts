@@ -36,14 +36,17 @@ const FROM_MEDIUM: Option<RescuePlace> = {
       looseFiles: true,
       onlyRead: true,
     });
-    await mountable(medium).reading(async (root) => {
-      const path = await context.ui.flow(() => pickPath(context.ui, { prompt, start: root, root }));
-      await rescue({
-        ...pathSource(path),
-        label: medium.label + path.slice(root.length),
-        marks: () => marksOfMedium(context, medium.path),
-      });
-    });
+    // The folder differs at each mount, so what is asked about it is a flow of its own.
+    await mountable(medium).reading((root) =>
+      context.ui.flow(async () => {
+        const path = await pickPath(context.ui, { prompt, start: root, root });
+        await rescue({
+          ...pathSource(path),
+          label: medium.label + path.slice(root.length),
+          marks: () => marksOfMedium(context, medium.path),
+        });
+      }),
+    );
   },
 };
 
@@ -101,7 +104,7 @@ export async function rescueFiles(context: ConsoleContext): Promise<void> {
       const prepared = await prepareRescueFirst(
         session,
         { name, rehearsal: context.rehearsal },
-        { source, ...going, ...described },
+        { source, ...going, ...described, capture: { ...going.capture, ...described.capture } },
       );
       if (fleeting) prepared.review.warnings.push(fleeting);
       return prepared;

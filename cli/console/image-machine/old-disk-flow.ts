@@ -183,7 +183,8 @@ const IMAGE: Option<RescuePlace> = {
       const chosen = await ui.flow(() =>
         ui.choose<Volume | "again">({ about, prompt: "Which disk is to be rescued?", options }),
       );
-      if (chosen !== "again") return rescueImage(ui, chosen.disk, rescue);
+      // In a flow of its own, so that the answers about one disk are never taken for the next one's.
+      if (chosen !== "again") return ui.flow(() => rescueImage(ui, chosen.disk, rescue));
     }
   },
 };

@@ -16,6 +16,8 @@ const HINTS: Partial<Record<ErrorCode, string>> = {
   "roots.waiting": `${ROOTS}, send what waits to the custodians, take in their signatures, and run this again`,
   "roots.already-pending": `${ROOTS}, replace the roots with "As many people as now", or drop what waits`,
   "passphrase.wrong-root": "start again when enough custodians are here, with their tokens plugged in",
+  "passphrase.custodian-needed": "start again, and give each new root a passphrase of its own",
+  "rescue.source-changed": 'it is another disk, or was written to; "Start over" reads all of it anew',
   "issuer.behind": 'under "CAs and signers", "More", choose "Reconcile a ledger"',
   "issuer.roots-not-here": `${ROOTS}, choose "Add lock keys"`,
   "x509.outlives-issuer": "choose a shorter time, or renew the CA first",

@@ -81,6 +81,21 @@ test("a backup, a response and a saved receipt ask for the word too, and reading
   expect(scene.state()).toEqual(before);
 });
 
+test("Escape goes back one question in a rescue, and what was said of one source is not said of the next", async () => {
+  const scene = hostScene();
+  scene.write({ "media/old/first.txt": "1", "media/old/second.txt": "2" });
+  const operator = openConsole(scene);
+  await operator.through("Rescue a disk or folder", "Files on a USB stick", "old", "first.txt", "Intent");
+  await operator.answer("Why is this rescued?", "of the first");
+  for (const screen of [/Intent of the first/, "Why is this rescued?", "Intent none"]) {
+    await operator.sees(screen);
+    await operator.press(KEYS.escape);
+    if (screen !== "Intent none") expect(operator.text).not.toContain("What is to be rescued?");
+  }
+  await operator.choose("second.txt");
+  await operator.sees("Intent none");
+});
+
 test("a source that takes the place of the chosen medium is not written to", async () => {
   const { scene, operator } = await afterRescue();
   fs.mkdirSync(scene.path("media/spare"));

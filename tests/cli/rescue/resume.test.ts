@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { pathSource } from "../../../ceremonies/rescue/source.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
 import { hostScene } from "../../support/cli.ts";
-import { openConsole } from "../../support/console.ts";
+import { KEYS, openConsole } from "../../support/console.ts";
 import { noise } from "../../unit/store/fixture.ts";
 
 const DISK = noise(300_000);
@@ -91,28 +91,30 @@ test("a large request goes on after Ctrl-C, and leaves no key behind", async () 
   scene.refuses(`--home host restore ${receipt} out.tar --tar --resume`, 2, "usage.wrong");
 });
 
-test("the console offers to go on with a disk that was read in part", async () => {
+test("the console goes on with a disk that was read in part, in the way that was chosen", async () => {
   const scene = imaged();
   const [source, device] = [pathSource(scene.path("disk")), { id: "a disk", headers: [0], isNamed: true }];
-  let passes = 0;
-  const capture = (sink, options, progress) => source.capture(sink, { ...options, device, passes }, progress);
+  let firstRun = { passes: 0 };
+  const capture = (sink, options, progress) =>
+    source.capture(sink, { ...options, device, ...firstRun }, progress);
   const value = (_, rescue) => rescue({ ...source, identity: async () => device, capture });
   const operator = openConsole(scene, { machine: { rescuePlaces: [{ label: "A whole disk", value }] } });
-  for (const isAgain of [false, true]) {
-    await operator.choose("Rescue a disk or folder");
-    await operator.choose("A whole disk");
-    if (isAgain) await operator.choose("Go on reading");
-    await operator.choose("Go on to the review");
-    expect((await operator.approve()).includes("goes on from an earlier rescue")).toBe(isAgain);
+  const rescue = async (how, result) => {
+    await operator.through("Rescue a disk or folder", "A whole disk", ...how, "Go on to the review");
+    expect((await operator.approve()).includes("goes on from an earlier rescue")).toBe(how.length > 0);
     await operator.unlock();
-    await operator.sees(isAgain ? "Rescued 1 file" : "INCOMPLETE");
-    await operator.done();
-    passes = 3;
-  }
+    await operator.sees(/\[Done\]|Error:/);
+    expect(operator.text).toMatch(result);
+    await operator.press(KEYS.enter);
+  };
+  await rescue([], "INCOMPLETE");
+  firstRun = {};
+  await rescue(["Finish with what was read"], "INCOMPLETE");
+  await rescue(["Go on reading"], "Rescued 1 file");
   expect(
     scene
       .ok("--home host receipts")
       .receipts.map(({ outcome }) => outcome)
       .slice(1),
-  ).toEqual(["INCOMPLETE", "COMPLETE"]);
+  ).toEqual(["INCOMPLETE", "INCOMPLETE", "COMPLETE"]);
 });

@@ -1,7 +1,7 @@
 /** The keys of a root set that is about to be made, at genesis or in a rotation. */
 import { newOfflineSeed, offlineSigner } from "../../core/crypto/offline-signer.ts";
 import type { Home } from "../../core/host/home/home.ts";
-import type { RootName } from "../../core/host/keys/passphrases.ts";
+import { rootName, type RootName } from "../../core/host/keys/passphrases.ts";
 import { custodyOf, describeCustody } from "../../core/host/keys/root-files.ts";
 import { rootVault, sealVault } from "../../core/host/keys/vault.ts";
 import type { PublicKey, Signer } from "../../verify/crypto/ed25519.ts";
@@ -49,12 +49,13 @@ export function planRoots(
 /** The vault of each fresh root, by path. Nothing is written. */
 export async function sealRoots(
   { home, config }: Session,
-  { fresh }: NewRoots,
+  { keys, fresh }: NewRoots,
   choose: (vault: RootName) => Promise<string>,
 ): Promise<Map<string, Buffer>> {
   const vaults = new Map<string, Buffer>();
   for (const [index, { publicKey, seed }] of fresh.entries()) {
-    const passphrase = await choose({ kind: "root", number: index + 1, of: fresh.length });
+    const amongNew = { number: index + 1, of: fresh.length };
+    const passphrase = await choose({ ...rootName({ keys }, publicKey), amongNew });
     vaults.set(
       home.rootVault(publicKey),
       await sealVault(rootVault, { publicKey, seed }, passphrase, config.scryptWorkFactor),

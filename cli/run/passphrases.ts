@@ -88,13 +88,14 @@ export class FlagPassphrases implements Passphrases {
       return this.#file === undefined
         ? (this.#typed ??= await this.#askNew(vault))
         : this.#newFromFile(this.#file);
-    const own = this.#rootFiles[vault.number - 1];
-    if (own !== undefined && this.#rootFiles.length === vault.of) return this.#newFromFile(own);
+    const { number, of } = vault.amongNew ?? vault;
+    const own = this.#rootFiles[number - 1];
+    if (own !== undefined && this.#rootFiles.length === of) return this.#newFromFile(own);
     // Falling back for some roots would give the operator a root that was meant for a custodian.
     if (this.#rootFiles.length > 0)
       throw usage(
         "passphrase.root-count",
-        `give a passphrase file for each of the ${vault.of} new roots, or for none`,
+        `give a passphrase file for each of the ${of} new roots, or for none`,
       );
     const asked = (vault.own && hasTerminal()) || (vault.of > 1 && this.#file === undefined);
     return asked ? this.#askNew(vault) : this.choose(OPERATOR);

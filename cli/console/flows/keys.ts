@@ -13,6 +13,7 @@ import { lockKeysOf } from "../../../core/host/records/lock-keys.ts";
 import { line } from "../../../verify/codec/schema-scalars.ts";
 import type { PublicKey } from "../../../verify/crypto/ed25519.ts";
 import { fitting } from "../screens/dialog.ts";
+import { warnings } from "../screens/lines.ts";
 import { fromHome, type ConsoleContext } from "../steps/context.ts";
 import { ceremony, finish, perform, SIGNING_STEPS } from "../steps/perform.ts";
 import { pickDomain, pickSeenMedium, readFromMedium } from "../steps/pickers.ts";
@@ -112,12 +113,23 @@ export async function replaceRoots(context: ConsoleContext): Promise<void> {
       ROOT_BY_ROOT,
     ],
   });
-  const chosen = preset ?? (await composeRoots(context, await rootsOf(context)));
+  const before = await rootsOf(context);
+  const chosen = preset ?? (await composeRoots(context, before));
   const outcome = await withRootKeys(context, chosen, async (rootKeys) => {
     await addLockKeysFor(context, rootKeys);
     return perform(context, (session) => prepareRootRotation(session, { ...chosen, rootKeys }));
   });
-  await finish(context, outcome, [AFTER_NEW_KEYS]);
+  await finish(context, outcome, [AFTER_NEW_KEYS, ...warnings(renumbered(before, await rootsOf(context)))]);
+}
+
+/** Roots are numbered in the order of their keys, and a prompt asks for a custodian by that number. */
+function renumbered(before: PublicKey[], after: PublicKey[]): string[] {
+  return before
+    .filter((key) => after.includes(key))
+    .flatMap((key) => {
+      const [was, is] = [before, after].map((keys) => describeVault(rootName({ keys }, key)));
+      return was === is ? [] : [`What was ${was} is now ${is}. Note that on its paper.`];
+    });
 }
 
 export async function recordFork(context: ConsoleContext): Promise<void> {

@@ -9,6 +9,8 @@ export type RootName = {
   number: number;
   of: number;
   own?: boolean;
+  /** Its place among the roots that are made now, where others of its set exist already. */
+  amongNew?: { number: number; of: number };
   lockKey?: "lock key" | "new lock key";
 };
 export type VaultName = { kind: "operator" } | RootName;

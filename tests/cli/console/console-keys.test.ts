@@ -31,6 +31,26 @@ test("the passphrase changes, and then a key and the roots", async () => {
   expect(scene.ok("--home host root list").version).toBe(2);
 });
 
+test("a new root beside a kept one gets a passphrase of its own, under the number that it will have", async () => {
+  const scene = hostScene();
+  const [kept] = scene.ok("--home host root list").roots;
+  const operator = openConsole(scene);
+  await through(operator, "Keys and backups", "Offline roots", "Replace the roots", "Choose root by root");
+  await through(operator, "Two", "Two", "Keep root 1", "A new key");
+  await operator.approve();
+  await operator.unlock();
+  await operator.sees(/Choose a passphrase|\[Done\]/);
+  const asked = operator.text;
+  expect(asked).toContain("Choose a passphrase");
+  await operator.newPassphrase(PHRASE);
+  await operator.sees("[Done]");
+  const place = scene.ok("--home host root list").roots.findIndex(({ key }) => key === kept.key) + 1;
+  expect(asked).toContain(`passphrase for offline root ${3 - place} of 2`);
+  expect(operator.text.replaceAll("! ", "")).toContain(
+    `What was the offline root is now offline root ${place} of 2`,
+  );
+});
+
 test("a rescue is forgotten and a domain re-encrypted, each by its own word", async () => {
   const scene = hostScene();
   scene.ok("--home host rescue papers --receipt papers.per --yes");

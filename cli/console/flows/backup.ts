@@ -9,10 +9,13 @@ import { prepareRecover } from "../../../ceremonies/backup/recover.ts";
 import { preparePassphraseReset } from "../../../ceremonies/backup/reset-passphrase.ts";
 import type { UnlockOptions } from "../../../ceremonies/backup/unlock.ts";
 import { parseSplit, type Split } from "../../../core/crypto/slip39.ts";
+import { asAslError } from "../../../core/errors.ts";
 import { backupsRead, describeRead } from "../../../core/host/upkeep/backup-reads.ts";
 import { describeShares, type ShareSet } from "../../../core/host/upkeep/backup-state.ts";
+import type { AslError } from "../../../verify/errors.ts";
 import type { Dialog } from "../screens/dialog.ts";
 import { good, warnings, type Block } from "../screens/lines.ts";
+import { Back } from "../screens/stage.ts";
 import { withSession, type ConsoleContext } from "../steps/context.ts";
 import { openSeenMedium } from "../steps/media.ts";
 import { ceremony, DELIVERING_STEPS, finish, perform, SIGNING_STEPS } from "../steps/perform.ts";
@@ -38,6 +41,22 @@ async function askSplit(ui: Dialog, inForce: ShareSet | undefined): Promise<Spli
   });
   if (!wanted) return undefined;
   return ui.text({ prompt: "How many are needed, of how many?", initial: "2-of-3", parse: parseSplit });
+}
+
+const GIVEN_UP =
+  "The new shares are not in force. The papers written so far open nothing: destroy them, and keep any older ones.";
+
+/** The holders of a set that never came into force must not take their papers for shares. */
+async function afterHandOut(
+  context: ConsoleContext,
+  before: ShareSet | undefined,
+  error: AslError,
+): Promise<AslError> {
+  const { signing } = await withSession(context, async (session) => readSigning(session));
+  if (!signing || signing.shares?.recipient !== before?.recipient) return error;
+  error.aftermath = [error.aftermath, GIVEN_UP].filter(Boolean).join(" ");
+  if (error instanceof Back) await context.ui.optional(() => context.ui.show(warnings([GIVEN_UP])));
+  return error;
 }
 
 export async function backUp(context: ConsoleContext): Promise<void> {
@@ -73,14 +92,12 @@ export async function backUp(context: ConsoleContext): Promise<void> {
     ],
   });
   const shares = signing && (await askSplit(ui, signing.shares));
+  const screen = shareScreen(ui, signing?.signer.dam.name ?? "this host", context.clock.now().slice(0, 10));
   const outcome = await perform(context, async (session) =>
-    prepareBackup(session, {
-      medium: await openSeenMedium(medium),
-      ...contents,
-      shares,
-      screen: shareScreen(ui, signing?.signer.dam.name ?? "this host", context.clock.now().slice(0, 10)),
-    }),
-  );
+    prepareBackup(session, { medium: await openSeenMedium(medium), ...contents, shares, screen }),
+  ).catch(async (error: unknown) => {
+    throw screen.hasShown() ? await afterHandOut(context, signing?.shares, asAslError(error)) : error;
+  });
   await finish(context, outcome, ['"Test a backup" in the menu proves that it can be recovered.']);
 }
 

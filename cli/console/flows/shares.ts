@@ -24,8 +24,9 @@ const correction =
       askWords(ui, "The correction", [...wordGrid(words), "", `${HOW_TO_CORRECT} ${escape}`], problem),
     );
 
-/** Escape while typing shows the words again. Escape at the words gives up the whole set. */
-export function shareScreen(ui: Dialog, owner: string, day: string): ShareScreen {
+/** Escape while typing shows the words again. Escape at the words goes back to the review. */
+export function shareScreen(ui: Dialog, owner: string, day: string): ShareScreen & { hasShown(): boolean } {
+  let hasShown = false;
   let showAgain = async (): Promise<void> => {};
   const type: ShareScreen["typeBack"] = async ({ number }) => {
     for (;;) {
@@ -53,8 +54,10 @@ export function shareScreen(ui: Dialog, owner: string, day: string): ShareScreen
           "",
           "Press Enter when only its holder can see the screen.",
         ]);
+      hasShown = true;
       await showAgain();
     },
+    hasShown: () => hasShown,
     typeBack: typingBack(type, correction(ui, "If the paper has the mistake, Escape shows the share.")),
   };
 }

@@ -314,6 +314,24 @@ test("a backup's shares are shown one at a time, typed back, and recover the hos
   expect(scene.ok("--home new status").fingerprint).toBe(scene.ok("--home host status").fingerprint);
 });
 
+test("when a hand-out of shares is given up, the operator is told that its papers open nothing", async () => {
+  const scene = hostScene();
+  fs.mkdirSync(scene.path("media/safe"), { recursive: true });
+  const operator = openConsole(scene);
+  await operator.through("Keys and backups", "Back up", "safe", "Everything", "Hand out new shares");
+  await operator.answer("How many");
+  await operator.approve();
+  await operator.unlock();
+  await operator.answer("Share 1 of 3 Press Enter");
+  await operator.sees("SECRET: SHARE 1");
+  await operator.press(KEYS.escape);
+  await operator.read();
+  await operator.press(KEYS.escape);
+  await operator.answer("The papers written so far open nothing");
+  await operator.sees("How many");
+  expect(scene.ok("--home host receipts").receipts).toHaveLength(1);
+});
+
 test("a medium with a backup is offered only what it lacks", async () => {
   const scene = hostScene();
   scene.ok("--home host rescue papers --yes");

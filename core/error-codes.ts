@@ -556,6 +556,7 @@ export interface ProgramErrorCodes {
   "token.no-module": [1, "The PKCS#11 module could not be loaded."];
   "token.no-pin": [6, "The token's PIN is needed, and none was given."];
   "token.no-tool": [1, "This system cannot load PKCS#11 modules."];
+  "token.pin-at-risk": [5, "A home in RAM or a rehearsal cannot keep the only copy of a token's PIN."];
   "token.shared": [5, "A token whose PIN is locked to the roots holds one key alone."];
   "token.slot-occupied": [5, "The token's slot holds a key or a certificate, or cannot be shown to be empty."];
   "token.wrong-key": [6, "The token does not hold the expected key."];

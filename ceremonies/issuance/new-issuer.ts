@@ -1,5 +1,6 @@
 /** Creates an issuing key of any kind, or takes in one that exists. */
 import { createPublicKey, type KeyObject } from "node:crypto";
+import { survivesPowerOff } from "../../bundles/devices/power.ts";
 import { fromPlain } from "../../core/codec/plain.ts";
 import { keyTypeOf, sameKey, type KeyType, type PrivateKey } from "../../core/crypto/key-types.ts";
 import { generateKey, memoryKey, throwawayLike } from "../../core/crypto/memory-key.ts";
@@ -151,6 +152,12 @@ async function onAToken(
       "issuer.below-threshold",
       `the roots need ${set.threshold} custodians, and one person with the PIN of "${label}" could use this key`,
       PIN_CHOICE,
+    );
+  if (lockPin && (authority.dam.rehearsal || !survivesPowerOff(session.home.path)))
+    throw refused(
+      "token.pin-at-risk",
+      `this home is ${authority.dam.rehearsal ? "a rehearsal" : "in RAM"}, and the new PIN of "${label}" would be lost with it`,
+      "lock the PIN in a home that stays, or give --no-lock-pin",
     );
   if (lockPin) requireHolders(session.home, set, "a locked PIN", ADD_LOCK_KEYS);
   const planned = await planKeyOnToken(session, token, [type]);

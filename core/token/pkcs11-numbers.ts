@@ -44,6 +44,8 @@ export const ATTRIBUTES = {
 
 /** CKO_ */
 export const CLASSES = { certificate: 1, publicKey: 2, privateKey: 3 };
+/** The class of a symmetric key, which only other programs keep on a token. */
+export const SECRET_KEY = 4;
 
 /** CKU_SO, CKU_USER and CKU_CONTEXT_SPECIFIC. */
 export const USERS = { officer: 0, user: 1, signature: 2 };

@@ -3,6 +3,7 @@ import { randomInt, type KeyObject } from "node:crypto";
 import { AslError, refused } from "../../verify/errors.ts";
 import { asAslError } from "../errors.ts";
 import { reportWarning } from "../protections.ts";
+import { SECRET_KEY } from "./pkcs11-numbers.ts";
 import type { Pkcs11 } from "./pkcs11.ts";
 import { objectsOf, proveKey, type TokenPlace } from "./token-keys.ts";
 import { isLastTry, requirePin, withLogin, withToken, type Pins, type Token } from "./tokens.ts";
@@ -24,9 +25,10 @@ export function requireNoOtherKeys(token: Token, pin: string, own: number): void
   const yubiKey = withToken(token, (_, slot) => isYubiKey(slot));
   const isBuiltIn = (pkcs11: Pkcs11, key: bigint): boolean =>
     yubiKey && pkcs11.read(key, "id")?.toString("hex") === ATTESTATION_ID;
-  const keys = withLogin(token, pin, (pkcs11) =>
-    objectsOf(pkcs11, "privateKey").filter((key) => !isBuiltIn(pkcs11, key)),
-  );
+  const keys = withLogin(token, pin, (pkcs11) => [
+    ...objectsOf(pkcs11, "privateKey").filter((key) => !isBuiltIn(pkcs11, key)),
+    ...(yubiKey ? [] : pkcs11.find({ class: SECRET_KEY })),
+  ]);
   if (keys.length > own)
     throw refused(
       "token.shared",

@@ -1,5 +1,6 @@
 /** A token's key under the roots' custodians. OpenSC's tool judges the token. */
 import { execFileSync } from "node:child_process";
+import { cpSync, mkdtempSync, rmSync } from "node:fs";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { hostScene, Scene } from "../../support/cli.ts";
 import { PIN, softHsm, softTpm } from "../../support/tokens.ts";
@@ -86,6 +87,23 @@ it("does not lock the PIN of a token that holds another key", async () => {
   tokens.tool("vault", "--keypairgen --key-type EC:prime256v1 --id 01");
   scene.refuses(`${H} signer create releases --token vault --lock-pin --yes`, 5, "token.shared", given);
   expect(tokens.tool("vault", "--list-objects --type privkey").match(/Private Key Object/g)).toHaveLength(1);
+
+  tokens.tool("vault", "--delete-object --type privkey --id 01");
+  tokens.tool("vault", "--keygen --key-type AES:32 --id 02");
+  scene.refuses(`${H} signer create releases --token vault --lock-pin --yes`, 5, "token.shared", given);
+});
+
+it("does not lock a PIN in a home that is in RAM, or a rehearsal", async () => {
+  const { tokens, scene, given } = await setUp(() => softHsm("vault"), hostScene());
+  const inRam = mkdtempSync("/dev/shm/asl-test-");
+  onTestFinished(() => rmSync(inRam, { recursive: true }));
+  cpSync(scene.path("host"), inRam, { recursive: true });
+  scene.ok("--home practice genesis --name Example --rehearsal --yes");
+  for (const home of [inRam, "practice"]) {
+    const create = `--home ${home} signer create releases --token vault --lock-pin --yes`;
+    scene.refuses(create, 5, "token.pin-at-risk", given);
+  }
+  expect(tokens.tool("vault", "--list-objects")).toBe("");
 });
 
 it("replaces no PIN of another token with the same label, nor of one that has since got other keys", async () => {

@@ -88,6 +88,9 @@ export async function prepareRevocation(
       "A revocation cannot be undone.",
       ...staleListWarnings(ledger, ledger.count("revoked") + 1, now),
       ...(issued ? [] : [NOT_IN_LEDGER]),
+      ...(!issued && typed && issuer.kind === "x509" && /^\d+$/.test(wanted)
+        ? ["The serial is read as hex. If yours is in decimal, this revokes another one: give the file."]
+        : []),
       ...(!issued && reason?.endsWith("Compromise")
         ? ["The ledger does not know its key, so nothing will refuse that key a new certificate."]
         : []),

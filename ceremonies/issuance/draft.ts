@@ -13,7 +13,7 @@ export interface Product {
   file: Buffer;
   /** Its fields, read back from `file`. The review shows the rehearsal's, and the real ones must be the same. */
   section: Section;
-  /** For when there are several, which go into a folder. */
+  /** Of one in a series, which goes into a folder. */
   name?: string;
   /** A signature has no serial, and gets the start of its file's hash. */
   issued?: Pick<Issued, "subject" | "profile" | "expires" | "isCa"> & { serial?: string };

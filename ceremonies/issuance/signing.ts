@@ -32,7 +32,7 @@ import { standingWarnings } from "./notices.ts";
 import { recordChange, serialOf } from "./record.ts";
 
 export interface Destination {
-  /** A new file, or a new folder for several products. */
+  /** A new file, or a new folder for a series. */
   out?: string;
   /** A new file for the receipt. */
   receipt?: string;
@@ -163,7 +163,7 @@ function deliver(
 ): Row[] {
   const rows: Row[] = [];
   for (const product of out === undefined ? [] : products) {
-    const path = products.length > 1 ? join(out ?? "", product.name ?? serialOf(product)) : (out ?? "");
+    const path = product.name ? join(out ?? "", product.name) : (out ?? "");
     try {
       // The console repeats a delivery that failed part of the way.
       if (!readableOr(() => readDocument(path))?.equals(product.file)) writeNewFile(path, product.file);

@@ -33,7 +33,7 @@ function schedule(now: Time, { valid, ahead, every }: ListOptions): { thisUpdate
       `that is ${length} CRLs, and at most ${MOST_CRLS} are signed at once`,
       "give a longer --every",
     );
-  if (length > 1 && lasts <= period)
+  if (ahead !== undefined && lasts <= period)
     throw usage(
       "usage.wrong",
       `a CRL of ${formatDuration(lasts)} every ${formatDuration(period)} leaves no time to publish the next`,
@@ -91,7 +91,7 @@ export function draftCrls(
       for (const [at, period] of dates.entries()) {
         const order = { ...period, number: list.number + BigInt(at) };
         const crl = await signCrl(ca, { ...order, entries }, key);
-        const name = listFileName(issuer, period.thisUpdate);
+        const name = options.ahead === undefined ? undefined : listFileName(issuer, period.thisUpdate);
         const file = Buffer.from(options.der ? crl.der : toPem("CRL", crl.der));
         products.push({ file, section: crlSection(crl), name, list: order });
       }

@@ -16,7 +16,7 @@ import type { Session } from "../../frame/session.ts";
 import type { Draft, Input, NewIssuing } from "../draft.ts";
 import { prepareKeyImport, type KeyImport } from "../import-key.ts";
 import { openIssuer, prepareSigning } from "../signing.ts";
-import { chainOf, isRoot, issuedList, requireSoundRoot } from "./own.ts";
+import { chainOf, isRoot, issuedList, requireSoundRoot, requireUnchanged } from "./own.ts";
 import { certificateFile, certificateSection, fingerprintRow } from "./products.ts";
 
 export interface ImportOptions extends KeyImport {
@@ -24,17 +24,22 @@ export interface ImportOptions extends KeyImport {
   cert: Input;
 }
 
-/** Of several certificates for the key, the one that lasts longest. */
-function chainFor(publicKey: KeyObject | undefined, { bytes, file }: Input): Chain {
+/** Of several certificates for the key, the one that lasts longest. `known` may be above it too. */
+function chainFor(
+  publicKey: KeyObject | undefined,
+  { bytes, file }: Input,
+  known: Certificate[] = [],
+): Chain {
   const all = readCertificates(bytes, file).toSorted((a, b) => b.notAfter.localeCompare(a.notAfter));
   const own = all.find((one) => publicKey && sameKey(publicKey, one.publicKey));
   if (!own) throw refused("x509.other-key", `no certificate in ${file} is for this key`);
-  const chain = chainFrom(own, all);
+  const chain = chainFrom(own, [...all, ...known]);
   inFile(file, () => {
     requireStrongKey(own.publicKey);
     for (const ca of chain) {
       requireAbleToSign(ca, "keyCertSign");
       requireSoundRoot(ca);
+      for (const other of [...all, ...known]) requireUnchanged(ca, other);
     }
   });
   return chain;
@@ -68,13 +73,13 @@ function prepareNewCertificate(session: Session, name: string, options: ImportOp
     throw usage("usage.wrong", "a CRL comes along only with a key", `run \`asl ca reconcile ${name} FILE\``);
   const issuing = openIssuer(session, name, "x509");
   const [before, ...known] = chainOf(issuing.issuer);
-  const [own, ...given] = chainFor(issuing.publicKey, options.cert);
-  if (!sameName(own.subject, before.subject))
+  const chain = chainFor(issuing.publicKey, options.cert, known);
+  if (!sameName(chain[0].subject, before.subject))
     throw refused(
       "x509.other-key",
       `${options.cert.file} gives the key another name than "${formatName(before.subject)}"`,
     );
-  const draft = importDraft({ name, now: issuing.now }, chainFrom(own, [...given, ...known]));
+  const draft = importDraft({ name, now: issuing.now }, chain);
   // The custodians are asked, since the new certificate's constraints take the place of the old.
   return prepareSigning(session, issuing, { ...draft, title: `Replace the certificate of ${name}` }, options);
 }

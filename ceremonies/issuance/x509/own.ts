@@ -28,6 +28,18 @@ export function requireSoundRoot(ca: Certificate): void {
     );
 }
 
+/** Without this, a damaged certificate would pass for one whose issuer is not at hand. */
+export function requireUnchanged(certificate: Certificate, ca: Certificate): void {
+  const { subject, issuer, issuerKeyId, algorithm } = certificate;
+  const namesIt = sameName(issuer, ca.subject) && issuerKeyId !== undefined && issuerKeyId === ca.keyId;
+  if (namesIt && algorithm.keyKind === ca.publicKey.asymmetricKeyType && !isIssuedBy(certificate, ca))
+    throw invalid(
+      "x509.bad-signature",
+      `the certificate of "${formatName(subject)}" has a wrong signature: it was changed`,
+      "give another copy",
+    );
+}
+
 function requireFrom(ca: Certificate, signed: Certificate | Crl, file: string): void {
   if (isIssuedBy(signed, ca)) return;
   const [theirs, ours] = [signed.issuer, ca.subject].map(formatName);

@@ -72,6 +72,8 @@ export function showIssuer(cli: Cli, name: string): Promise<void> {
     });
     const revoked = ledger.all("revoked").map(withReceipt);
     const revokedSerials = new Set(revoked.map(({ serial }) => serial));
+    // A lost page may have held its revocation.
+    const standing = lost > 0 ? "unknown" : "valid";
     const issued = ledger.all("issued").map(({ isCa = false, ...one }) => ({
       ...withReceipt(one),
       is_ca: isCa,
@@ -79,7 +81,7 @@ export function showIssuer(cli: Cli, name: string): Promise<void> {
         ? "revoked"
         : one.expires && one.expires < now
           ? "expired"
-          : "valid",
+          : standing,
     }));
     const lists = ledger.all("lists").map(({ thisUpdate, nextUpdate, ...one }) => ({
       ...withReceipt(one),

@@ -127,6 +127,7 @@ describe("an X.509 CA", () => {
   it("signs CRLs ahead with no gap, and says what a later revocation means for them", () => {
     const scene = rootScene();
     scene.refuses(ca("crl root --ahead 90d --valid 30d --out crls"), 2, "usage.wrong");
+    scene.refuses(ca("crl root --ahead 20d --valid 10d --out crls"), 2, "usage.wrong");
     scene.refuses(ca("crl root --ahead 30y --every 1y --out crls"), 5, "x509.outlives-issuer");
     scene.ok(ca("crl root --ahead 90d --der --out crls"));
     const series = scene.files("crls").map((file) => crl(scene, file));
@@ -135,9 +136,10 @@ describe("an X.509 CA", () => {
     const warning = new RegExp(`2 CRLs signed ahead.*until ${series[2].nextUpdate}`);
     const { review, serial } = scene.ok(ca("revoke root www.pem --reason superseded"));
     expect(review.warnings.join()).toMatch(warning);
-    expect(scene.ok(ca("crl root --out root.crl")).review.warnings.join()).toMatch(warning);
-    expect(crl(scene, "root.crl").entries).toMatchObject([{ serial, reason: "superseded" }]);
-    expect(crl(scene, "root.crl").number).toBeGreaterThan(series[2].number);
+    expect(scene.ok(ca("crl root --ahead 20d --out short")).review.warnings.join()).toMatch(warning);
+    const [only] = scene.files("short").map((file) => crl(scene, file));
+    expect(only.entries).toMatchObject([{ serial, reason: "superseded" }]);
+    expect(only.number).toBeGreaterThan(series[2].number);
   });
 });
 
@@ -164,6 +166,10 @@ describe("an imported CA", () => {
     scene.write({
       "sub-2.pem": pemOf(await newCa("CN=Old Sub", { valid: 3650 * DAY }, old, { pair: sub.pair, now })),
     });
+    const damaged = Buffer.from(sub.certificate.der);
+    damaged[damaged.length - 1] ^= 1;
+    scene.write({ "damaged.der": damaged });
+    scene.refuses(ca("import sub --cert damaged.der"), 4, "x509.bad-signature");
     scene.ok(ca("import sub --cert sub-2.pem"));
     scene.refuses(ca("issue sub other.csr --profile server --out new.pem"), 5, "x509.name-not-allowed");
     scene.ok(long);

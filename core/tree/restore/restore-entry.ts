@@ -122,7 +122,8 @@ async function makeLargeFile(restore: Restore, path: Buffer, entry: FileEntry): 
     return made.name;
   } catch (error) {
     const isDamage = error instanceof AslError && error.kind !== "interrupted";
-    if (isDamage || lstatSync(temporary).size < WORTH_KEEPING) unlinkSync(temporary);
+    // What an earlier run wrote may be the last copy of bytes that the store has lost since.
+    if (held === 0 && (isDamage || lstatSync(temporary).size < WORTH_KEEPING)) unlinkSync(temporary);
     throw error;
   }
 }

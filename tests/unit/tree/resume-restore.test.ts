@@ -7,7 +7,7 @@ import { captureTree } from "../../../core/tree/capture/capture.ts";
 import { restoreTree } from "../../../core/tree/restore/restore.ts";
 import { substituteFor } from "../../../core/tree/restore/target-names.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
-import { interrupted } from "../../../verify/errors.ts";
+import { interrupted, invalid } from "../../../verify/errors.ts";
 import { errorOfAsync } from "../../support/errors.ts";
 import { awkwardFolder, describeFolder, folderWith } from "../../support/folders.ts";
 import { MemoryStore } from "../../support/memory-store.ts";
@@ -82,4 +82,18 @@ test.each([
   expect(describeFolder(out)).toEqual(describeFolder(source));
   expect(fs.statSync(join(out, "image")).ino).toBe(fs.fstatSync(held).ino);
   fs.closeSync(held);
+});
+
+test("a partial file stays if the store has been damaged since it was written", async () => {
+  const image = Buffer.alloc(17 * MiB, "a sector of a disk.");
+  const { store, out, restore } = await stored(folderWith({ image }));
+  expect(await errorOfAsync(restore({}, stoppingAfter(1)))).toBe("operator.interrupted");
+  const [partial] = fs.readdirSync(out);
+  store.read = async function* () {
+    yield image.subarray(0, MiB);
+    throw invalid("block.damaged", "frame 1 fails its check");
+  };
+  expect(await errorOfAsync(restore({ resume: true }))).toBe("block.damaged");
+  expect(fs.readdirSync(out)).toEqual([partial]);
+  expect(fs.readFileSync(join(out, partial)).equals(image.subarray(0, 16 * MiB))).toBe(true);
 });

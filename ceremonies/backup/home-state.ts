@@ -19,7 +19,7 @@ import type { Problem } from "../../core/tree/format/problems.ts";
 import { count } from "../../verify/codec/text.ts";
 import { wrongSecret } from "../../verify/errors.ts";
 import type { Session } from "../frame/session.ts";
-import { affectedFiles, wasReindexed } from "../upkeep/audit-affected.ts";
+import { affectedFiles, mayHaveGaps } from "../upkeep/audit-affected.ts";
 
 export interface Signing {
   registry: Registry;
@@ -67,13 +67,13 @@ export function homeProblems(
   return [...known.filter(({ path }) => !accepted.has(path)), ...found];
 }
 
-/** What a rebuilt index lacks. It takes the keys to see that, so `homeProblems` does not. */
+/** What an index lacks. It takes the keys to see that, so `homeProblems` does not. */
 export async function indexProblems(
   { home, keyring, progress }: Session,
   registry: Registry,
 ): Promise<Problem[]> {
   const found: Finding[] = [];
-  for (const domain of registry.domains.filter((one) => readableOr(() => wasReindexed(one)))) {
+  for (const domain of registry.domains.filter((one) => readableOr(() => mayHaveGaps(registry, one)))) {
     try {
       const { dataKeys } = await keyring.secretsOf(domain.id);
       found.push(...(await affectedFiles(registry, domain, dataKeys, new Set(), progress)).findings);

@@ -1,5 +1,4 @@
 /** Rebuilds a home from a backup. It is made whole in a folder of its own, and only then put in place. */
-import { randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join, sep } from "node:path";
 import type { Damage } from "../../bundles/backup/files.ts";
@@ -300,7 +299,7 @@ async function rebuild(
 function markIfDamaged(home: Home, recovered: Recovered): Recovered {
   if (recovered.problems.length > 0 && home.domainIds().length > 0) {
     disk.makeFolder(home.at("host"));
-    disk.writeDurably(home.at("host", `recovered-${randomBytes(8).toString("hex")}`), "");
+    disk.writeDurably(home.newRecoveryMarker(), "");
   }
   return recovered;
 }

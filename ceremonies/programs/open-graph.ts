@@ -6,6 +6,7 @@ import type { Home } from "../../core/host/home/home.ts";
 import { receiptIn } from "../../core/host/records/receipt-log.ts";
 import type { LocalDomain, Registry } from "../../core/host/records/registry.ts";
 import { DomainStore } from "../../core/store/domain/domain-store.ts";
+import { readableOr } from "../../core/store/format/findings.ts";
 import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 import { failed } from "../../verify/errors.ts";
 import { CERTIFICATE } from "../../verify/objects/certificate.ts";
@@ -25,8 +26,8 @@ export const cacheFolder = (home: Home, { id }: { id: string }): string => home.
 function signerSnapshot(signer: LocalDomain, target: LocalDomain, number: number): number {
   const store = signer.store();
   for (const entry of store.receipts().toReversed()) {
-    const receipt = receiptIn(store, entry.receipt);
-    if (receipt.target === target.id && (receipt.targetSnapshot?.number ?? Infinity) <= number)
+    const receipt = readableOr(() => receiptIn(store, entry.receipt));
+    if (receipt?.target === target.id && (receipt.targetSnapshot?.number ?? Infinity) <= number)
       return receipt.snapshotNumber + 1;
   }
   return 1;

@@ -4,18 +4,21 @@ import { withAftermath } from "../../core/errors.ts";
 import { Home } from "../../core/host/home/home.ts";
 import type { DomainWriter } from "../../core/host/keys/domain-writer.ts";
 import { lossWarnings, markBehind } from "../../core/host/keys/issuing-keys.ts";
-import { holdingOf } from "../../core/host/records/holdings.ts";
+import { absenceName, describeAbsence } from "../../core/host/records/absent-data.ts";
+import { holdingOf, holdingRecord } from "../../core/host/records/holdings.ts";
 import { leaseKeeper } from "../../core/host/records/newcomers.ts";
 import { changeInventory, gapsName, isFileOfRoot, readInventory } from "../../core/host/records/inventory.ts";
-import { MACHINES_RECORD } from "../../core/host/records/machines.ts";
+import { LOCK_KEYS_RECORD } from "../../core/host/records/lock-keys.ts";
+import { MACHINES_RECORD, SYNCED_RECORD } from "../../core/host/records/machines.ts";
 import { ISSUER_PREFIX, issuerNames } from "../../core/host/records/issuers.ts";
 import { LEDGER_PREFIX } from "../../core/host/records/ledger.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
+import { ORDERS_RECORD } from "../../core/host/records/repack-orders.ts";
 import { BUNDLE_RECORD } from "../../core/host/records/rules.ts";
 import { BACKUP_RECORD } from "../../core/host/upkeep/backup-state.ts";
 import { holdsAnything } from "../../core/host/upkeep/expected.ts";
 import { lossName } from "../../core/host/upkeep/survey.ts";
-import { exists, makeFolder, moveDurably } from "../../core/store/disk/disk.ts";
+import { exists, makeFolder, moveDurably, removeTree, writeDurably } from "../../core/store/disk/disk.ts";
 import { DomainStore } from "../../core/store/domain/domain-store.ts";
 import { lastSnapshotNumber } from "../../core/store/domain/snapshot-file.ts";
 import { readableOr, type Finding } from "../../core/store/format/findings.ts";
@@ -47,13 +50,15 @@ function lostRecordsOf(home: Home, id: DomainId, findings: Finding[]): LostRecor
   const folder = home.domainFolder(id);
   using store = DomainStore.exists(folder) ? readableOr(() => DomainStore.open(folder, id)) : undefined;
   if (!store) return [];
-  // Shares may have been replaced because they leaked, so earlier ones never come back into force.
+  // Shares may have been replaced because they leaked. An earlier account of the domain's courtesy host may list
+  // blocks that the host has since deleted, and an eviction would go by it.
+  const neverEarlier = [BACKUP_RECORD, holdingRecord(id)];
   const lost = lostRecords(store);
-  const others = lost.filter(({ name }) => name !== BACKUP_RECORD);
   const isBehind = findings.some(({ file, code }) => file === folder && code === "domain.behind");
-  const dropsShares =
-    others.length < lost.length || (isBehind && store.snapshot.body.records.has(BACKUP_RECORD));
-  return dropsShares ? [...others, { name: BACKUP_RECORD }] : others;
+  const dropped = neverEarlier.filter(
+    (name) => lost.some((one) => one.name === name) || (isBehind && store.snapshot.body.records.has(name)),
+  );
+  return [...lost.filter(({ name }) => !dropped.includes(name)), ...dropped.map((name) => ({ name }))];
 }
 
 function cannotGoOn(what: string): AslError {
@@ -66,7 +71,8 @@ function cannotGoOn(what: string): AslError {
 const describeRecord = ({ name, earlier }: LostRecord): string =>
   earlier ? `${name} goes back to what it was at snapshot ${earlier.snapshot}` : `${name} is dropped`;
 
-function warningsFor(findings: Finding[], records: LostRecord[]): string[] {
+function warningsFor(findings: Finding[], records: LostRecord[], own: DomainId[]): string[] {
+  const accounts = own.map(holdingRecord);
   const isLost = (name: string): boolean => records.some((one) => one.name === name);
   return [
     isLost("members") && "Later admissions, suspensions and revocations are undone. Make them again at once.",
@@ -76,7 +82,17 @@ function warningsFor(findings: Finding[], records: LostRecord[]): string[] {
     isLost("rules") && "The host's rules change. Check them with `asl rules show`.",
     isLost(BUNDLE_RECORD) && "The policy bundle is lost. Install it again with `asl rules update`.",
     isLost(BACKUP_RECORD) && "No shares are in force any more. Issue new ones.",
-    records.some(({ name }) => name.startsWith("holding:")) &&
+    isLost(LOCK_KEYS_RECORD) &&
+      "A lock key that was replaced may be in force again. Give the latest to `asl root add-lock-key`.",
+    isLost(ORDERS_RECORD) && "A receipt may no longer count as forgotten. Forget it again.",
+    isLost(SYNCED_RECORD) &&
+      "Rescues from other machines are no longer listed. Sync again before you forget or free anything.",
+    ["forks", "domain-forks"].some(isLost) &&
+      "A fork is no longer on record. Record it again with `asl fork`.",
+    isLost("commons") &&
+      "This home may not know what it has endorsed or witnessed. Import the Common's latest export first.",
+    accounts.some(isLost) && "What the courtesy host holds is no longer known. Run `asl courtesy check`.",
+    records.some(({ name }) => name.startsWith("holding:") && !accounts.includes(name)) &&
       "Blocks that are held for a member, and are no longer on record, move to the quarantine.",
     records.some(({ name, earlier }) => name.startsWith(ISSUER_PREFIX) && !earlier) &&
       "An issuing key is dropped for good, and nothing that it issued can be revoked. Any backup since its creation holds it.",
@@ -116,7 +132,10 @@ function markRevertedIssuers(
 }
 
 /** `repair` has just been made. */
-export function prepareAcceptLoss(session: Session, { findings, affected, repairs }: Repair): Prepared {
+export function prepareAcceptLoss(
+  session: Session,
+  { findings, affected, lacks, repairs }: Repair,
+): Prepared {
   const { home, keyring } = session;
   if (findings.some(({ file }) => file === home.operatorVault))
     throw cannotGoOn("the keys in its operator vault");
@@ -125,9 +144,11 @@ export function prepareAcceptLoss(session: Session, { findings, affected, repair
   const vital = records.find(isVital);
   if (vital) throw cannotGoOn(`its ${vital.name} record`);
   const files = findings.map((finding) => lossName(home, finding));
+  const leftOut = lacks.filter((one) => !readInventory(home).lost.includes(absenceName(one)));
   const rows = [
     ...findings.slice(0, SHOWN_FILES).map((one) => row("Lost", `${lossName(home, one)} [${one.code}]`)),
     ...(files.length > SHOWN_FILES ? [row("Lost", `${files.length - SHOWN_FILES} more`)] : []),
+    ...leftOut.map((one) => row("Lost", describeAbsence(one))),
     ...records.map((record) => row("Record", describeRecord(record))),
     ...describeAffected(affected).map((line) => privateRow("", line)),
   ];
@@ -142,12 +163,15 @@ export function prepareAcceptLoss(session: Session, { findings, affected, repair
     sections: [{ heading: "Losses", rows }],
     warnings: [
       "Audits will no longer fail for these.",
-      ...warningsFor(findings, records),
+      ...warningsFor(findings, records, home.domainIds()),
+      ...(leftOut.length > 0
+        ? ["`forget` and `gc` will no longer wait for the data that the recovery left out."]
+        : []),
       ...(lockWarnings ?? []),
     ],
   };
-  const facts = { lost: files, affected, repairs };
-  if (files.length + records.length === 0) {
+  const facts = { lost: files, affected, lacks, repairs };
+  if (files.length + records.length + leftOut.length === 0) {
     const nothing = { summary: "Nothing is lost, so there is nothing to accept.", facts };
     return {
       review: { ...review, warnings: [] },
@@ -158,20 +182,25 @@ export function prepareAcceptLoss(session: Session, { findings, affected, repair
   return {
     review,
     async commit(approval): Promise<Committed> {
+      const marker = home.newRecoveryMarker();
       await updateHome(session, async () => {
+        const behind = findings.filter(({ code }) => code === "domain.behind");
+        const isOfIssuer = ({ name }: LostRecord): boolean =>
+          [ISSUER_PREFIX, LEDGER_PREFIX].some((prefix) => name.startsWith(prefix));
+        // Until the receipt's commit marks the issuing keys whose records go back, this marks them all.
+        if (behind.length > 0 || records.some(isOfIssuer)) writeDurably(marker, "");
         for (const { id, records: lost } of domains.filter((one) => one.records.length > 0))
           await revertRecords(home, await keyring.secretsOf(id), lost);
         setAsideUnlistedBlocks(session);
-        const behind = findings.filter(({ code }) => code === "domain.behind");
         const others = findings.filter((one) => !behind.includes(one)).map((one) => lossName(home, one));
         // The domain is whole again as of an older snapshot, and only its receipts tell of the later rescues.
         const gaps = home
           .domainIds()
           .filter((id) => affected.length > 0 && behind.some(({ file }) => file === home.domainFolder(id)));
         changeInventory(home, (now) => ({
-          lost: [...new Set([...now.lost, ...others, ...gaps.map(gapsName)])].filter(
-            (name) => !/^mirrors\/\w+$/.test(name) || exists(home.at(name)),
-          ),
+          lost: [
+            ...new Set([...now.lost, ...others, ...gaps.map(gapsName), ...leftOut.map(absenceName)]),
+          ].filter((name) => !/^mirrors\/\w+$/.test(name) || exists(home.at(name))),
           // A mirror whose folder is gone is no longer kept.
           mirrors: now.mirrors?.filter(({ id }) => exists(home.mirrorFolder(id))),
           domains: now.domains.map((one) => {
@@ -191,9 +220,11 @@ export function prepareAcceptLoss(session: Session, { findings, affected, repair
           const record = { files, records: [...new Set(records.map(({ name }) => name))] };
           return [toRecord("losses", losses, record)];
         }));
+      removeTree(marker);
       // A home that kept nothing but a mirror is empty now.
       if (signer || holdsAnything(home)) await auditHome(session);
-      return { receipt, summary: `Accepted the loss of ${count(files.length, "file")}.`, facts };
+      const blocks = leftOut.reduce((sum, one) => sum + one.blocks, 0);
+      return { receipt, summary: `Accepted the loss of ${count(files.length + blocks, "file")}.`, facts };
     },
   };
 }

@@ -1,11 +1,15 @@
 /** Reports what damage affects: which rescue, and which path in it. */
 import { join } from "node:path";
+import { commonsOf } from "../../core/host/records/commons.ts";
 import { hasAcceptedGaps } from "../../core/host/records/inventory.ts";
 import { syncedTo } from "../../core/host/records/machines.ts";
+import { peersOf } from "../../core/host/records/peers.ts";
 import { receiptIn } from "../../core/host/records/receipt-log.ts";
 import type { LocalDomain, Registry } from "../../core/host/records/registry.ts";
-import { forgottenIn } from "../../core/host/records/repack-orders.ts";
+import { forgottenIn, ordersFor } from "../../core/host/records/repack-orders.ts";
 import type { Progress } from "../../core/progress.ts";
+import { CompartmentReader } from "../../core/store/blocks/compartment.ts";
+import { domainFileStore } from "../../core/store/disk/stored-files.ts";
 import { REPLACED_RECORD } from "../../core/store/domain/replaced-segments.ts";
 import type { ArtifactSource } from "../../core/store/format/artifacts.ts";
 import { readableOr, type Finding } from "../../core/store/format/findings.ts";
@@ -48,13 +52,14 @@ async function pathsIn(
   return [...new Set(paths)];
 }
 
-/** A rebuilt index knows nothing of a block that was lost with its segment, but the receipts do. */
-export const wasReindexed = (domain: LocalDomain): boolean =>
-  domain.store().snapshot.body.records.has(REPLACED_RECORD);
-
-/** An index also has gaps once its domain has gone on from an older snapshot. */
-export const mayHaveGaps = ({ home }: Registry, domain: LocalDomain): boolean =>
-  wasReindexed(domain) || hasAcceptedGaps(home, domain.id);
+/**
+ * A rebuilt index knows nothing of a block that was lost with its segment, but the receipts do. An index also has gaps
+ * once its domain has gone on from an older snapshot, or has forgotten files without knowing what else names them.
+ */
+export const mayHaveGaps = (registry: Registry, domain: LocalDomain): boolean =>
+  domain.store().snapshot.body.records.has(REPLACED_RECORD) ||
+  hasAcceptedGaps(registry.home, domain.id) ||
+  (readableOr(() => ordersFor(registry, domain)) ?? []).some(({ despiteLoss }) => despiteLoss);
 
 /** There is a finding if such an index has no entry at all for an artifact that a receipt's outputs need. */
 export async function affectedFiles(
@@ -65,7 +70,11 @@ export async function affectedFiles(
   progress: Progress,
 ): Promise<{ affected: Affected[]; findings: Finding[] }> {
   const signer = registry.signerFor(domain).store();
-  const data = domain.store().data(keys);
+  const { folder, snapshot } = domain.store();
+  // The store's own reader refuses an evicted block, which here is only one more that cannot be looked into.
+  const data = new CompartmentReader(domainFileStore(folder), snapshot.body.segments.data, keys);
+  using opened = new DisposableStack();
+  opened.defer(() => data.close());
   const places = [data, domain.store().records, signer.records];
   const unindexed = new Set<ArtifactKey>();
   const isLost = (key: ArtifactKey): boolean => {
@@ -89,10 +98,13 @@ export async function affectedFiles(
       for (const path of paths) affected.push({ receipt, output: output.name, path });
     }
   }
+  // The next import builds on these.
+  for (const { publication } of readableOr(() => peersOf(domain)) ?? []) isLost(publication);
+  for (const { history } of readableOr(() => commonsOf(domain)) ?? []) isLost(history);
   const finding: Finding = {
-    file: join(domain.store().folder, INDEX_FOLDER),
+    file: join(folder, INDEX_FOLDER),
     code: "index.incomplete",
-    problem: `it lacks ${count(unindexed.size, "artifact")} that receipts name`,
+    problem: `it lacks ${count(unindexed.size, "artifact")} that receipts or imports name`,
     artifacts: [...unindexed].sort(),
     repairable: false,
   };

@@ -3,7 +3,8 @@
  * read, unless the operator has accepted that loss.
  */
 import { readEdge } from "../../core/graph/graph.ts";
-import { acceptedLosses, type IsLost } from "../../core/host/records/inventory.ts";
+import { lostOrLeftOut } from "../../core/host/records/absent-data.ts";
+import type { IsLost } from "../../core/host/records/inventory.ts";
 import { receiptsOn, valuesOf } from "../../core/host/records/receipt-log.ts";
 import { readStored, type Registry } from "../../core/host/records/registry.ts";
 import { forgottenIn } from "../../core/host/records/repack-orders.ts";
@@ -59,7 +60,7 @@ export async function doomedBy(
   const doomed = new KeySet();
   const opened = new Set<ArtifactKey>();
   const [lost, unread] = [new Set<ArtifactKey>(), new Set<ArtifactKey>()];
-  const isAccepted = acceptedLosses(registry.home, open.store, data);
+  const isAccepted = lostOrLeftOut(registry, open.store, data);
   const noting =
     (noted: Set<ArtifactKey>): IsLost =>
     (key, recordsOf) => {

@@ -74,12 +74,12 @@ export async function prepareForget(session: Session, wanted: string): Promise<P
     );
 
   const number = lastOrderNumber(registry, domain) + 1;
-  const order = { domain: domain.id, number, forget: key, time: session.clock.now() };
+  const planned = { domain: domain.id, number, forget: key, time: session.clock.now() };
   const { doomed, freed, rewritten, leftOver, loose, kept, unread } = await planOrders(
     session,
     registry,
     domain,
-    [order],
+    [planned],
   );
   const since = Math.min(doomed.firstSnapshot, receipt.targetSnapshot?.number ?? receipt.snapshotNumber + 1);
   const copies = otherCopies(registry, domain, since, [...freed, ...rewritten.keys()]);
@@ -94,6 +94,7 @@ export async function prepareForget(session: Session, wanted: string): Promise<P
   ];
   const problems = unread.has(key) ? [{ path: `receipt ${short}`, problem: NOT_ALL_FOUND }] : [];
   const unchecked = [...unread].filter((one) => one !== key && !forgotten.has(one));
+  const order = { ...planned, despiteLoss: unchecked.length > 0 || undefined };
   const review = session.review(signer, {
     ceremony: "forget",
     title: `Forget the data of receipt ${short}`,

@@ -39,6 +39,8 @@ export interface DomainRepair {
   progress: Progress;
 }
 
+export const LOST_UNINDEXED = "lost with its segment, so any file that `asl put` stored in it is gone";
+
 /** An artifact that cannot be read. One that only the log names has no entry. */
 type Wanted = Pick<IndexEntry, "key" | "tag" | "slices"> & { size?: number };
 
@@ -89,6 +91,9 @@ class Mender {
       transaction.setRecord(REPLACED_RECORD, record.key);
     }
     const isNeedless = (file: string): boolean => file.endsWith(".blk") && !this.#missed.has(idOfFile(file));
+    const lostDataIndex = segments.some((file) => this.#base.segments.data.includes(idOfFile(file)));
+    for (const file of lostDataIndex ? rotten.filter(isNeedless) : [])
+      this.mends.push({ file, action: LOST_UNINDEXED });
     const listsBlocks = transaction.listsAllBlocks || rotten.some(isNeedless);
     if (listsBlocks)
       this.mends.push({ file: this.#folder, action: "the log now lists the blocks that it needs" });

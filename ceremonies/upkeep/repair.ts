@@ -6,7 +6,7 @@ import { inspectHomeFile, keptFilesOf, readHomeFile } from "../../core/host/home
 import { displacedVault } from "../../core/host/home/vault-sums.ts";
 import { rootFileOf } from "../../core/host/keys/root-files.ts";
 import { writeVault } from "../../core/host/keys/vault.ts";
-import { absentFiles } from "../../core/host/records/absent-data.ts";
+import { absenceName, absentFiles } from "../../core/host/records/absent-data.ts";
 import { changeInventory, readInventory } from "../../core/host/records/inventory.ts";
 import { withRegistry } from "../../core/host/upkeep/expected.ts";
 import { protectHome } from "../../core/host/upkeep/protect.ts";
@@ -14,38 +14,57 @@ import { lossName } from "../../core/host/upkeep/survey.ts";
 import { refreshViews } from "../../core/host/upkeep/views.ts";
 import { withoutHealWarnings } from "../../core/protections.ts";
 import { takeLock } from "../../core/store/disk/lock.ts";
-import { domainFileStore } from "../../core/store/disk/stored-files.ts";
+import { domainFileStore, idsIn } from "../../core/store/disk/stored-files.ts";
 import { DomainStore } from "../../core/store/domain/domain-store.ts";
-import { repackedIn } from "../../core/store/domain/repacked.ts";
-import { replacedSegments } from "../../core/store/domain/replaced-segments.ts";
+import { blocksIn } from "../../core/store/domain/log-file.ts";
+import { REPACKED_RECORD, repackedIn } from "../../core/store/domain/repacked.ts";
+import { REPLACED_RECORD, replacedSegments } from "../../core/store/domain/replaced-segments.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
 import { LOG_FILE } from "../../core/store/format/layout.ts";
 import { count } from "../../verify/codec/text.ts";
+import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 import type { Session } from "../frame/session.ts";
 import { checkMirrors } from "../sharing/mirror/kept.ts";
 import { auditHome, requireSomethingToCheck, type Audit } from "./audit.ts";
 import type { Copies, Copy } from "./copies.ts";
-import { mendArtifacts } from "./repair-artifacts.ts";
+import { LOST_UNINDEXED, mendArtifacts } from "./repair-artifacts.ts";
 import { mendFile, type Mend } from "./repair-files.ts";
 
 export interface Repair extends Audit {
   repairs: Mend[];
 }
 
+/**
+ * A block that was lost or away when the index was rebuilt has left the log's list, and only earlier records name it.
+ * One that left it before the last repack may hold what was forgotten, and stays away.
+ */
+function unlistedBlocks(store: DomainStore): ArtifactKey[] {
+  if (!store.snapshot.body.records.has(REPLACED_RECORD)) return [];
+  const log = store.log();
+  const since =
+    log.findLastIndex((one) => one.typeName === "authority-update" && one.name === REPACKED_RECORD) + 1;
+  const later = log.slice(since).flatMap((one) => ("blocks" in one ? one.blocks : []));
+  const settled = new Set([...idsIn(store.folder, "block"), ...store.absentBlocks().keys()]);
+  return [...new Set([...blocksIn(log.slice(0, since)).blocks, ...later])].filter((id) => !settled.has(id));
+}
+
 /** Files whose absence is on record, and so is no finding, but which a backup may yet bring back. */
 function knownAbsent(session: Session): string[] {
   const registry = readableOr(() => session.read());
   if (!registry) return [];
-  const segments = registry.domains.flatMap((domain) => {
-    const pathsIn = ({ folder, snapshot, records }: DomainStore): string[] => {
+  const givenUp = registry.domains.flatMap((domain) => {
+    const pathsIn = (store: DomainStore): string[] => {
+      const { folder, snapshot, records } = store;
       const destroyed = new Set(repackedIn(snapshot.body, records).segments);
-      return replacedSegments(snapshot.body, records)
-        .filter((id) => !destroyed.has(id))
-        .map((id) => domainFileStore(folder).name("segment", id));
+      const segments = replacedSegments(snapshot.body, records).filter((id) => !destroyed.has(id));
+      return [
+        ...segments.map((id) => domainFileStore(folder).name("segment", id)),
+        ...unlistedBlocks(store).map((id) => domainFileStore(folder).name("block", id)),
+      ];
     };
     return readableOr(() => pathsIn(domain.store())) ?? [];
   });
-  return [...(readableOr(() => absentFiles(registry)) ?? []), ...segments];
+  return [...(readableOr(() => absentFiles(registry)) ?? []), ...givenUp];
 }
 
 /** Where the roots in force would lie of which the home has no file and no record, as when its inventory is lost too. */
@@ -142,8 +161,14 @@ async function mendAll(session: Session, copies: Copies, locked: boolean): Promi
 
   const audit = later.length === 0 ? first : await auditHome(session, { locked });
   const stillLost = audit.accepted.map((finding) => lossName(home, finding));
+  const isLeftOut = (name: string): boolean => audit.lacks.some((one) => absenceName(one) === name);
   // Only an audit with the keys has seen all that was accepted.
-  if (!locked) changeInventory(home, () => ({ lost: stillLost }));
+  if (!locked) changeInventory(home, ({ lost }) => ({ lost: [...stillLost, ...lost.filter(isLeftOut)] }));
+  // No later audit can miss what neither the index nor a receipt names, so this repair must not pass.
+  const unnamed = first.findings.filter(({ file }) =>
+    later.some((mend) => mend.file === file && mend.action === LOST_UNINDEXED),
+  );
+  if (audit.findings.length === 0) audit.findings.push(...unnamed);
   return { ...audit, warnings: [...copies.warnings, ...audit.warnings], repairs: [...repairs, ...later] };
 }
 

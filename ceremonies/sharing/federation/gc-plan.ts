@@ -3,8 +3,9 @@
  * read, unless the operator has accepted that loss.
  */
 import { join } from "node:path";
+import { lostOrLeftOut } from "../../../core/host/records/absent-data.ts";
 import { commonsOf, historyOf } from "../../../core/host/records/commons.ts";
-import { acceptedLosses, type IsLost } from "../../../core/host/records/inventory.ts";
+import type { IsLost } from "../../../core/host/records/inventory.ts";
 import { peersOf, publicationOf } from "../../../core/host/records/peers.ts";
 import type { Registry } from "../../../core/host/records/registry.ts";
 import { forgottenIn } from "../../../core/host/records/repack-orders.ts";
@@ -14,7 +15,7 @@ import { sizeIfThere } from "../../../core/store/disk/disk.ts";
 import { domainFileStore, idsIn } from "../../../core/store/disk/stored-files.ts";
 import type { DataKeys, IndexEntry } from "../../../core/store/domain/domain-store.ts";
 import { repackedIn } from "../../../core/store/domain/repacked.ts";
-import { REPLACED_RECORD } from "../../../core/store/domain/replaced-segments.ts";
+import { REPLACED_RECORD, replacedSegments } from "../../../core/store/domain/replaced-segments.ts";
 import { readCommit } from "../../../core/store/domain/snapshot-file.ts";
 import { COMPARTMENTS, domainPath } from "../../../core/store/format/layout.ts";
 import { keysInTree } from "../../../core/tree/format/named-keys.ts";
@@ -59,7 +60,7 @@ export async function planGc(
     else dead.add(key);
   }
   const forgotten = forgottenIn(registry.signerFor(domain).store());
-  const isLost = acceptedLosses(registry.home, store, data);
+  const isLost = lostOrLeftOut(registry, store, data);
   const needs = dead.size > 0 ? neededKeys(registry, open, new Set(dead), forgotten, isLost) : [];
   for (const [key, reason] of needs) {
     if (dead.delete(key)) kept.set(key, reason);
@@ -150,7 +151,8 @@ function* keptEntries(
   keys: DataKeys,
   oldestKept: number,
 ): Generator<IndexEntry & { compartment: string }> {
-  const seen = new Set<ArtifactKey>();
+  // A rebuilt index has taken the place of these.
+  const seen = new Set(replacedSegments(store.snapshot.body, store.records));
   // Snapshots before a repack are read through the index that it wrote.
   const first = Math.max(oldestKept, repackedIn(store.snapshot.body, store.records).snapshot);
   for (let number = first; number <= store.snapshot.body.number; number++) {

@@ -1,4 +1,5 @@
 /** Where things are in the folder that holds a host's or a node's state. */
+import { randomBytes } from "node:crypto";
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import type { PublicKey } from "../../../verify/crypto/ed25519.ts";
@@ -47,9 +48,13 @@ export class Home {
     return this.at("host/genesis.unfinished");
   }
 
-  /** Empty files, each left by a recovery that met damage. Only their names count. */
+  /** Empty files, each left by a recovery that met damage, or by an acceptance of a loss that was stopped. Only their names count. */
   recoveryMarkers(): string[] {
     return this.names("host", /^recovered-[0-9a-f]{16}$/);
+  }
+
+  newRecoveryMarker(): string {
+    return this.at("host", `recovered-${randomBytes(8).toString("hex")}`);
   }
 
   get quarantine(): string {

@@ -10,10 +10,12 @@ import { domainId, type DomainId } from "../../../verify/objects/names.ts";
 import type { ReceiptOutput } from "../../../verify/objects/receipt.ts";
 import { formatSize } from "../../codec/quantities.ts";
 import { idsIn } from "../../store/disk/stored-files.ts";
+import type { Compartment, DomainStore } from "../../store/domain/domain-store.ts";
 import { blocksIn } from "../../store/domain/log-file.ts";
 import { readableOr } from "../../store/format/findings.ts";
 import { domainPath } from "../../store/format/layout.ts";
-import { receiptIn } from "./receipt-log.ts";
+import { acceptedLosses, readInventory, type IsLost } from "./inventory.ts";
+import { receiptIn, receiptsOn } from "./receipt-log.ts";
 import { readRecord, type LocalDomain, type Registry } from "./registry.ts";
 import { forgottenIn } from "./repack-orders.ts";
 
@@ -59,6 +61,21 @@ export function absentFiles(registry: Registry): Set<string> {
   );
 }
 
+/** The name under which the inventory says that the operator goes on without it. A later recovery gives another. */
+export const absenceName = ({ domain, snapshot }: Pick<AbsentData, "domain" | "snapshot">): string =>
+  `the data of domains/${domain} up to snapshot ${snapshot}`;
+
+/** The accepted losses in a domain's `data`, with what a recovery left out if the operator has accepted that too. */
+export function lostOrLeftOut(registry: Registry, store: DomainStore, data: Compartment): IsLost {
+  const isLost = acceptedLosses(registry.home, store, data);
+  const { lost } = readInventory(registry.home);
+  const accepted = readableOr(() => absentBlocks(registry))?.filter((one) => lost.includes(absenceName(one)));
+  const blocks = new Set(accepted?.flatMap((one) => one.blocks));
+  const isLeftOut = (key: ArtifactKey): boolean =>
+    blocks.size > 0 && (data.find(key)?.slices ?? []).some(({ block }) => blocks.has(block));
+  return (key, recordsOf) => isLost(key, recordsOf) || (!recordsOf && isLeftOut(key));
+}
+
 export interface AbsentOutput extends ReceiptOutput {
   receipt: ArtifactKey;
 }
@@ -77,19 +94,23 @@ export function absentData(registry: Registry): AbsentData[] {
   return absentBlocks(registry).flatMap(({ domain: id, snapshot, blocks }) => {
     const domain = registry.domains.find((one) => one.id === id);
     if (!domain) return [];
-    const outputs = outputsUpTo(registry.signerFor(domain), id, snapshot);
+    const outputs = outputsUpTo(registry, domain, snapshot);
     return [{ domain: id, name: domain.name, snapshot, blocks: blocks.length, outputs }];
   });
 }
 
-function outputsUpTo(signer: LocalDomain, target: DomainId, snapshot: number): AbsentOutput[] {
-  const store = signer.store();
+function outputsUpTo(registry: Registry, domain: LocalDomain, snapshot: number): AbsentOutput[] {
   const [earlier, storedAgain] = [[] as AbsentOutput[], new Set<ArtifactKey>()];
-  const forgotten = forgottenIn(store);
-  for (const { receipt: key } of store.receipts()) {
-    const receipt = receiptIn(store, key);
-    if (receipt.target !== target || forgotten.has(key)) continue;
-    const storedIn = receipt.targetSnapshot?.number ?? receipt.snapshotNumber + 1;
+  const forgotten = forgottenIn(registry.signerFor(domain).store());
+  // A lost receipt has its finding in an audit, and must not hide what else the home lacks.
+  const isPassedOver = (key: ArtifactKey, store: DomainStore): boolean =>
+    forgotten.has(key) || !readableOr(() => receiptIn(store, key));
+  for (const { receipt, key, store } of receiptsOn(registry, domain, isPassedOver)) {
+    // A receipt from another machine came with its data, and names that machine's snapshots.
+    const storedIn =
+      receipt.target === domain.id
+        ? (receipt.targetSnapshot?.number ?? receipt.snapshotNumber + 1)
+        : (store.records.find(key)?.since ?? 0);
     for (const output of receipt.outputs.filter((one) => store.records.sizeOf(one.key) === undefined)) {
       if (storedIn > snapshot) storedAgain.add(output.key);
       else earlier.push({ ...output, receipt: key });
@@ -122,7 +143,8 @@ export function explainAbsence(error: AslError, read: () => Registry): AslError 
   const explained = refused(
     "data.not-recovered",
     "this home lacks that data: it was recovered from a backup made without --with-data",
-    "`asl status` lists what it lacks, and `asl audit --repair --from MEDIUM` takes it from a backup that has it",
+    "`asl status` lists what it lacks, and `asl audit --repair --from MEDIUM` takes it from a backup that has it; " +
+      "`forget` and `gc` go on without it after `asl audit --repair --accept-loss`",
   );
   explained.aftermath = error.aftermath;
   return explained;

@@ -3,7 +3,7 @@
  * committed with its receipt, before anything is destroyed, so that the work can always be taken up again.
  */
 import { document, list, optional, struct } from "../../../verify/codec/schema-containers.ts";
-import { integer, time } from "../../../verify/codec/schema-scalars.ts";
+import { boolean, integer, time } from "../../../verify/codec/schema-scalars.ts";
 import type { Infer } from "../../../verify/codec/schema.ts";
 import { artifactKey, type ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { refused } from "../../../verify/errors.ts";
@@ -18,6 +18,8 @@ export const repackOrder = struct({
   domain: domainId,
   number: integer(1),
   forget: optional(artifactKey),
+  /** Another receipt was partly lost, so files that it names may have gone too. */
+  despiteLoss: optional(boolean),
   time,
 });
 export type RepackOrder = Infer<typeof repackOrder>;

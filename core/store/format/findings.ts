@@ -13,10 +13,13 @@ export interface Finding {
   repairable: boolean;
 }
 
-/** Whether an error is about the file that was read, and not of this program or its operator. */
+/**
+ * Whether an error is about the file that was read, and not of this program or its operator. An artifact that a record
+ * names is not found once its block and its segment are both lost.
+ */
 export function isDamage(error: unknown): boolean {
   const { kind, code } = asAslError(error);
-  return kind === "invalid" || kind === "secret" || code.startsWith("io.");
+  return kind === "invalid" || kind === "secret" || code.startsWith("io.") || code === "artifact.not-found";
 }
 
 /** For a `catch`: gives undefined for damage, and throws any other error again. */

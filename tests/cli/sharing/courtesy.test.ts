@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest";
 import { blockFile } from "../../../bundles/courtesy.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
 import { courtesyOrderOn } from "./forgeries.ts";
-import { preparedWorld, startHost } from "./world.ts";
+import { preparedWorld, rescue, startHost } from "./world.ts";
 
 const TRUST = "--trust trust.yaml";
 const LATER = "--clock 2099-01-01T00:00:00Z";
@@ -51,6 +51,26 @@ describe("courtesy storage", () => {
     await world.fails(`guest courtesy store ${TRUST} --to again`, "refused", "courtesy.nothing-to-do");
     await world.fails("host process stored", "refused", "request.replayed");
     await world.all("host gc", "host audit", `host verify stored ${TRUST}`);
+  });
+
+  it("evicts nothing by an earlier account once the last is accepted as lost", async () => {
+    const world = await stored();
+    await world.do("guest courtesy evict");
+    const before = world.blocks("guest");
+    await ask(world, "fetch", "usb");
+    for (const path of world.blocks("guest"))
+      if (!before.includes(path) && world.bytes(path)[10] === 0) world.lose(path);
+    await world.do("guest audit --repair --accept-loss");
+    await world.fails("guest courtesy evict", "refused", "courtesy.nothing-to-do");
+  });
+
+  it("audits and backs up a rebuilt index whose trees are evicted", async () => {
+    const world = await stored();
+    await rescue(world, "guest", { "papers/deed.txt": SECRET });
+    world.lose(world.files("guest").find((path) => path.endsWith(".seg")));
+    await world.do("guest audit --repair");
+    await ask(world, "store", "usb");
+    await world.all("guest courtesy evict", "guest audit", "guest backup safe");
   });
 
   it("brings back evicted blocks, and that frees the quota", async () => {

@@ -205,7 +205,7 @@ describe("a block that is damaged together with its segment", () => {
     expect(audit.findings.map(({ code }) => code)).toEqual(["index.incomplete"]);
     expect(pathsLost(audit)).toEqual(["a.raw", "b/c.raw", "d.raw"]);
     for (const command of ["--home host backup safe --with-data --yes", "--home again recover safe --yes"])
-      expect(scene.ok(command, { exit: 3 }).problems[0].problem).toMatch(/that receipts name/);
+      expect(scene.ok(command, { exit: 3 }).problems[0].problem).toMatch(/that receipts or imports name/);
     scene.ok("--home host rescue photos --yes");
     scene.ok("--home host audit");
   });

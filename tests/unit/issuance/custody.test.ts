@@ -217,8 +217,16 @@ describe("a home that is behind", () => {
 
     await run(`${H} audit --repair --from usb`, issue("one"));
     expect(await revokedIn(H)).toEqual(["7"]);
+    fs.cpSync("again", "stopped", { recursive: true });
     await run(`${A} audit --repair --accept-loss`);
     await refuses(`${A} ca crl fleet --out krl`, "refused", "issuer.behind");
+
+    // Stopped between the earlier ledger's commit and the receipt's.
+    const open = vi.spyOn(DomainWriter, "open").mockRejectedValue(refused("request.replayed", "stopped"));
+    await expect(asl("--home stopped audit --repair --accept-loss")).rejects.toThrow("stopped [");
+    open.mockRestore();
+    await run("--home stopped audit --repair --accept-loss");
+    await refuses("--home stopped ca crl fleet --out krl", "refused", "issuer.behind");
   });
 });
 

@@ -1,0 +1,66 @@
+/** What a home does once a loss is accepted, or after a recovery without data. */
+import { expect, test } from "vitest";
+import { attempt } from "../../crash/in-process.ts";
+import { preparedWorld, rescue, restored, World } from "../sharing/world.ts";
+
+const stored = (world) => world.files("n").filter((path) => /\.(blk|seg)$/.test(path));
+
+/** `n` has rescued `first`, which wrote `files`, and then `second`. `safe` holds all of it. */
+const rescued = preparedWorld(async (world) => {
+  await world.do("n domain create n");
+  const before = stored(world);
+  const first = await rescue(world, "n", { "first/deed.txt": "the deed", "first/will.txt": "the will" });
+  const files = stored(world).filter((path) => !before.includes(path));
+  const second = await rescue(world, "n", { "second/letter.txt": "a letter" });
+  await world.do("n backup safe --with-data");
+  const [records, data] = [0, 1].map((cipher) => files.filter((path) => world.bytes(path)[10] === cipher));
+  world.ids = { first, second, records, data };
+});
+
+test("a home that lost a receipt with its segment is backed up and recovered, and says what it lacks", async () => {
+  const world = await rescued();
+  for (const path of world.ids.records) world.lose(path);
+  await world.all("n audit --repair --accept-loss", "n gc", "n backup plain", "again recover plain");
+  const { lacks } = await world.do("again status");
+  expect(lacks).toMatchObject([{ outputs: [{ receipt: world.ids.second }] }]);
+});
+
+test("a backup brings back a block that was lost with its segment, also after a repair without it", async () => {
+  const world = await rescued();
+  for (const path of world.ids.data) world.lose(path);
+  await expect(world.do("n audit --repair")).rejects.toThrow("index.incomplete");
+  await world.do("n audit --repair --from safe");
+  expect(await restored(world, "n", world.ids.first, "will.txt")).toBe("the will");
+});
+
+test("a repair passes over no put file, import or record that was lost with its segment", async () => {
+  const world = new World();
+  const loseFilesOf = async (command, cipher) => {
+    const before = stored(world);
+    await world.do(`n ${command}`);
+    const isLost = (path) =>
+      !before.includes(path) && !path.includes(authority) && world.bytes(path)[10] === cipher;
+    for (const path of stored(world).filter(isLost)) world.lose(path);
+  };
+  await world.all("n genesis --name N", "peer domain create peer", "peer export --to usb", "n pin add usb");
+  const authority = (await world.do("n status")).domains[0].id;
+  await loseFilesOf("put passphrase", 1);
+  await expect(world.do("n audit --repair")).rejects.toThrow("block.missing");
+  await loseFilesOf("import usb", 1);
+  await expect(world.do("n audit --repair")).rejects.toThrow("index.incomplete");
+  await world.all("n audit --repair --accept-loss", "peer put passphrase", "peer export --to later");
+  await loseFilesOf("import later", 0);
+  await expect(world.do("n audit --repair")).rejects.toThrow("the peers record");
+});
+
+test("left-out data holds up forgetting until its loss is accepted, and an audit names what went with it", async () => {
+  const world = await rescued();
+  await world.all("peer domain create peer", "peer export --to usb", "n pin add usb", "n import usb");
+  await world.all("n backup safe", "again recover safe");
+  const third = await rescue(world, "again", { "third/copy.txt": "the deed" });
+  await world.fails(`again forget ${third}`, "refused", "data.not-recovered");
+  await world.all("again audit --repair --accept-loss", "again audit --repair", `again forget ${third}`);
+  const { error } = await attempt("--home again audit --repair --from safe");
+  expect(error.code).toBe("audit.damage");
+  expect(error.facts.affected).toMatchObject([{ receipt: world.ids.first, path: "deed.txt" }]);
+});

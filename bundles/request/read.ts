@@ -64,8 +64,8 @@ function signaturesIn(bundle: Bundle): RequestSignature[] {
 
 type SignedManifest = Pick<Request, "manifest" | "manifestHash" | "signatures">;
 
-function signedManifestIn(bundle: Bundle): SignedManifest {
-  const [manifest, signatures] = [manifestIn(bundle), signaturesIn(bundle)];
+function signedManifestIn(bundle: Bundle, manifest: Manifest = manifestIn(bundle)): SignedManifest {
+  const signatures = signaturesIn(bundle);
   const manifestHash = hashOf(manifestSchema, manifest);
   inFile(`${bundle.shown(SIGNATURE_FILE)} does not sign ${bundle.shown(MANIFEST_FILE)}`, () =>
     requireSigned(manifestHash, signatures),
@@ -78,12 +78,14 @@ function signedManifestIn(bundle: Bundle): SignedManifest {
  * vouch for the other as stored, unless neither can be read at all.
  */
 function healedManifestIn(bundle: Bundle): SignedManifest {
+  let stored: Manifest | undefined;
   try {
-    return signedManifestIn(bundle);
+    stored = manifestIn(bundle);
+    return signedManifestIn(bundle, stored);
   } catch (error) {
     const both = [MANIFEST_FILE, SIGNATURE_FILE];
     if (!isDamage(error) || !both.every((path) => bundle.has(path))) throw error;
-    const parsed = [manifestIn, signaturesIn].map((parse) => readableOr(() => parse(bundle)));
+    const parsed = [stored, readableOr(() => signaturesIn(bundle))];
     const malformed = both.filter((_, index) => !parsed[index]);
     const heal = (path: string): boolean => bundle.heal(path);
     if (malformed.length > 0 ? malformed.every(heal) : both.some(heal)) return signedManifestIn(bundle);

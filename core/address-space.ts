@@ -1,4 +1,7 @@
-/** Work under a cap on address space (`ulimit -v`). V8 aborts when it cannot reserve more, so work stops short of that. */
+/**
+ * Work under a cap on address space (`ulimit -v`) or on its writable part (`ulimit -d`). V8 aborts when it cannot
+ * reserve more, so work stops short of that.
+ */
 import { readFileSync } from "node:fs";
 import { failed } from "../verify/errors.ts";
 import { ifThere } from "./errors.ts";
@@ -11,16 +14,25 @@ const MARGIN = 96 * MiB;
 const numberIn = (file: string, line: RegExp): number =>
   Number(line.exec(ifThere(() => readFileSync(`/proc/self/${file}`, "utf8")) ?? "")?.[1]);
 
-const CAP = (IS_LINUX && numberIn("limits", /^Max address space +(\d+)/m)) || Infinity;
+const CAPS = [
+  { name: "address space", flag: "-v", used: /^VmSize:\s+(\d+)/m },
+  { name: "data size", flag: "-d", used: /^VmData:\s+(\d+)/m },
+]
+  .map((cap) => ({
+    ...cap,
+    most: IS_LINUX ? numberIn("limits", new RegExp(`^Max ${cap.name} +(\\d+)`, "m")) : NaN,
+  }))
+  .filter(({ most }) => most > 0 && most < 64 * GiB);
 
 /** A thread reserves over 500 MiB, and a WebAssembly memory up to 10 GiB. Work that only gains speed by them does without. */
-export const IS_CAPPED = CAP < 64 * GiB;
+export const IS_CAPPED = CAPS.length > 0;
 
 export function requireAddressSpace(bytes = 0): void {
-  if (!IS_CAPPED || 1024 * numberIn("status", /^VmSize:\s+(\d+)/m) + bytes + MARGIN <= CAP) return;
+  const cap = CAPS.find(({ used, most }) => 1024 * numberIn("status", used) + bytes + MARGIN > most);
+  if (!cap) return;
   throw failed(
     "system.no-memory",
-    `the cap of ${Math.round(CAP / MiB)} MiB on address space is too low for this`,
-    "raise it with `ulimit -v`, or limit memory with a cgroup in its place",
+    `the cap of ${Math.round(cap.most / MiB)} MiB on ${cap.name} is too low for this`,
+    `raise it with \`ulimit ${cap.flag}\`, or limit memory with a cgroup in its place`,
   );
 }

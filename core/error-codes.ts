@@ -537,10 +537,11 @@ export interface ProgramErrorCodes {
   "sync.rehearsal": [5, "A rehearsal and a real machine do not sync."];
   "sync.retired": [5, "The machine is retired."];
   "sync.stray-file": [4, "A SYNC folder holds a file that was not signed."];
+  "sync.too-many": [5, "More machines would sync than a SYNC folder can name."];
   "sync.unknown-machine": [5, "A SYNC folder is from a machine that none of the known ones has added."];
   "sync.unsigned": [4, "A SYNC or JOIN folder is not signed by the machine that it names."];
   "system.needs-linux": [1, "Devices and `capture --pty` work only on Linux."];
-  "system.no-memory": [1, "There is too little memory, or the cap on address space is too low."];
+  "system.no-memory": [1, "There is too little memory, or a cap on address space or data is too low."];
   "tar.bad-header": [4, "A tar header has the wrong checksum."];
   "tar.cut-short": [4, "The tar archive is cut short."];
   "tar.malformed": [4, "A field or record in a tar header is malformed."];

@@ -49,7 +49,8 @@ const isSound = (id: DomainId, path: string, bytes: Buffer): boolean => {
 
 /** The first version that has the hash in its name or, for a snapshot, a sound signature. */
 export function soundFile(id: DomainId, sources: StoredFiles[], path: string): Buffer {
-  let damaged: StoredFiles | undefined;
+  // A file that is too large or cannot be read is there, and has no version.
+  let damaged = sources.find(({ paths }) => paths.has(path));
   for (const source of sources)
     for (const bytes of source.versions(path)) {
       if (isSound(id, path, bytes)) return bytes;

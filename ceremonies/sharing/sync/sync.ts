@@ -19,7 +19,7 @@ import type { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
 import { principalSigner } from "../../../core/host/keys/secrets.ts";
 import { MACHINES_RECORD, machinesOf, machinesRecord } from "../../../core/host/records/machines.ts";
 import type { Registry } from "../../../core/host/records/registry.ts";
-import { MiB } from "../../../core/limits.ts";
+import { LIMITS, MiB } from "../../../core/limits.ts";
 import { readableOr, unlessDamage } from "../../../core/store/format/findings.ts";
 import { hashOnlySink } from "../../../core/tree/format/hash-sink.ts";
 import { count } from "../../../verify/codec/text.ts";
@@ -90,6 +90,11 @@ export async function prepareSync(session: Session, options: SyncOptions): Promi
     const added = await delegated(session, domain, roster, medium);
     roster.set(added.id, added);
   }
+  if (roster.size > LIMITS.parcelRecipients)
+    throw refused(
+      "sync.too-many",
+      `at most ${LIMITS.parcelRecipients} machines can sync, retired ones among them`,
+    );
   if (roster.size === 1) {
     const isAdded = opened.length > 0;
     const problem = isAdded ? "has not yet accepted the machines that added it" : "syncs with no other yet";

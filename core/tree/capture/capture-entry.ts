@@ -30,6 +30,13 @@ export function metadataOf(stats: BigIntStats): Metadata {
   return { mode: modeOf(stats), uid: Number(uid), gid: Number(gid), mtime: mtimeNs };
 }
 
+/** In the place of a file that no index could name, before days are spent on reading it. */
+export const tooLarge = (name: Buffer): Entry => ({
+  kind: "unread",
+  name,
+  problem: { kind: "unreadable", cause: "EFBIG" },
+});
+
 /** Stores the bytes of an open file or block device, and closes it. */
 export async function readFile(
   file: SourceFile,
@@ -42,6 +49,7 @@ export async function readFile(
   try {
     const isFile = stats.isFile();
     const expected = isFile ? Number(stats.size) : sizeOfDevice(file.descriptor);
+    if (expected > LIMITS.artifactBytes) return { entry: tooLarge(name), missing: [] };
     if (!isFile) file.fixedSize = expected;
     const change = (): Flaw | undefined => (isFile ? changeSince(stats, file) : undefined);
     const { savePoints, passes } = options;

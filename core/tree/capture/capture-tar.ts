@@ -1,6 +1,7 @@
 /** Turns a tar archive, plain or gzip, into the tree of what it holds. */
 import { displayName } from "../../codec/display-name.ts";
 import type { ParsedMember } from "../../codec/tar-read.ts";
+import { LIMITS } from "../../limits.ts";
 import type { Progress } from "../../progress.ts";
 import type { ArtifactSink } from "../../store/format/artifacts.ts";
 import { aclFromText, isAcl, modeWithout } from "../format/acl.ts";
@@ -9,7 +10,7 @@ import { attachDetails, type Range } from "../format/documents.ts";
 import type { Entry } from "../format/entry.ts";
 import type { CapturedTree } from "../format/folder-writer.ts";
 import { Patterns } from "../format/glob.ts";
-import { isTarget } from "./capture-entry.ts";
+import { isTarget, tooLarge } from "./capture-entry.ts";
 import type { CaptureOptions } from "./capture.ts";
 import type { Omissions } from "./omissions.ts";
 import { draftPath, TarDraft } from "./tar-draft.ts";
@@ -55,7 +56,7 @@ export async function captureTar(
         const size = entry?.kind === "file" ? entry.size : 0;
         const missing =
           size < parsed.member.size ? [{ offset: size, length: parsed.member.size - size }] : [];
-        if (missing.length > 0) about.problem = { kind: "cut-short" };
+        if (missing.length > 0) about.problem ??= { kind: "cut-short" };
         await attachDetails(about, { xattrs, missing }, sink);
         if (about.details && missing.length > 0) missingByDetails.set(about.details, missing);
       }
@@ -101,6 +102,7 @@ async function readMember(
   const { kind, size, target = name, major = 0, minor = 0 } = parsed.member;
   switch (kind) {
     case "file": {
+      if (size > LIMITS.artifactBytes) return tooLarge(name);
       const stored = await sink.putFrom(archive.contents(parsed), "data", size);
       return { kind, name, key: stored.key, size: stored.size };
     }

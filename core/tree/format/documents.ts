@@ -40,6 +40,8 @@ const range = struct({ offset: integer(), length: integer(1) });
 export type Xattr = Infer<typeof xattr>;
 export type Range = Infer<typeof range>;
 
+const bytesIn = ({ name, value }: Xattr): number => name.length + value.length;
+
 function ascending<T>(items: Schema<T[]>, precedes: (a: T, b: T) => boolean): Schema<T[]> {
   return refine(
     items,
@@ -48,7 +50,10 @@ function ascending<T>(items: Schema<T[]>, precedes: (a: T, b: T) => boolean): Sc
 }
 
 const detailsDocument = document("asl.details", 1, {
-  xattrs: ascending(list(xattr, { max: MAX_XATTRS }), (a, b) => a.name.compare(b.name) < 0),
+  xattrs: refine(
+    ascending(list(xattr, { max: MAX_XATTRS }), (a, b) => a.name.compare(b.name) < 0),
+    (all) => all.reduce((sum, one) => sum + bytesIn(one), 0) > LIMITS.xattrBytes && "are too large",
+  ),
   missing: ascending(list(range, { max: LIMITS.missingRanges }), (a, b) => a.offset + a.length < b.offset),
 });
 export type Details = Infer<typeof detailsDocument>;
@@ -103,7 +108,7 @@ export async function attachDetails(
   const kept = xattrs
     .toSorted((a, b) => a.name.compare(b.name))
     .filter(({ name }, at, all) => name.length > 0 && !name.includes(0) && !all[at - 1]?.name.equals(name))
-    .filter(({ name, value }, at) => at < MAX_XATTRS && (room -= name.length + value.length) >= 0);
+    .filter((one, at) => at < MAX_XATTRS && (room -= bytesIn(one)) >= 0);
   if (kept.length < xattrs.length) entry.problem ??= { kind: "xattrs" };
   if (kept.length + missing.length === 0) return;
   entry.details = (await sink.put(toCbor(detailsDocument, { xattrs: kept, missing }), "listing")).key;

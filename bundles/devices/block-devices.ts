@@ -158,14 +158,22 @@ export function rowOf({ name, size, ro, mountpoint = null, mountpoints, children
   };
 }
 
+export function rowsIn(json: string): Row[] {
+  try {
+    return (JSON.parse(json) as { blockdevices: ListedRow[] }).blockdevices.map(rowOf);
+  } catch {
+    throw failed("device.list", "what lsblk printed is not a list of devices in JSON");
+  }
+}
+
 async function listRows(): Promise<Row[]> {
   // Only NAME brings the tree in every version, and with --paths it stands for PATH, which came in 2.33.
   const columns = ["name", ...TEXT_COLUMNS, "size", "ro"].join();
   const args = (last: string): string[] => ["--json", "--paths", "--bytes", "--output", `${columns},${last}`];
   const recent = await tryTool("lsblk", args("mountpoints"));
-  const json =
-    recent.exitCode === 0 ? recent.stdout : await runTool("device.list", "lsblk", args("mountpoint"));
-  return (JSON.parse(json) as { blockdevices: ListedRow[] }).blockdevices.map(rowOf);
+  return rowsIn(
+    recent.exitCode === 0 ? recent.stdout : await runTool("device.list", "lsblk", args("mountpoint")),
+  );
 }
 
 /** With `holding`, only the disk on which such a device lies, so that no other is read. */

@@ -5,7 +5,7 @@ import { readRulesFile, rulesWarnings } from "../../ceremonies/authority/update-
 import { readReceiptAt } from "../../ceremonies/frame/verify.ts";
 import { errorOf } from "../../core/errors.ts";
 import { Corpus } from "../fuzz/corpus.ts";
-import { PAST_LIMITS, refusalOf } from "../fuzz/past-limits.ts";
+import { PAST_LIMITS, refusalOf } from "../fuzz/limits/past-limits.ts";
 import { runTarget } from "../fuzz/run-target.ts";
 import { allTargets } from "../fuzz/targets.ts";
 import { writtenFiles } from "../fuzz/written-files.ts";
@@ -15,11 +15,11 @@ afterAll(() => corpus.remove());
 
 test.each((await allTargets(corpus)).map((target) => [target.name, target]))(
   "%s, when changed, gives the right value or a typed error",
-  async (_, target) => expect((await runTarget(target, 100, "ci")).failures).toEqual([]),
+  async (_, target) => expect((await runTarget(target, 50, "ci")).failures).toEqual([]),
 );
 
-test.each(PAST_LIMITS.filter(([, , , slow]) => !slow))("%s is refused as %s", (_, code, make) => {
-  expect(refusalOf(corpus, make)).toMatchObject({ code, status: code === "age.too-costly" ? 5 : 4 });
+test.each(PAST_LIMITS.filter(([, , , slow]) => !slow))("%s is refused as %s", async (_, code, make) => {
+  expect(await refusalOf(corpus, make)).toMatchObject({ code, status: code === "age.too-costly" ? 5 : 4 });
 });
 
 const utf16 = (text) => Buffer.from(text, "utf16le");

@@ -14,7 +14,7 @@ import { fromYaml } from "../../verify/codec/yaml.ts";
 import { openBytes } from "./in-memory.ts";
 
 /** A medium of one bundle, with one of its files replaced. */
-const mediumWith = (top, files, path, bytes) => ({
+export const mediumWith = (top, files, path, bytes) => ({
   names: [top],
   files: () =>
     Array.from(new Map(files).set(path, bytes), ([one, its]) => ({

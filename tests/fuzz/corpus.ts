@@ -5,6 +5,8 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 
 export const PROGRAM = join(import.meta.dirname, "../../dist/js/main.js");
+/** What that release left behind, for the kinds of file that would take many commands to make. */
+const RELEASED = join(import.meta.dirname, "../fixtures/0.2.0");
 
 const RULES = `request_types: [rescue, admission]
 limits:
@@ -84,6 +86,12 @@ export class Corpus {
     return this;
   }
 
+  /** Copies a file or folder of `RELEASED`, and gives the copy's path. */
+  released(name, to = `released/${name}`) {
+    fs.cpSync(join(RELEASED, name), this.path(to), { recursive: true });
+    return to;
+  }
+
   path = (...parts) => join(this.dir, ...parts);
   bytes = (path) => fs.readFileSync(this.path(path));
 
@@ -101,15 +109,15 @@ export class Corpus {
     return new Map(files.map((path) => [path, this.bytes(join(folder, path))]));
   }
 
-  run(command, nodeFlags = []) {
+  run(command, [program, ...flags] = [process.execPath]) {
     const env = {
       PATH: process.env.PATH,
       HOME: this.path("no-home"),
       ASL_CONFIG: "config.yaml",
       ASL_PASSPHRASE_FILE: "passphrase",
     };
-    const args = [...nodeFlags, PROGRAM, ...command.split(" ")];
-    return spawnSync(process.execPath, args, { cwd: this.dir, env, encoding: "utf8" });
+    const args = [...flags, PROGRAM, ...command.split(" ")];
+    return spawnSync(program, args, { cwd: this.dir, env, encoding: "utf8" });
   }
 
   ok(command) {

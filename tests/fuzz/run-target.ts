@@ -1,6 +1,12 @@
 import assert from "node:assert/strict";
-import { AslError } from "../../verify/errors.ts";
+import { AslError, refused } from "../../verify/errors.ts";
 import { Dice, mutate } from "./mutations.ts";
+
+/** For a reader that refuses by giving nothing. */
+export function orRefusal(value) {
+  if (value === undefined) throw refused("fuzz.nothing", "the reader gives nothing");
+  return value;
+}
 
 /** Gives a parser `runs` changed inputs. A failure is any outcome but the right value or a typed error. */
 export async function runTarget({ name, form, bytes, read, check, sealed }, runs, seed) {

@@ -11,8 +11,10 @@ import { PUBLIC_SNAPSHOT } from "../../core/authority/publication.ts";
 import { toCbor } from "../../core/codec/buffers.ts";
 import { byteCount, seconds } from "../../core/codec/quantities.ts";
 import { toYaml } from "../../core/codec/write-yaml.ts";
+import { decryptWithPassphrase } from "../../core/crypto/age.ts";
 import { plan } from "../../core/graph/plan.ts";
 import { loadConfig } from "../../core/host/home/config.ts";
+import { operatorVault } from "../../core/host/keys/vault.ts";
 import { rules } from "../../core/host/records/rules.ts";
 import { checkConditions } from "../../core/host/requests/conditions.ts";
 import { checkProgram } from "../../core/pel/check.ts";
@@ -32,7 +34,10 @@ import { parseTrustFile } from "../../verify/trust.ts";
 import { verifyReceipt } from "../../verify/verify-receipt.ts";
 import { bundleTargets } from "./bundle-targets.ts";
 import { gatewayTargets } from "./gateway-targets.ts";
+import { keyTargets } from "./key-targets.ts";
+import { machineTargets } from "./machine-targets.ts";
 import { policyTargets } from "./policy-targets.ts";
+import { roundTargets } from "./round-targets.ts";
 import { documentSamples } from "./samples.ts";
 import { secretTargets } from "./secret-targets.ts";
 import { sshTargets } from "./ssh-targets.ts";
@@ -135,6 +140,11 @@ export async function allTargets(corpus) {
       checkProgram,
     ),
     yaml("derive program", writtenProgram, Buffer.from(DERIVE), checkProgram),
+    yaml(
+      "operator vault",
+      operatorVault,
+      await decryptWithPassphrase("correct horse", corpus.bytes("host/host/vault/operator.age"), "vault"),
+    ),
     yaml("query plan", plan, Buffer.from(PLAN)),
     { name: "proof", form: "text", bytes: corpus.bytes("deed.proof"), read: proof, sealed: true },
     yaml(
@@ -171,7 +181,9 @@ export async function allTargets(corpus) {
       check: (map) =>
         assert.deepEqual(parseMapFile(Buffer.from(formatMapFile(map, [])), "again").spans, map.spans),
     },
-    ...(await documentSamples(corpus)).map(({ name, schema, bytes }) => ({
+    // It leaves the rounds in the corpus, where the samples are found.
+    ...(await roundTargets(corpus, trust)),
+    ...(await documentSamples(corpus, trust)).map(({ name, schema, bytes }) => ({
       name: `document: ${name}`,
       form: "cbor",
       bytes,
@@ -186,5 +198,7 @@ export async function allTargets(corpus) {
     ...(await sshTargets()),
     ...(await x509Targets()),
     ...(await secretTargets(corpus)),
+    ...keyTargets(corpus),
+    ...machineTargets(corpus),
   ];
 }

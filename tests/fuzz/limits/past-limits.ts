@@ -1,48 +1,32 @@
-/** Media and files that are past a limit of docs/limits.md, or as costly as one allows. Each is refused. */
+/** Media and files that are past a limit of the manual, or as costly as one allows. */
 import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
-import { tarHeader } from "../../core/codec/tar-write.ts";
-import { LIMITS, MiB } from "../../core/limits.ts";
-import { decodeCbor, encodeCbor } from "../../verify/codec/cbor.ts";
-import { sparseMember } from "../support/archives.ts";
+import { MiB } from "../../../core/limits.ts";
+import { sparseMember } from "../../support/archives.ts";
+import { ARCHIVES } from "./archives.ts";
+import {
+  cborList,
+  editedCbor,
+  file,
+  flood,
+  FULL,
+  header,
+  inRequest,
+  manifest,
+  numbered,
+  signatures,
+  sops,
+  tar,
+  trust,
+} from "./bad-input.ts";
+import { DOCUMENTS } from "./documents.ts";
+import { POLICIES } from "./policies.ts";
+import { REQUESTS } from "./requests.ts";
 
-const FULL = LIMITS.documentBytes - 1000;
-const flood = (start, unit, bytes = FULL) => start + unit.repeat(Math.floor(bytes / unit.length));
-const numbered = (count, make) => Array.from({ length: count }, (_, index) => make(index)).join("");
-const header = (path, more = {}) => tarHeader({ path: Buffer.from(path), kind: "file", size: 0, ...more });
-
-function cborList(count, item) {
-  const head = Buffer.of(0x9a, 0, 0, 0, 0);
-  head.writeUInt32BE(count, 1);
-  return Buffer.concat([head, Buffer.alloc(count, item)]);
-}
-
-function editedCbor(bytes, edit) {
-  const value = decodeCbor(bytes);
-  edit(value);
-  return Buffer.from(encodeCbor(value));
-}
-
-/** Each of these makes `bad` in the corpus, and gives the command that reads it. */
-const inRequest = (change) => (corpus) => {
-  fs.cpSync(corpus.path("plain"), corpus.path("bad"), { recursive: true });
-  change(corpus.path("bad/REQUEST"), corpus);
-  return "inspect bad";
-};
-const requestFile = (name, make) =>
-  inRequest((folder, corpus) => fs.writeFileSync(`${folder}/${name}`, make(corpus)));
-const manifest = (make) => requestFile("manifest.yaml", make);
-const signatures = (make) => requestFile("request.sig", make);
-const file = (name, command, make) => (corpus) => {
-  corpus.write({ [`bad/${name}`]: make(corpus) });
-  return command.replace("FILE", `bad/${name}`);
-};
-const tar = (make) => file("usb.tar", "inspect FILE", () => Buffer.concat(make()));
-const sops = (make) => file("a.yaml", "sops decrypt FILE --identity me.key", make);
-const trust = (make) =>
-  file("trust.yaml", "verify usb --trust FILE", (corpus) => make(corpus.bytes("trust.yaml").toString()));
-
-/** A name, the error's code, and how to make it. The slow ones run under `make fuzz` only. */
+/**
+ * A name, the outcome, and how to make the input. An outcome is an error's code or `exit N`, and after a colon any
+ * words that tell this limit from others of that code. The slow ones run under `make fuzz` only.
+ */
 export const PAST_LIMITS = [
   [
     "a manifest of 1 TiB",
@@ -164,12 +148,15 @@ export const PAST_LIMITS = [
     signatures(() => cborList(590_000, 0xa0)),
     "slow",
   ],
+  ...[...DOCUMENTS, ...ARCHIVES, ...REQUESTS, ...POLICIES].map((one) => [...one, "slow"]),
 ];
 
-export function refusalOf(corpus, make, nodeFlags) {
+/** `launcher` is the command line that starts Node. */
+export async function refusalOf(corpus, make, launcher) {
   try {
-    const { stdout, stderr, status } = corpus.run(`--json ${make(corpus)}`, nodeFlags);
-    return { code: stdout ? JSON.parse(stdout).error?.code : "a crash", status, stderr };
+    const { stdout, stderr, status, signal } = corpus.run(`--json ${await make(corpus)}`, launcher);
+    const { error } = stdout ? JSON.parse(stdout) : { error: { code: `a crash (${signal ?? status})` } };
+    return { code: error?.code ?? `exit ${status}`, status, stdout, stderr };
   } finally {
     fs.rmSync(corpus.path("bad"), { recursive: true, force: true });
   }

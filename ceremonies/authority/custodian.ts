@@ -86,6 +86,13 @@ function signedAnother(home: Home, successor: RootSet): boolean {
   return keptFileExists(path) && readHomeFile(path).toString().trim() !== ROOT_SET.hash(successor);
 }
 
+const signedTwice = ({ serial }: RootSet): Error =>
+  refused(
+    "roots.conflict",
+    `this home has already signed a different successor to root set ${serial}, and verifiers who see both refuse both`,
+    "if the host has discarded the first, give --supersede",
+  );
+
 /** `supersede` signs a successor although this home signed another, which the host has discarded. */
 export async function prepareCosigning(
   session: Session,
@@ -103,13 +110,7 @@ export async function prepareCosigning(
     throw refused("roots.not-here", `${home.path} holds none of the roots that ${medium.label} asks for`);
   }
   const conflict = successor !== undefined && signedAnother(home, successor);
-  if (conflict && !supersede) {
-    throw refused(
-      "roots.conflict",
-      `this home has already signed a different successor to root set ${latest.serial}, and verifiers who see both refuse both`,
-      "if the host has discarded the first, give --supersede",
-    );
-  }
+  if (conflict && !supersede) throw signedTwice(latest);
   await medium.requireRoom(MiB);
   const certificates = proposals.certificates.map(({ body }): Section => {
     const { heading, rows } = certificateSection(body);
@@ -170,6 +171,8 @@ export async function prepareCosigning(
         rootSets: await signAll(ROOT_SET, proposals.rootSets, here),
         certificates: await signAll(CERTIFICATE, proposals.certificates, latest.keys),
       };
+      // Another command may have signed one since the review.
+      if (successor && !conflict && signedAnother(home, successor)) throw signedTwice(latest);
       if (successor) writeKeptFile(endorsement(home, successor), `${ROOT_SET.hash(successor)}\n`);
       return {
         summary: "Signed. Take the medium to the next custodian, or to the host for `asl root import`.",

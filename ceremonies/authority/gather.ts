@@ -10,6 +10,7 @@ import { CERTIFICATE, type Certificate } from "../../verify/objects/certificate.
 import type { RootSet } from "../../verify/objects/root-set.ts";
 import type { Signed, SignedKind } from "../../verify/objects/signed.ts";
 import type { Session } from "../frame/session.ts";
+import { updateHome } from "../frame/update-home.ts";
 
 export const WAITING = "roots.waiting";
 
@@ -90,7 +91,11 @@ export async function certificateSigners(
   const mayWait = !session.keyring.isFresh(body.domain);
   const { signed, whole } = await gather(session, CERTIFICATE, start, [authority.roots.latest], mayWait);
   if (whole) return replaying(signed);
-  const others = pending.certificates.filter((one) => CERTIFICATE.hash(one.body) !== CERTIFICATE.hash(body));
-  writePending(session.home, { ...pending, certificates: [...others, signed] });
+  await updateHome(session, async () => {
+    // Another command may have added or discarded proposals while the custodians were asked.
+    const now = readPending(session.home, session.read().requireAuthority());
+    const others = now.certificates.filter((one) => CERTIFICATE.hash(one.body) !== CERTIFICATE.hash(body));
+    writePending(session.home, { ...now, certificates: [...others, signed] });
+  });
   throw waiting(`certificate ${body.serial} of ${body.name}`);
 }

@@ -12,10 +12,10 @@ import type { LocalDomain } from "../../core/host/records/registry.ts";
 import { noteRequested, requireNoOtherSuccessor } from "../../core/host/records/requested-dam.ts";
 import type { PublicKey } from "../../verify/crypto/ed25519.ts";
 import { refused } from "../../verify/errors.ts";
-import { DAM } from "../../verify/objects/dam.ts";
+import { DAM, type Dam } from "../../verify/objects/dam.ts";
 import { shortId, type Role } from "../../verify/objects/names.ts";
 import type { Session } from "../frame/session.ts";
-import { updateHome } from "../frame/update-home.ts";
+import { requireUnchanged, updateHome } from "../frame/update-home.ts";
 import { requestWithDocument } from "./request-document.ts";
 import { successorOf } from "./sign-dam.ts";
 
@@ -31,6 +31,13 @@ export function requestOperation(
   }));
 }
 
+/** Another command may have signed a DAM of that version while this one asked for the passphrase. */
+function noteSuccessor(session: Session, domain: LocalDomain, next: Dam): void {
+  requireUnchanged(session, domain);
+  requireNoOtherSuccessor(session.home, domain.dam, next);
+  noteRequested(session.home, next);
+}
+
 /** With a draft, the successor is signed for this request alone, and takes effect here when the response is accepted. */
 export async function damOperation(
   session: Session,
@@ -41,9 +48,8 @@ export async function damOperation(
   if (!draft) return { dam: { history: dams, policy: domain.policy() } };
   const secrets = await session.keyring.secretsOf(domain.id);
   const next = successorOf(domain, draft, secrets);
-  requireNoOtherSuccessor(session.home, domain.dam, next);
   const signed = await signObject(DAM, next, [rootSigner(secrets, domain.dam)]);
-  noteRequested(session.home, next);
+  noteSuccessor(session, domain, next);
   return { dam: { history: [...dams, signed], policy: draft.policy } };
 }
 
@@ -62,7 +68,7 @@ export async function lostKeyOperation(
   await updateHome(session, () =>
     session.keyring.save([{ ...secrets, rootKeys: [...secrets.rootKeys, seed] }]),
   );
-  noteRequested(session.home, next);
+  noteSuccessor(session, domain, next);
   const history = [...domain.chain.dams, await signObject(DAM, next, [root])];
   return { asked: { dam: { history, policy, lost: true } }, rootKey: root.publicKey };
 }

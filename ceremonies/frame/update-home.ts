@@ -1,6 +1,6 @@
 /** The part of a ceremony that writes: it holds the home's lock, and leaves nothing half done. */
 import { systemCode, withAftermath } from "../../core/errors.ts";
-import { DomainWriter } from "../../core/host/keys/domain-writer.ts";
+import { DomainWriter, homeChanged } from "../../core/host/keys/domain-writer.ts";
 import type { DomainSecrets } from "../../core/host/keys/secrets.ts";
 import { updateInventory } from "../../core/host/records/inventory.ts";
 import { issuerNamesIn } from "../../core/host/records/issuers.ts";
@@ -26,6 +26,12 @@ const COMMITTED =
   "A commit reached the disk before this error. `asl receipts` shows whether the ceremony is done; " +
   "if it is, `asl process --redeliver` writes its response.";
 
+/** Throws if the domain has another DAM or state than when it was read. */
+export function requireUnchanged(session: Session, { id, dam, state }: LocalDomain): void {
+  const now = session.read().domain(id);
+  if (now.dam.serial !== dam.serial || now.state !== state) throw homeChanged();
+}
+
 /** `useReserve` is for the ceremonies that free a full disk, or that get its contents to safety. */
 export async function updateHome<T>(
   session: Session,
@@ -42,6 +48,8 @@ export async function updateHome<T>(
   const writers = new Map<string, DomainWriter>();
   const startedAt = new Map<string, number>();
   const open = async (secrets: DomainSecrets, seen?: LocalDomain): Promise<DomainWriter> => {
+    // The authority rotates or suspends such a domain in its own store. Where it signs, its writer is opened first.
+    if (seen?.member?.relation === "delegated" && writers.size === 0) requireUnchanged(session, seen);
     const writer = writers.get(secrets.id) ?? (await DomainWriter.open(home, secrets, seen));
     if (!writers.has(secrets.id))
       startedAt.set(home.domainFolder(secrets.id), writer.lastSnapshot?.number ?? 0);

@@ -25,7 +25,7 @@ import { moveVault, rootVault, sealVault, writeVault } from "../../core/host/key
 import { lockKeysOf } from "../../core/host/records/lock-keys.ts";
 import type { Registry } from "../../core/host/records/registry.ts";
 import { lostRoots } from "../../core/host/upkeep/survey.ts";
-import { removeKeptFile } from "../../core/store/disk/kept-file.ts";
+import { keptFileExists, removeKeptFile } from "../../core/store/disk/kept-file.ts";
 import { readableOr, unlessDamage } from "../../core/store/format/findings.ts";
 import { document, list } from "../../verify/codec/schema-containers.ts";
 import { line } from "../../verify/codec/schema-scalars.ts";
@@ -48,10 +48,13 @@ interface Change {
   /** The names of the files that get the new passphrase. */
   files: string[];
   /** Asks and seals, and gives the step that writes. */
-  seal(): Promise<() => void | Promise<void>>;
+  seal(): Promise<() => Promise<void>>;
 }
 
 const changed = document("asl.passphrase-change", 1, { vaults: list(line()) });
+
+const EITHER_OPENS =
+  "The new passphrase may be in force. Keep both, and run this again with the one that opens.";
 
 export async function preparePassphrase(
   session: Session,
@@ -93,7 +96,7 @@ export async function preparePassphrase(
         ],
         facts: { vaults: change.files, unchanged: copies },
       };
-      if (!signer) return updateHome(session, async () => write()).then(() => done);
+      if (!signer) return updateHome(session, write).then(() => done);
       const receipt = await updateDomain(session, signer, async (writer) => {
         const items = [toRecord("change", changed, { vaults: change.files })];
         const run = await runRecordProgram(writer, "authority-op", items);
@@ -149,8 +152,10 @@ async function operatorChange(session: Session, chooser: PassphraseChange["choos
         for (const { path, unsettled } of sharing) if (unsettled) moveVault(nextFile(path), path);
         // Each root opens with both passphrases while the operator vault changes, so one of them always opens all.
         for (const [path, bytes] of sealed) writeVault(nextFile(path), bytes, true);
-        await keyring.save([], { passphrase });
-        for (const path of sealed.keys()) moveVault(nextFile(path), path);
+        await ifFails(EITHER_OPENS, async () => {
+          await keyring.save([], { passphrase });
+          for (const path of sealed.keys()) moveVault(nextFile(path), path);
+        });
       };
     },
   };
@@ -204,8 +209,12 @@ async function rootChange(
         await chooser.choose({ ...name, number: 1, of: 1, own: true }),
       );
       return () => {
-        writeVault(path, sealed, true);
-        removeKeptFile(nextFile(path));
+        // A root that has been moved since the review must not come back.
+        if (!keptFileExists(path)) throw homeChanged();
+        return ifFails(EITHER_OPENS, () => {
+          writeVault(path, sealed, true);
+          removeKeptFile(nextFile(path));
+        });
       };
     },
   };

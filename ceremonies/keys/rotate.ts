@@ -5,6 +5,7 @@ import { principalOf } from "../../core/authority/own-domains.ts";
 import { newIdentity, recipientOf } from "../../core/crypto/age.ts";
 import { isPostQuantum } from "../../core/crypto/post-quantum.ts";
 import { newSeed, signerFromSeed } from "../../core/crypto/seed-signer.ts";
+import { withAftermath } from "../../core/errors.ts";
 import type { DomainWriter } from "../../core/host/keys/domain-writer.ts";
 import { heldSigner, type DomainSecrets } from "../../core/host/keys/secrets.ts";
 import { readPending } from "../../core/host/records/pending.ts";
@@ -90,6 +91,10 @@ export interface Addition {
   record(signing: DomainWriter): Promise<void>;
 }
 
+/** Data goes under the last key in the vault, which is written before the commit. */
+const UNFINISHED =
+  "Nothing was signed, but new data may already go under a new data key, which no backup holds. Run `asl backup`.";
+
 export async function prepareRotation(
   session: Session,
   options: Rotation,
@@ -113,7 +118,8 @@ export async function prepareRotation(
   const untold = succession.uncertified ? "Its new receipts do not verify" : "The old key is still accepted";
   const advice = authority ? " Export a new trust file, so that verifiers refuse the old keys." : "";
   const dam = DAM.hash(next);
-  return prepareRecords(session, signer, {
+  let mayUseNewDataKey = false;
+  const prepared = prepareRecords(session, signer, {
     ceremony: `rotate-${options.key}`,
     title: `Replace the ${options.key === "domain" ? "root key and principal" : "principal"} of ${domain.name}`,
     sections: [...succession.sections, ...(more ? [more.section] : [])],
@@ -125,6 +131,7 @@ export async function prepareRotation(
     target: domain.id,
     before: () => succession.certify(),
     async work(writer) {
+      mayUseNewDataKey = options.key === "domain" && successor.secrets.dataKeys.length > 0;
       const run = await succession.apply(writer);
       await more?.record(writer);
       return run;
@@ -135,4 +142,8 @@ export async function prepareRotation(
       facts: { id: domain.id, name: domain.name, version: next.serial, dam, root_key: next.rootKey },
     },
   });
+  const explain = (error: unknown): never => {
+    throw mayUseNewDataKey ? withAftermath(error, UNFINISHED) : error;
+  };
+  return { ...prepared, commit: (approval) => prepared.commit(approval).catch(explain) };
 }

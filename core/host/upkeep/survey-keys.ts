@@ -61,15 +61,17 @@ function hasRecordedRoots(home: Home, id: DomainId): boolean {
   return readableOr(() => readCommit(folder, id, since))?.records.some(listsBlocks) === true;
 }
 
-/** Roots of which the inventory says nothing. */
+/** Roots that are neither here, nor on record as lost or elsewhere. */
 function checkUnlistedRoots(survey: Surveyor, { id, roots: { latest } }: Authority): void {
   const { home, inventory } = survey;
   const here = latest.keys.filter((key) => rootFileOf(home, key));
+  // The inventory does not miss a root that has a copy among the retired ones, which no backup holds.
+  const lost = lostKeyFiles(home, inventory);
   const unlisted = latest.keys.filter(
     (key) =>
       !here.includes(key) &&
       !inventory.elsewhere.includes(key) &&
-      !inventory.keyFiles.some(({ path }) => isFileOfRoot(path, key)),
+      !lost.some(({ path }) => isFileOfRoot(path, key)),
   );
   // Genesis needed a threshold of roots at hand, so with fewer one has gone from here.
   const isShort = latest.serial === 1 && here.length + inventory.elsewhere.length < latest.threshold;

@@ -1,0 +1,118 @@
+/** One command waits at its review or at a prompt, while another runs to its end. */
+import fs from "node:fs";
+import { describe, expect, it } from "vitest";
+import { readDraft } from "../../../bundles/dam-draft.ts";
+import { openMedium } from "../../../bundles/media/open-medium.ts";
+import { prepareCosigning } from "../../../ceremonies/authority/custodian.ts";
+import { damOperation } from "../../../ceremonies/domains/request-operation.ts";
+import { preparePassphrase } from "../../../ceremonies/keys/passphrase.ts";
+import { prepareRotation } from "../../../ceremonies/keys/rotate.ts";
+import { putArtifact } from "../../../ceremonies/rescue/put.ts";
+import { Cli } from "../../../cli/run/context.ts";
+import { errorOfAsync } from "../../support/errors.ts";
+import { admitNode, asl, errorOfCommand, genesis, H, N, run, scene, TRUST } from "./scenes.ts";
+
+const inSession = (options, use, stop = new AbortController()) =>
+  new Cli(options, stop.signal).withSession(use);
+
+const overtaken = (options, prepare, other) =>
+  inSession(options, async (session) => {
+    const prepared = await prepare(session);
+    await other();
+    return errorOfAsync(prepared.commit("flag"));
+  });
+
+const waits = async (command) => expect((await errorOfCommand(command))?.code).toBe("roots.waiting");
+const CAROL = "--home carol --passphrase-file c";
+const chooser = { choose: async () => "another" };
+
+describe("a command that another has overtaken", () => {
+  it("brings back no discarded root set, and signs no second successor", async () => {
+    await genesis();
+    const rotate = `${H} rotate root --roots 2 --threshold 2 --root-key carol.yaml`;
+    const { key } = await asl(`${CAROL} root new carol.yaml`);
+    await waits(rotate);
+    await run(`${H} root export one`, `${CAROL} root sign one`, `${H} root import one`, rotate);
+
+    await waits(`${H} rotate root --keep ${key}`);
+    await asl(`${H} root export two`);
+    await inSession({ home: "host" }, async (session) => {
+      const prepared = await prepareRotation(session, { key: "domain" });
+      const { passphrases } = session;
+      const candidates = passphrases.candidates.bind(passphrases);
+      passphrases.candidates = async function* (vault) {
+        await asl(`${H} root discard`);
+        yield* candidates(vault);
+      };
+      expect(await errorOfAsync(prepared.commit("flag"))).toBe("roots.waiting");
+    });
+    expect((await asl(`${H} root list`)).proposals).toMatchObject([{ what: "certificate 2 of authority" }]);
+
+    await waits(`${H} rotate root --keep ${key}`);
+    await asl(`${H} root export three`);
+    const signing = async (session) => prepareCosigning(session, await openMedium("three"));
+    const carol = { home: "carol", passphraseFile: "c" };
+    expect(await overtaken(carol, signing, () => asl(`${CAROL} root sign two`))).toBe("roots.conflict");
+  });
+
+  it("signs no second DAM of one version on a node", async () => {
+    await genesis();
+    await admitNode();
+    await asl(`${N} dam new next.yaml`);
+    const rotating = (session) => prepareRotation(session, { key: "principal" });
+    const request = () => asl(`${N} request dam next.yaml ${TRUST} --to usb`);
+    expect(await overtaken({ home: "node" }, rotating, request)).toBe("dam.awaiting-answer");
+
+    await asl(`${N} dam withdraw`);
+    const requesting = (session) => {
+      const domain = session.read().domain();
+      return { commit: () => damOperation(session, domain, readDraft("next.yaml")) };
+    };
+    const rotate = () => asl(`${N} rotate principal`);
+    expect(await overtaken({ home: "node" }, requesting, rotate)).toBe("home.changed");
+  });
+
+  it("stores nothing under a retired data key, and writes no root that has left", async () => {
+    await genesis();
+    const putting = async (session) => {
+      const domain = session.read().domain();
+      await session.keyring.secretsOf(domain.id);
+      return { commit: () => putArtifact(session, domain, () => 0, 0) };
+    };
+    const rotate = () => asl(`${H} rotate domain --domain personal`);
+    expect(await overtaken({ home: "host" }, putting, rotate)).toBe("home.changed");
+
+    const changing = (session) => preparePassphrase(session, { root: "1", chooser });
+    expect(await overtaken({ home: "host" }, changing, () => asl(`${H} root moved 1`))).toBe("home.changed");
+  });
+});
+
+describe("a command that fails after it wrote the vault", () => {
+  it("says that the new data key, or the new passphrase, may be in use", async () => {
+    await genesis();
+    const stop = new AbortController();
+    const rotating = async (session) => {
+      const prepared = await prepareRotation(session, { key: "domain", domain: "personal" });
+      const save = session.keyring.save.bind(session.keyring);
+      session.keyring.save = (...given) => save(...given).then(() => stop.abort());
+      return prepared.commit("flag");
+    };
+    const stopped = await inSession({ home: "host" }, rotating, stop).catch((error) => error);
+    expect(stopped).toMatchObject({ kind: "interrupted", aftermath: expect.stringContaining("data key") });
+
+    const root = scene.files("host/host/vault").find((path) => /root-\w+\.age$/.test(path));
+    fs.mkdirSync(`${root}.par.next/in-the-way`, { recursive: true });
+    const { aftermath } = await errorOfCommand(`${H} passphrase --new-passphrase-file d`);
+    await asl(`${H} rotate principal --passphrase-file d --dry-run`);
+    expect(aftermath).toContain("may be in force");
+  });
+});
+
+it("an audit finds a root in force missing, although an old copy of it is among the retired", async () => {
+  await genesis();
+  await asl(`${H} root moved 1`);
+  scene.copy("host/host/retired-roots", "host/host/custody");
+  await asl(`${H} rotate domain`);
+  fs.rmSync("host/host/custody", { recursive: true });
+  expect((await errorOfCommand(`${H} audit`))?.code).toBe("audit.damage");
+});

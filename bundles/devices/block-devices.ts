@@ -158,9 +158,16 @@ export function rowOf({ name, size, ro, mountpoint = null, mountpoints, children
   };
 }
 
+function ofItsType(column: string, value: unknown): unknown {
+  const isText = ["name", ...TEXT_COLUMNS].includes(column);
+  const fits = isText ? typeof value === "string" : column !== "mountpoints" || Array.isArray(value);
+  if (fits || value === null) return value;
+  throw new TypeError(column);
+}
+
 export function rowsIn(json: string): Row[] {
   try {
-    return (JSON.parse(json) as { blockdevices: ListedRow[] }).blockdevices.map(rowOf);
+    return (JSON.parse(json, ofItsType) as { blockdevices: ListedRow[] }).blockdevices.map(rowOf);
   } catch {
     throw failed("device.list", "what lsblk printed is not a list of devices in JSON");
   }

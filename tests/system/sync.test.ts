@@ -315,6 +315,24 @@ it("names what is not whole and so is not sent, and sends it once it is repaired
   expect(new Set((await world.do("laptop sync usb")).sent)).toEqual(new Set(keys));
 });
 
+it("sends, once they are repaired, a synced file and an import that were not whole", async () => {
+  const world = await machines();
+  const note = await world.put("desk");
+  await world.do("desk sync usb");
+  const [{ file }, lose] = await losing(world, "laptop", "data", async () => {
+    await world.do("laptop sync usb");
+    return imported(world);
+  });
+  await world.all("laptop backup backup --with-data", "tablet sync new --join --name tablet");
+  lose();
+  const { damaged, problems } = await world.do("laptop sync new --retire desk --add");
+  expect(damaged).toEqual([note]);
+  expect(JSON.stringify(problems)).toContain("an import's files");
+  await world.do("laptop audit --repair --from backup");
+  const after = await world.do("laptop sync new");
+  expect(after).toMatchObject({ sent: expect.arrayContaining([note, file]), damaged: [] });
+});
+
 it("goes on once the loss of a receipt and a snapshot is accepted, and gets the receipt again", async () => {
   const world = await machines();
   const [own, lose] = await losing(world, "desk", "records", () =>

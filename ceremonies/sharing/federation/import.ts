@@ -29,6 +29,7 @@ import { requireAllowed } from "../../../core/host/requests/gate.ts";
 import { MiB } from "../../../core/limits.ts";
 import type { ArtifactSink } from "../../../core/store/format/artifacts.ts";
 import { hashOnlySink } from "../../../core/tree/format/hash-sink.ts";
+import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { invalid, refused } from "../../../verify/errors.ts";
 import { currentDam } from "../../../verify/objects/chain.ts";
 import type { DomainId } from "../../../verify/objects/names.ts";
@@ -59,14 +60,19 @@ interface Imported {
   publication: Publication;
 }
 
-/** Nothing if its loss was accepted or a recovery left it out. The next import then starts afresh, and brings the files back. */
-export function lastImport(registry: Registry, open: OpenDomain, peer: DomainId): Publication | undefined {
-  const { domain, store, data } = open;
-  const place = placeOf(domain, peer);
-  if (!place || acceptedLosses(registry.home, store, data)(place.publication)) return undefined;
+/** Whether its loss was accepted, or a recovery left it out. */
+export function isKnownLost(registry: Registry, { store, data }: OpenDomain, key: ArtifactKey): boolean {
+  if (acceptedLosses(registry.home, store, data)(key)) return true;
   const leftOut = absentBlocks(registry).flatMap(({ blocks }) => blocks);
-  const isLeftOut = data.find(place.publication)?.slices.some(({ block }) => leftOut.includes(block));
-  return isLeftOut ? undefined : publicationOf(place, data);
+  return !!data.find(key)?.slices.some(({ block }) => leftOut.includes(block));
+}
+
+/** Nothing if it is known to be lost. The next import then starts afresh, and brings the files back. */
+export function lastImport(registry: Registry, open: OpenDomain, peer: DomainId): Publication | undefined {
+  const place = placeOf(open.domain, peer);
+  return place && !isKnownLost(registry, open, place.publication)
+    ? publicationOf(place, open.data)
+    : undefined;
 }
 
 /** The last import from a peer in each of the home's domains that has one. */

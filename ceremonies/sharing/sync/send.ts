@@ -158,6 +158,11 @@ export async function send(
       path: shortId(key),
       problem: "some of its data is missing here, which `asl audit` shows",
     });
+  for (const key of targets[0] ? stock.unread : [])
+    problems.push({
+      path: shortId(key),
+      problem: "this list of an import's files cannot be read here, which `asl audit` shows",
+    });
   const what = items[0] ? describeEntries(items) : "this machine's report";
   return [
     row("Wrote", name ? `${what} in ${name}, ${formatSize(bytes)}` : "nothing new"),

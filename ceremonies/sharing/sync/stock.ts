@@ -13,19 +13,21 @@ import { CompartmentReader } from "../../../core/store/blocks/compartment.ts";
 import { domainFileStore, idsIn } from "../../../core/store/disk/stored-files.ts";
 import { DomainStore, type DataKeys } from "../../../core/store/domain/domain-store.ts";
 import { blocksIn } from "../../../core/store/domain/log-file.ts";
+import { REPLACED_RECORD } from "../../../core/store/domain/replaced-segments.ts";
 import { readCommit } from "../../../core/store/domain/snapshot-file.ts";
 import { readableOr } from "../../../core/store/format/findings.ts";
 import type { IndexEntry } from "../../../core/store/format/index-entry.ts";
-import { document } from "../../../verify/codec/schema-containers.ts";
+import { document, optional, set } from "../../../verify/codec/schema-containers.ts";
 import { integer } from "../../../verify/codec/schema-scalars.ts";
 import { fromCbor, type Infer } from "../../../verify/codec/schema.ts";
-import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
+import { artifactKey, type ArtifactKey } from "../../../verify/crypto/hash.ts";
 import type { DomainId } from "../../../verify/objects/names.ts";
 import { ranGivenProgram, type Receipt } from "../../../verify/objects/receipt.ts";
 import type { Signed } from "../../../verify/objects/signed.ts";
 import type { Snapshot } from "../../../verify/objects/snapshot.ts";
 import { openDomain, type OpenDomain } from "../../frame/open-domain.ts";
 import type { Session } from "../../frame/session.ts";
+import { isKnownLost } from "../federation/import.ts";
 import { lackingParts, type Holding, type Part } from "./parts.ts";
 
 export interface Item extends SyncItem {
@@ -44,8 +46,10 @@ export const topsOf = (receipt: Receipt): Part[] =>
 const REPORTS_RECORD = "sync-reports";
 const heard = document("asl.sync-reports", 1, {
   reports: reportList,
-  /** The snapshot up to which this machine's own report covers the loose artifacts. */
+  /** The snapshot up to which this machine's own report and `awaited` cover the loose artifacts. */
   snapshot: integer(),
+  /** Those that were not whole. No report names them, and they must travel once they are repaired. */
+  awaited: optional(set(artifactKey)),
 });
 
 async function readHeard({ store }: OpenDomain, identities: AgeIdentity[]): Promise<Infer<typeof heard>> {
@@ -57,20 +61,25 @@ async function readHeard({ store }: OpenDomain, identities: AgeIdentity[]): Prom
 
 export async function writeReports(
   writer: DomainWriter,
-  stock: Stock,
+  { awaited, resumeAfter }: Stock,
   reports: Signed<Report>[],
 ): Promise<void> {
-  // No report names a loose artifact that is damaged, so it must be looked for again, to travel once it is repaired.
-  const isCovered = stock.damaged.every(({ file }) => file);
-  const plain = toCbor(heard, { reports, snapshot: (isCovered && writer.lastSnapshot?.number) || 0 });
+  const snapshot = resumeAfter ?? writer.lastSnapshot?.number ?? 0;
+  const plain = toCbor(heard, { reports, snapshot, awaited: awaited[0] && awaited });
   await writer.setRecord(REPORTS_RECORD, await encryptTo([writer.dam.ageRecipient], plain), "record");
 }
 
 /**
  * What came after snapshot `after`, and no receipt of the domain names: the files of `asl put`, all that was imported, and
- * other domains' receipts. Only the segments of such commits are read.
+ * other domains' receipts. Only the segments of such commits are read. An import's files are found by its edge,
+ * and `unread` are the edges that cannot be read.
  */
-function looseArtifacts(registry: Registry, open: OpenDomain, keys: DataKeys, after: number): ArtifactKey[] {
+function looseArtifacts(
+  registry: Registry,
+  open: OpenDomain,
+  keys: DataKeys,
+  after: number,
+): { found: ArtifactKey[]; unread: ArtifactKey[] } {
   const { folder, id, snapshot } = open.store;
   const at = (number: number): Snapshot | undefined =>
     readableOr(() => readCommit(folder, id, number).snapshot.body);
@@ -93,17 +102,20 @@ function looseArtifacts(registry: Registry, open: OpenDomain, keys: DataKeys, af
     if (amount > 0) added.set(number, amount);
   }
   const [first] = added.keys();
-  if (!first) return [];
+  if (!first) return { found: [], unread: [] };
   // These commit their inputs as `asl put` does, which adds one file and nothing else.
   const named = new Set(
     own.flatMap((one) =>
       ["capture", "migrate"].includes(one.ceremony) ? one.inputs.map(({ key }) => key) : [],
     ),
   );
+  const unread: ArtifactKey[] = [];
   const looseIn = (entry: IndexEntry): ArtifactKey[] => {
     const { key, tag, since, source } = entry;
     if (!added.has(since)) return [];
-    const edge = source && tag === "edge" ? readableOr(() => readEdge(open.data, entry)) : undefined;
+    const isEdge = source && tag === "edge";
+    const edge = isEdge ? readableOr(() => readEdge(open.data, entry)) : undefined;
+    if (isEdge && !edge) unread.push(key);
     if (edge?.edgeType === "imported_from") return edge.to;
     const isPut = tag === "data" && added.get(since) === 1 && !named.has(key);
     return isPut || tag === "receipt-file" ? [key] : [];
@@ -112,7 +124,8 @@ function looseArtifacts(registry: Registry, open: OpenDomain, keys: DataKeys, af
   const later = snapshot.body.segments.data.filter((segment) => !earlier.includes(segment));
   const reader = new CompartmentReader(domainFileStore(folder), later, keys);
   try {
-    return Array.from(reader.entries().flatMap(looseIn));
+    const found = Array.from(reader.entries().flatMap(looseIn));
+    return { found, unread };
   } finally {
     reader.close();
   }
@@ -139,6 +152,12 @@ export interface Stock extends OpenDomain {
   items: Map<ArtifactKey, Item>;
   /** The rescues, runs, files and trees that cannot be sent, since some of their data is not here. */
   damaged: Item[];
+  /** The loose artifacts that are neither whole nor given up. */
+  awaited: ArtifactKey[];
+  /** The edges of imports that cannot be read, and are not known to be lost. Their files are not found. */
+  unread: ArtifactKey[];
+  /** Set while damage may hide a loose artifact, so the next search must cover these commits again. */
+  resumeAfter?: number;
   forgot: Set<ArtifactKey>;
   /** The receipts that this machine lists, whether or not it has their data. */
   listed: Set<ArtifactKey>;
@@ -157,7 +176,7 @@ export const newTo = ({ items, forgot }: Stock, folder: SyncFolder): SyncItem[] 
 export async function takeStock(session: Session, registry: Registry, domain: LocalDomain): Promise<Stock> {
   const open = await openDomain(session, domain);
   const { dataKeys, identities } = await session.keyring.secretsOf(domain.id);
-  const { reports, snapshot } = await readHeard(open, identities);
+  const { reports, snapshot, awaited: earlier = [] } = await readHeard(open, identities);
   const isAccepted = acceptedLosses(registry.home, open.store);
   const lost = new Map<ArtifactKey, DomainId>();
   const isLost = (key: ArtifactKey, store: DomainStore, part = key): boolean => {
@@ -169,15 +188,17 @@ export async function takeStock(session: Session, registry: Registry, domain: Lo
   );
   const listed = new Set([...receipts.map(({ key }) => key), ...lost.keys()]);
   const { has, forgot: given } = reportOf(reports, domain.id);
-  const found = looseArtifacts(registry, open, dataKeys, snapshot);
-  const loose = [...new Set([...has, ...given, ...found])].filter((key) => !listed.has(key));
+  const { found, unread: edges } = looseArtifacts(registry, open, dataKeys, snapshot);
+  const loose = [...new Set([...has, ...given, ...earlier, ...found])].filter((key) => !listed.has(key));
 
   const forgotten = forgottenIn(registry.signerFor(domain).store());
   const [gone, wasGiven] = [[...listed].filter((key) => forgotten.has(key)), new Set(given)];
   // A file that has left the index went with a rescue, if one was forgotten since the last sync. Otherwise it is lost.
   const hasForgotten = gone.some((key) => !wasGiven.has(key));
+  const wasAwaited = new Set(earlier);
   const isGivenUp = (key: ArtifactKey): boolean =>
-    open.marks.isTombstoned(key) || ((hasForgotten || wasGiven.has(key)) && !open.data.find(key));
+    open.marks.isTombstoned(key) ||
+    (((hasForgotten && !wasAwaited.has(key)) || wasGiven.has(key)) && !open.data.find(key));
   const forgot = new Set([...gone, ...loose.filter(isGivenUp)]);
   const candidates: Item[] = [
     ...receipts.flatMap(({ receipt, ...one }): Item[] =>
@@ -202,8 +223,13 @@ export async function takeStock(session: Session, registry: Registry, domain: Lo
     for (const key of opened) whole.add(key);
     items.set(item.key, item);
   }
-  const damaged = candidates.filter(
-    ({ key, kind, file }) => !items.has(key) && !forgot.has(key) && (file || kind !== "receipt"),
-  );
-  return { ...open, holding, items, damaged, forgot, listed, lost, reports };
+  const lacking = candidates.filter(({ key }) => !items.has(key) && !forgot.has(key));
+  const awaited = lacking.flatMap(({ key, file }) => (file ? [] : key));
+  // A file that the index has lost can have no tombstone, so it would be named for ever.
+  const isUnindexed = (key: ArtifactKey): boolean => !!readableOr(() => !open.data.find(key));
+  const damaged = lacking.filter(({ key, kind, file }) => file || (kind !== "receipt" && !isUnindexed(key)));
+  const mayHide = edges.length > 0 || open.store.snapshot.body.records.has(REPLACED_RECORD);
+  const resumeAfter = mayHide ? snapshot : undefined;
+  const unread = edges.filter((key) => !isKnownLost(registry, open, key));
+  return { ...open, holding, items, damaged, awaited, unread, resumeAfter, forgot, listed, lost, reports };
 }

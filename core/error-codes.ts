@@ -604,7 +604,7 @@ export interface ProgramErrorCodes {
   "witness.too-few-endorsements": [5, "The rotation has fewer endorsements than the threshold."];
   "witness.unchanged": [5, "That is already the Common's witness or policy."];
   "witness.unknown-member": [5, "The proposed member is neither pinned nor admitted here."];
-  "witness.withdrawn": [5, "The endorsed snapshot would carry a file that its domain does not publish."];
+  "witness.withdrawn": [5, "The endorsed snapshot would carry an unpublished file or a rejected export."];
   "x509.bad-name": [4, "A subject or an alternative name is not well formed."];
   "x509.bad-signature": [4, "The signature of a CSR, certificate or CRL is wrong."];
   "x509.breaks-rfc5280": [5, "The rehearsed certificate or CRL breaks a rule of RFC 5280."];

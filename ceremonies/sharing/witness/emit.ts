@@ -13,12 +13,13 @@ import {
   proposalsHash,
 } from "../../../core/authority/common-history.ts";
 import type { MemberKeys } from "../../../core/authority/common-keys.ts";
-import { commonModeWarnings } from "../../../core/authority/common-policy.ts";
-import type { Publication } from "../../../core/authority/publication.ts";
+import { commonId, commonModeWarnings } from "../../../core/authority/common-policy.ts";
+import { publicHash, type Publication } from "../../../core/authority/publication.ts";
 import { rotationAt, type CommonHead, type Rotation } from "../../../core/authority/witness-rotation.ts";
 import { signObject } from "../../../core/crypto/sign-object.ts";
 import { ifFails } from "../../../core/errors.ts";
 import { heldSigner } from "../../../core/host/keys/secrets.ts";
+import { reviewsOf } from "../../../core/host/records/commons.ts";
 import type { LocalDomain } from "../../../core/host/records/registry.ts";
 import { requireGranted } from "../../../core/host/requests/gate.ts";
 import type { ArtifactSink } from "../../../core/store/format/artifacts.ts";
@@ -61,11 +62,22 @@ interface Emission extends Place {
 
 /**
  * The files come from the witness's store, and nobody signs a ROTATION, so it could name any file there.
- * A domain may also have withdrawn one while the endorsements were gathered.
+ * While the endorsements were gathered, a domain may also have withdrawn a file, or the witness rejected the export.
  */
-function requireStillPublished(one: Publication, { registry, open }: Place, view: PublishedView): void {
+function requireStillPublished(
+  one: Publication,
+  { registry, open, history }: Place,
+  view: PublishedView,
+): void {
   const { snapshot, chain, entries } = one;
   const { domain } = snapshot.body;
+  const reviews = reviewsOf(open.domain, { id: commonId(history.policy) });
+  if (reviews.some(({ hash, accepted }) => hash === publicHash(one) && !accepted))
+    throw refused(
+      "witness.withdrawn",
+      `the snapshot would take in the export of ${currentDam(chain).name}, which this witness has rejected`,
+      "run `asl witness emit` again, or accept it with `asl witness review`",
+    );
   const latest = domain === open.domain.id ? view : lastImport(registry, open, domain);
   const published = new Set(latest?.entries.map(({ key, kind }) => key + kind));
   const gone = entries.find(({ key, kind }) => !published.has(key + kind));
@@ -149,7 +161,7 @@ export async function prepareEmission(session: Session, emission: Emission): Pro
   };
   for (const one of only ?? []) requireStillPublished(one, emission, outgoing.view);
   // A snapshot whose files are gone could be stored and never written, and then nobody could endorse the next.
-  if (only && rotation) await copy(publications, hashOnlySink());
+  if (rotation) await copy(publications, hashOnlySink());
   const chains = only && !rotation ? [] : keys.newSince(keysOf(history));
   const next =
     !last || rotation || fresh.length + chains.length > 0

@@ -54,8 +54,12 @@ export async function newProposals(
   const [fresh, heldBack] = [[] as Publication[], [] as string[]];
   for (const peer of peersOf(domain)) {
     const offered = lastImport(registry, place.open, peer.domain);
-    if (!offered) continue;
     const accepted = acceptedFrom(history, peer.domain);
+    if (!offered) {
+      if (peer.number > (accepted?.snapshot.body.number ?? 0))
+        heldBack.push(`The export of ${peer.name} is held back: this home has lost it. Import it again.`);
+      continue;
+    }
     const fork = accepted && forkBetween(accepted, offered);
     const review = reviewed.find(({ hash }) => hash === peer.hash);
     if (!fork && peer.number <= numberIn(history, offered)) continue;

@@ -70,6 +70,22 @@ describe("a group", () => {
     await world.fails("a witness apply usb", "refused", "witness.withdrawn");
   });
 
+  it("takes in no export that its witness has rejected during the round, and names one that is lost", async () => {
+    const world = await nodes();
+    await foundCommon(world, "club", ["a", "b"], "--mode quorum-witness");
+    await world.all("d export --to card", "a witness review card --to yes", "a witness emit --to usb");
+    await world.all("a witness endorse usb", "b witness endorse usb", "a witness review card --reject");
+    await world.fails("a witness apply usb", "refused", "witness.withdrawn");
+
+    const before = world.blocks("a");
+    await world.all("b export --to post", "a import post");
+    for (const path of world.blocks("a"))
+      if (!before.includes(path) && world.bytes(path)[10] === 1) world.lose(path);
+    await world.do("a audit --repair --accept-loss");
+    const { review } = await world.do("a witness emit --to next");
+    expect(review.warnings.join()).toContain("export of b is held back: this home has lost it");
+  });
+
   it("does not go to a witness that lacks its files", async () => {
     const world = await nodes();
     await foundCommon(world, "club", ["a", "b"], "--mode quorum-witness");
@@ -83,6 +99,18 @@ describe("a group", () => {
 });
 
 describe("an open Common", () => {
+  it("signs no rotation at a witness that has lost one of its files", async () => {
+    const world = await nodes();
+    await world.publish("a", "the minutes");
+    const before = world.blocks("b");
+    await foundCommon(world, "town", ["a", "b"]);
+    const added = world.blocks("b").filter((path) => !before.includes(path) && world.bytes(path)[10] === 1);
+    await world.all("b export --to post", "a import post", "a witness emit --to next", "b import next");
+    await world.all("b witness propose --to usb", "b witness endorse usb");
+    for (const path of added) world.lose(path);
+    await world.fails("b witness apply usb", "invalid", "block.missing");
+  });
+
   it("takes an outsider's export only after a review, and tells it the decision", async () => {
     const world = await nodes();
     await foundCommon(world, "town", ["a", "b"]);

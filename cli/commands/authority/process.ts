@@ -59,7 +59,11 @@ function chosenFrom(batch: BatchEntry[], { only, decision, redeliver }: Options,
   const hint = `\`asl inspect ${path}\` lists them`;
   if (only === undefined) {
     if (decision === undefined && !redeliver) return batch;
-    throw usage("process.which-request", `${path} holds several requests, so name one with --only`, hint);
+    throw usage(
+      "process.which-request",
+      `${path} has a REQUESTS folder, so name one request with --only`,
+      hint,
+    );
   }
   const entry = batch.find(({ name }) => name === only);
   if (!entry) throw usage("process.which-request", `${path} holds no request named ${only}`, hint);

@@ -194,6 +194,7 @@ export interface ProgramErrorCodes {
   "gateway.other-request": [4, "The archive holds another request than its id names."];
   "gateway.part-changed": [4, "A part of a transfer does not have the declared size and hash."];
   "gateway.plain-http": [2, "The token would cross a network unencrypted."];
+  "gateway.private-key": [4, "The file to publish holds a private key."];
   "gateway.queue-full": [7, "The token has as many open requests as the limit allows."];
   "gateway.record-damaged": [1, "A record in the gateway's store cannot be read."];
   "gateway.refused": [5, "The host or a courier refused the request, so it has no response."];
@@ -336,7 +337,7 @@ export interface ProgramErrorCodes {
   "power.off": [1, "The machine could not be powered off."];
   "process.no-decision": [2, "The request is an application, and needs `--decision`."];
   "process.not-an-application": [2, "`--decision courtesy` was given for a request that is not an application."];
-  "process.which-request": [2, "The medium holds several requests, and `--only` must name one of them."];
+  "process.which-request": [2, "The medium has a `REQUESTS` folder, and `--only` must name one request in it."];
   "program.bad-archive": [4, "A step cannot unpack its archive whole."];
   "program.cycle": [4, "The program's steps form a cycle."];
   "program.damaged-input": [4, "A step needs a file that was not rescued whole."];

@@ -3,7 +3,6 @@ import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { isOwnBundle, REFUSAL, REFUSAL_FILE } from "../../bundles/media/batch.ts";
 import { BATCH } from "../../bundles/media/names.ts";
-import { localFile, piecesOf } from "../../bundles/media/bundle.ts";
 import { folderMedium, stagingName, withStaging } from "../../bundles/media/folder-medium.ts";
 import { openMedium } from "../../bundles/media/open-medium.ts";
 import { REQUEST } from "../../bundles/request/manifest.ts";
@@ -24,7 +23,7 @@ import { integer } from "../../verify/codec/schema-scalars.ts";
 import type { Schema } from "../../verify/codec/schema.ts";
 import { count } from "../../verify/codec/text.ts";
 import { artifactKey, type ArtifactKey } from "../../verify/crypto/hash.ts";
-import { failed, inFile, refused } from "../../verify/errors.ts";
+import { failed, inFile, invalid, refused, usage } from "../../verify/errors.ts";
 import type { Source } from "../protocol/client.ts";
 import { errorCode, mediumId, publicPath } from "../protocol/methods.ts";
 import { inParts, sourceOf, wholeRequest, wholeResponse } from "../queue/archives.ts";
@@ -45,7 +44,8 @@ const readLine = (path: string, schema: Schema<string>): string =>
 function batchIn(folder: string): string {
   const own = disk.namesIn(folder).find(isOwnBundle);
   if (own) throw refused("medium.occupied", `${folder} holds ${own} of its own`, "move it off the medium");
-  return join(folder, BATCH);
+  if (!disk.exists(join(folder, MEDIUM_FILE))) return join(folder, BATCH);
+  throw usage("usage.wrong", `${folder} is a batch, and not a medium`, "give the folder above it");
 }
 
 type Step<T> = (request: T) => Promise<string | undefined>;
@@ -134,14 +134,28 @@ async function rulesToPublish(file: string): Promise<Uint8Array> {
   throw refused("rules.bundle-missing", `${file} names its bundle by hash`, "give the bundle's path there");
 }
 
+/** The gateway serves a file whole, and a PEM file may hold a key beside its CRL. */
+function fileToPublish(file: string): Uint8Array {
+  const bytes = readDocument(file);
+  // Without its zeros, UTF-16 reads as ASCII too.
+  if (!/PRIVATE KEY-----|AGE-SECRET-KEY-/.test(bytes.toString("latin1").replaceAll("\0", ""))) return bytes;
+  throw invalid(
+    "gateway.private-key",
+    `${file} holds a PRIVATE key, and was not sent`,
+    "give a file without it",
+  );
+}
+
 async function publish(path: string, file: string, options: Connection): Promise<void> {
   const client = clientFor(options);
   const send = (source: Source): Promise<string> =>
     client.upload(source, (body) => client.call("publish", { path, body }));
   const medium = path.startsWith("exports/") && (await openMedium(file));
-  const rules = path === "rules" && (await rulesToPublish(file));
   if (medium) await medium.read((contents) => send(sourceOf(shipmentOn(contents, "export", file), "EXPORT")));
-  else await send(() => inParts(rules ? [rules] : piecesOf(localFile(file))));
+  else {
+    const bytes = path === "rules" ? await rulesToPublish(file) : fileToPublish(file);
+    await send(() => inParts([bytes]));
+  }
   output.result({ path }, [`Published: ${path}`]);
 }
 

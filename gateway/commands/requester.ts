@@ -1,5 +1,6 @@
 /** submit, status, simulate and fetch. */
-import { dirname } from "node:path";
+import { existsSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
 import type { Command } from "commander";
 import { asItLies, type Contents } from "../../bundles/media/medium.ts";
 import { namesOn, openMedium } from "../../bundles/media/open-medium.ts";
@@ -15,6 +16,7 @@ import { seconds } from "../../core/codec/quantities.ts";
 import { knownTo } from "../../core/host/requests/requester.ts";
 import { timeOf } from "../../verify/codec/time.ts";
 import { invalid, usage } from "../../verify/errors.ts";
+import { RESPONSE_SIGNATURE } from "../../verify/response.ts";
 import { describe } from "../protocol/client.ts";
 import {
   isOpen,
@@ -111,6 +113,8 @@ ticketCommand("fetch", "write a request's response to a medium", "TICKET usb --w
     const [client, medium] = [clientFor(options), await openMedium(path, { create: true })];
     if (path.startsWith("/dev/") && !medium.folder)
       throw usage("usage.wrong", `mount ${path}, and give its folder`);
+    if (/^RESPONSE(-\d+)?$/.test(basename(path)) || existsSync(join(path, RESPONSE_SIGNATURE)))
+      throw usage("usage.wrong", `${path} is a response, and not a medium`, "give the folder above it");
     const id = ticket.slice(0, 64);
     const request = await medium.read((held) => readRequest(requestOn(held, path))).catch(() => undefined);
     // The last response on a medium is the one that counts, so this one would hide that request's own.

@@ -1,6 +1,6 @@
 /** asl-gateway as its users run it, and the page that it serves. */
 import { spawnSync } from "node:child_process";
-import { randomBytes } from "node:crypto";
+import { generateKeyPairSync, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import * as fs from "node:fs";
 import { createServer, request as forward } from "node:http";
@@ -45,6 +45,7 @@ test("one command starts it on loopback, and every kind of outcome comes back", 
   expect(scene.has("usb")).toBe(false);
   expect(states(await courier("collect usb"))).toEqual(["collected", "collected"]);
   scene.ok("--home host process usb --yes", { exit: 3 });
+  expect(await courier("collect usb/REQUESTS")).toMatchObject(failure(2, "usage.wrong"));
   scene.write({ "usb/asl-request-1.tar": "" });
   const onMedium = scene.files("usb");
   for (const verb of ["collect", "deliver"])
@@ -67,6 +68,7 @@ test("one command starts it on loopback, and every kind of outcome comes back", 
   const again = (medium) => requester(`fetch ${application.ticket} ${medium}`);
   expect(await again("application")).toMatchObject({ exit: 0, folder: "RESPONSE" });
   expect(await again("bad.tar")).toMatchObject(failure(4, "response.other-request"));
+  expect(await again("application/RESPONSE")).toMatchObject(failure(2, "usage.wrong"));
   expect([scene.files("application"), scene.bytes("bad.tar")]).toEqual([fetched, other]);
   scene.flip("application/RESPONSE/receipt.per");
   expect(await again("application")).toMatchObject({ exit: 0, folder: "RESPONSE-2" });
@@ -169,7 +171,11 @@ test("it serves what a courier publishes, and never goes back to an earlier one"
   expect(await courier("publish exports/other.tar outsider-export")).toMatchObject(
     failure(5, "gateway.foreign-export"),
   );
-  expect(await courier("publish crl/key me.key")).toMatchObject({ exit: 4 });
+  const key = generateKeyPairSync("ed25519").privateKey.export({ type: "pkcs8", format: "pem" });
+  scene.write({ "both.pem": scene.read("new.crl") + key });
+  for (const file of ["me.key", "both.pem"])
+    expect(await courier(`publish crl/key ${file}`)).toMatchObject(failure(4, "gateway.private-key"));
+  expect(await courier("publish crl/key trust.yaml")).toMatchObject(failure(4, "x509.wrong-kind"));
 
   for (const path of ["exports/other.tar", "crl/key"])
     expect((await fetch(server.url + path)).status).toBe(404);

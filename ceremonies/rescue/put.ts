@@ -24,6 +24,10 @@ export async function putArtifact(
       buried ||
       (await writer.transaction.flush()).blocks !== domain.store().snapshot.body.usage.blocks ||
       domain.store().data(dataKeys).sizeOf(stored.key) === undefined;
+    // Ctrl-C also ends the writer of a pipe, which then looks like the end of the input.
+    // The first wait may only finish the event loop's turn that saw that end. The signal comes in the next.
+    await session.progress.stopIfAsked();
+    await session.progress.stopIfAsked();
     if (added) await writer.commit();
     return { ...stored, added };
   });

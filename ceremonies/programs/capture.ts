@@ -11,6 +11,7 @@ import { requireAllowed } from "../../core/host/requests/gate.ts";
 import { putPieces, type Value } from "../../core/pel/operator.ts";
 import { bareProgram } from "../../core/pel/program.ts";
 import { Spool } from "../../core/pel/spool.ts";
+import { reportWarning } from "../../core/protections.ts";
 import { row } from "../frame/ceremony.ts";
 import { issueReceipt } from "../frame/issue-receipt.ts";
 import { requirePolicyRole } from "../frame/policy-role.ts";
@@ -78,6 +79,8 @@ export async function captureCommand(session: Session, options: CaptureOptions):
       await writer.commit();
     });
 
+  // A stop that is noticed only later would let the command run, and leave it unrecorded.
+  await progress.stopIfAsked();
   using stdout = new Spool(home.path);
   using stderr = new Spool(home.path);
   const [started, folder] = [session.clock.now(), process.cwd()];
@@ -157,6 +160,10 @@ async function record(
       await storePath(path, machine.store, session.progress, [session.home.path]),
     );
   }
+  // No receipt kept the inputs while the command ran, so an `asl forget` of the same files took them too.
+  for (const [name, { key }] of values)
+    if (machine.store.sizeOf(key) === undefined)
+      reportWarning(`The stored copy of ${name} was forgotten while the command ran.`);
   const listed = (kind: string, paths: string[], found: Map<string, Value>): object[] =>
     paths.map((path, index) => ({
       name: `${kind}-${index + 1}`,

@@ -92,14 +92,18 @@ export async function observe({ command, pty, stdout, stderr }: Invocation, copi
 
   // A terminal sends its own signals to the command too. This process outlives them, to record how it ended.
   let ending: Ending | undefined;
+  // script(1) kills its command at a signal, and then exits with 0.
+  let scriptGot: NodeJS.Signals | undefined;
   const pass = (signal: NodeJS.Signals): void => {
     // Something that the command left running may hold its output open for ever.
     if (ending) for (const reader of [out, err]) reader.destroy();
+    else if (pty) child.kill((scriptGot = signal));
     else if (!isatty(0) || !FROM_THE_KEYBOARD.includes(signal)) child.kill(signal);
   };
   for (const signal of PASSED_ON) process.on(signal, pass);
   try {
-    const [code, signal] = (await once(child, "close")) as [number | null, NodeJS.Signals | null];
+    const [code, killedBy] = (await once(child, "close")) as [number | null, NodeJS.Signals | null];
+    const signal = killedBy ?? (code === 0 ? scriptGot : undefined);
     ending = signal ? { exit: 128 + constants.signals[signal], signal } : { exit: code ?? 0 };
   } catch (error) {
     const missing = systemCode(error) === "ENOENT";

@@ -64,6 +64,9 @@ test("lets the command use the home", () => {
   scene.ok(capture("--yes", ...scene.program, "--home", "host", "rescue", "papers", "--yes"));
   const ceremonies = scene.ok("--home host receipts").receipts.map(({ ceremony }) => ceremony);
   expect(ceremonies.sort()).toEqual(["capture", "genesis", "rescue"]);
+  const { key } = scene.ok("--home host receipts").receipts.find(({ ceremony }) => ceremony === "rescue");
+  const forget = [...scene.program, "--home", "host", "forget", key, "--yes"];
+  expect(scene.run(capture("--input papers/deed.txt", ...forget)).stderr).toContain("input-1 was forgotten");
 });
 
 test("records a command that left something running, once it is told to stop waiting", async () => {

@@ -49,7 +49,7 @@ export interface Inspection {
   classification: Classification;
   sections: Section[];
   request?: Request;
-  /** The receipt of the response that a medium holds, or the receipt that a file is. */
+  /** The receipt of a medium's response, unless that is not to its request, or the receipt that a file is. */
   receiptFile?: ReceiptFile;
 }
 
@@ -80,9 +80,19 @@ function inspectExchange(medium: Medium, known: Known, progress?: Progress): Pro
     const response = readResponse(bundle);
     if (progress) await bundle.requireHashes(response.listing.files, progress);
     const answered = inFile(bundle.name, () => inspectReceipt(response.receiptFile, known));
-    return asked
-      ? { ...asked, sections: [...asked.sections, ...answered.sections], receiptFile: answered.receiptFile }
-      : { ...answered, kind: "response" };
+    if (!asked) return { ...answered, kind: "response" };
+    if (asked.request?.manifestHash === response.receiptFile.receipt.request?.manifestHash)
+      return {
+        ...asked,
+        sections: [...asked.sections, ...answered.sections],
+        receiptFile: response.receiptFile,
+      };
+    // Its outcome must not pass for that of the request.
+    const heading = "Response to ANOTHER request, and not to the one above";
+    return {
+      ...asked,
+      sections: [...asked.sections, ...answered.sections.map(({ rows }) => ({ heading, rows }))],
+    };
   });
 }
 

@@ -194,6 +194,8 @@ describe("a changed medium", () => {
     scene.ok("request rescue papers --trust trust.yaml --to second");
     scene.copy("usb/RESPONSE", "second/RESPONSE");
     scene.refuses("verify second --trust trust.yaml", 4, "response.other-request");
+    const { outcome, sections } = scene.ok("inspect second");
+    expect([outcome, sections.at(-1).heading]).toEqual([undefined, expect.stringContaining("ANOTHER")]);
     scene.refuses("--home host process second --yes", 5, "medium.has-response");
   });
 });

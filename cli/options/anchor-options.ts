@@ -25,6 +25,10 @@ export const ANCHOR_FLAGS = {
 } as const;
 export type AnchorOptions = Given<typeof ANCHOR_FLAGS>;
 
+/** Whether any of these flags was given, for a command that also works with none. */
+export const isAnchored = ({ trust, fingerprint, signer, admission }: AnchorOptions): boolean =>
+  (trust ?? fingerprint ?? signer ?? admission) !== undefined;
+
 export async function loadTrust(path: string): Promise<Trust> {
   return (await import("../../bundles/trust-file.ts")).readTrustFile(path);
 }

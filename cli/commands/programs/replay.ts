@@ -2,7 +2,7 @@ import { row } from "../../../ceremonies/frame/ceremony.ts";
 import { describeValue } from "../../../ceremonies/programs/derive.ts";
 import { replay } from "../../../ceremonies/programs/replay-sources.ts";
 import { count } from "../../../verify/codec/text.ts";
-import { anchorFrom, ANCHOR_FLAGS } from "../../options/anchor-options.ts";
+import { anchorFrom, ANCHOR_FLAGS, isAnchored } from "../../options/anchor-options.ts";
 import { identitiesFrom, IDENTITY_FLAG } from "../../options/identities.ts";
 import { MAX_BYTES_FLAG, named } from "../../options/program-options.ts";
 import { receiptWarnings } from "../../output/receipt.ts";
@@ -19,9 +19,8 @@ export function define(command: CliCommand, cli: Cli): void {
       ...MAX_BYTES_FLAG,
     })
     .inSession(async (session, wanted, options) => {
-      const anchored = (options.trust ?? options.fingerprint ?? options.signer) !== undefined;
       const { sound, signer, steps, outputs, recordsOnly } = await replay(session, wanted, {
-        anchor: anchored ? await anchorFrom(options, cli.progress) : undefined,
+        anchor: isAnchored(options) ? await anchorFrom(options, cli.progress) : undefined,
         identities: () => identitiesFrom(options.identity),
         inputs: options.input,
         maxBytes: options.maxBytes,

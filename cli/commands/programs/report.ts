@@ -7,7 +7,7 @@ import { trustOf } from "../../../core/host/records/trust-export.ts";
 import { checkReceiptFile, type CheckedReceipt } from "../../../verify/check-receipt.ts";
 import { usage } from "../../../verify/errors.ts";
 import { verifyReceipt } from "../../../verify/verify-receipt.ts";
-import { anchorFrom, ANCHOR_FLAGS, type AnchorOptions } from "../../options/anchor-options.ts";
+import { anchorFrom, ANCHOR_FLAGS, isAnchored, type AnchorOptions } from "../../options/anchor-options.ts";
 import { custodyPage, isVerdict } from "../../output/receipt-page.ts";
 import { receiptWarnings } from "../../output/receipt.ts";
 import { example } from "../../run/arguments.ts";
@@ -48,10 +48,10 @@ export function define(command: CliCommand, cli: Cli): void {
 /** A `Verdict` wherever there is something to trust: what was given, or the authority whose own home holds the receipt. */
 async function checkedFrom(cli: Cli, from: string, options: AnchorOptions): Promise<CheckedReceipt> {
   const isKey = !existsSync(from) && /^[0-9a-f]{8,64}$/i.test(from);
-  const isAnchored =
-    (options.trust ?? options.fingerprint ?? options.signer ?? options.admission) !== undefined;
   const anchor =
-    isAnchored || !(isKey || isLoneReceipt(from)) ? await anchorFrom(options, cli.progress) : undefined;
+    isAnchored(options) || !(isKey || isLoneReceipt(from))
+      ? await anchorFrom(options, cli.progress)
+      : undefined;
   if (isKey)
     return cli.withSession((session) => {
       const registry = session.read();

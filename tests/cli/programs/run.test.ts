@@ -116,6 +116,7 @@ describe("asl replay", () => {
     expect(steps.filter(({ replayed }) => !replayed).map(({ op }) => op)).toEqual(["encrypt"]);
     expect(scene.state()).toEqual(before);
 
+    scene.refuses("--home host replay rescue.per --admission usb", 2, "trust.missing");
     scene.refuses("replay rescue.per", 1, "replay.missing-input");
     expect(scene.ok("replay rescue.per --input source=papers").signer_checked).toBe(false);
     scene.refuses("replay rescue.per --input source=papers/letters", 4, "program.wrong-input");

@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { accessSync, constants, statSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname, join, sep } from "node:path";
 import { formatSize } from "../../core/codec/quantities.ts";
 import { reportWarning } from "../../core/protections.ts";
 import { exists, freeBytes, makeFolder, nearestExisting, writeDurably } from "../../core/store/disk/disk.ts";
-import { failed, refused } from "../../verify/errors.ts";
+import { failed, refused, usage } from "../../verify/errors.ts";
 import type { Medium } from "./medium.ts";
 
 export { nearestExisting };
@@ -33,8 +33,14 @@ export async function probeMedium(medium: Medium): Promise<void> {
   });
 }
 
+export function requireFileName(path: string): void {
+  if (path.endsWith("/") || path.endsWith(sep))
+    throw usage("io.is-a-folder", `${path} names a folder`, "add a name for the file");
+}
+
 export function requireNewFile(path: string, hint = "choose another name"): void {
   if (exists(path)) throw refused("file.exists", `${path} already exists, and will not be overwritten`, hint);
+  requireFileName(path);
   requireWritable(dirname(path), 0, path);
 }
 

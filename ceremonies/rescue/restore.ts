@@ -1,7 +1,7 @@
 /** Writes a receipt's outputs into a folder, or as a tar archive. */
 import { closeSync, fsyncSync, lstatSync, openSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
-import { requireNewFile } from "../../bundles/media/room.ts";
+import { requireFileName, requireNewFile } from "../../bundles/media/room.ts";
 import { asAslError, systemCode, withAftermath } from "../../core/errors.ts";
 import type { Progress } from "../../core/progress.ts";
 import { makeFolder, syncFolder } from "../../core/store/disk/disk.ts";
@@ -113,6 +113,7 @@ export async function restoreBlob(
   path: string,
   progress: Progress,
 ): Promise<Restored> {
+  requireFileName(path);
   const tree = await asSingleFile(source, blob, basename(path));
   return restoreTree(tree.source, tree.key, dirname(path), {}, progress);
 }

@@ -34,6 +34,8 @@ describe("put and get", () => {
     const { key } = scene.ok("--home host put papers/deed.txt");
     const { problems } = scene.ok(`--home host get ${key} --output ${"x".repeat(300)}`, { exit: 3 });
     expect(problems).toHaveLength(1);
+    scene.refuses(`--home host get ${key} --output new/`, 2, "io.is-a-folder");
+    scene.refuses("--home host rescue papers --receipt new/ --yes", 2, "io.is-a-folder");
     scene.program = ["sh", "-c", '"$@" < papers', "sh", ...scene.program];
     scene.refuses("--home host put -", 2, "io.is-a-folder");
   });

@@ -16,6 +16,7 @@ import {
   receiptFile,
   receiptKey,
   type Receipt,
+  type ReceiptInput,
 } from "../../verify/objects/receipt.ts";
 
 export interface CheckedInputs {
@@ -75,6 +76,8 @@ class GapHistory {
   readonly #trees = new Map<ArtifactKey, Receipt>();
   /** The INCOMPLETE runs, by the number of the snapshot that each made. */
   readonly #runs = new Map<number, Receipt>();
+  /** What the other receipts name. */
+  readonly #others: ReceiptInput[] = [];
 
   constructor(signer: LocalDomain, domain: LocalDomain, data: Compartment) {
     this.#data = data;
@@ -113,7 +116,16 @@ class GapHistory {
     // What a run stored and its receipt does not name is the result of a step in between.
     const run = this.#runs.get(since);
     const isNamed = run && [...run.inputs, ...run.outputs].some((value) => value.key === key);
-    return isNamed || isAccountedFor || tree?.problems ? undefined : run;
+    if (!run || isNamed || isAccountedFor || tree?.problems) return undefined;
+    // Or it is a file of a rescue whose tree is forgotten or freed. Only another receipt can then show it to be whole.
+    return run.ceremony === "rescue" && this.#isInOthers(key, since) ? undefined : run;
+  }
+
+  #isInOthers(file: ArtifactKey, since: number): boolean {
+    const isLater = (key: ArtifactKey): boolean => (this.#data.find(key)?.since ?? -1) >= since;
+    return this.#others.some(
+      ({ key, tree }) => key === file || (tree && isLater(key) && this.#flawsIn(key, file).length > 0),
+    );
   }
 
   /** The receipts that came with imported or migrated data. */
@@ -134,6 +146,7 @@ class GapHistory {
     const values = [...receipt.inputs, ...receipt.outputs];
     // A run's other trees are listed too, so that their files do not pass for results of its steps.
     const isRun = receipt.outcome === "INCOMPLETE";
+    if (!isRun) this.#others.push(...values);
     for (const { key, tree } of values)
       if (tree && (tree.problems || isRun || this.#hidden.has(key)) && !this.#trees.has(key))
         this.#trees.set(key, receipt);

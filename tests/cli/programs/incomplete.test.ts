@@ -1,5 +1,7 @@
 import { createReadStream } from "node:fs";
 import { describe, expect, test, vi } from "vitest";
+import { putArtifact } from "../../../ceremonies/rescue/put.ts";
+import { Cli } from "../../../cli/run/context.ts";
 import { tarHeader, tarPadding } from "../../../core/codec/tar-write.ts";
 import { captureTar } from "../../../core/tree/capture/capture-tar.ts";
 import { captureTree } from "../../../core/tree/capture/capture.ts";
@@ -176,4 +178,27 @@ test("what depends on whole data alone is whole", async () => {
   const both = await world.do(`host run two.yaml --input a=${world.ids.tree} --input b=${other}`);
   expect(await problemsOf(world, both.receipt)).toEqual(["tar"]);
   expect(await outcomeOn(world, both.outputs.sum)).toBe("COMPLETE");
+});
+
+test("a whole file that another rescue holds stays whole when the incomplete rescue is forgotten", async () => {
+  const world = await damagedWorld();
+  const { key } = (await world.do("host receipts")).receipts.at(-1);
+  world.write({ "again/whole": "all" });
+  await world.do("host rescue again");
+  await world.do(`host publish ${CUT}`);
+  await world.do(`host forget ${key}`);
+  expect([await outcomeOn(world, CUT), await outcomeOn(world, WHOLE)]).toEqual(["INCOMPLETE", "COMPLETE"]);
+});
+
+test("`asl put` stores nothing of a pipe that Ctrl-C has cut short", async () => {
+  const world = await damagedWorld();
+  const before = await world.do("host snapshots");
+  const stop = new AbortController();
+  const pieces = [Buffer.from("the start")];
+  const fill = async (buffer) => pieces.pop()?.copy(buffer) ?? (stop.abort(), 0);
+  const putting = new Cli({ home: "host" }, stop.signal).withSession((session) =>
+    putArtifact(session, session.read().domain(), fill, 0),
+  );
+  await expect(putting).rejects.toMatchObject({ code: "operator.interrupted" });
+  expect(await world.do("host snapshots")).toEqual(before);
 });

@@ -13,11 +13,13 @@ import { fromYaml, isBlank, parseYaml } from "../../verify/codec/yaml.ts";
 import type { AgeRecipient } from "../../verify/crypto/age-recipient.ts";
 import { inFile, invalid } from "../../verify/errors.ts";
 import { folded, type ListedFile } from "../../verify/folder.ts";
+import { shortId } from "../../verify/objects/names.ts";
 import type { Trust } from "../../verify/trust.ts";
 import { hashFile, type Bundle } from "../media/bundle.ts";
 import { parcelFileHash } from "../media/parcel.ts";
 import { bringsParcel, requireFewPlainFiles } from "./layout.ts";
 import {
+  DOCUMENTS,
   INPUTS,
   manifest as manifestSchema,
   MANIFEST_FILE,
@@ -25,6 +27,7 @@ import {
   SIGNATURE_FILE,
   type Manifest,
 } from "./manifest.ts";
+import { manifestIn } from "./read.ts";
 import { derivedFields } from "./write.ts";
 
 export interface Completed {
@@ -80,8 +83,10 @@ export async function completeRequest(
     });
   }
 
-  if (bundle.has(SIGNATURE_FILE) && files.length > 0 && files.every(({ path }) => parcelFileHash(path)))
-    requireNothingLost(bundle, files);
+  const packed = files.filter(({ path }) => parcelFileHash(path)).length;
+  // The default program would have the host store the parcel unopened.
+  if (packed > 0 && (packed === files.length || bundle.has(SIGNATURE_FILE)))
+    requireKept(bundle, PROGRAM_FILE);
   const written = documentIn(bundle, PROGRAM_FILE, DEFAULT_PROGRAM);
   const read = (): Program =>
     fromYaml(
@@ -91,7 +96,9 @@ export async function completeRequest(
     );
   clearHashes(written);
   addRecipients(written, recipients);
-  if (bringsParcel(read())) requireSoundParcel(bundle, files);
+  // A program whose writer left out the paths has no hashes either, and gets its own error.
+  if (bringsParcel(read()) && read().inputs.some(({ tree, sha256 }) => tree ?? sha256))
+    requireSoundParcel(bundle, files, trust);
   const inFolders = bringsParcel(read()) ? [] : await bindPlainFiles(written, read(), files, bundle);
   const program = read();
   inFile(bundle.shown(PROGRAM_FILE), () => checkProgram(program));
@@ -133,25 +140,34 @@ export async function completeRequest(
   return { manifest, manifestText, program, programText: textOf(written, bundle.shown(PROGRAM_FILE)) };
 }
 
-/** What a packed request has lost cannot be filled in. The default program would have the host store the parcel unopened. */
-function requireNothingLost(bundle: Bundle, files: ListedFile[]): void {
-  const lost = (problem: string): Error =>
-    invalid(
-      "request.missing-file",
-      `${problem}, and signing cannot mend a packed request`,
-      "copy the whole folder again, or make a new request with `asl request`",
-    );
-  for (const path of [PROGRAM_FILE, MANIFEST_FILE])
-    if (isBlank(documentIn(bundle, path, ""))) throw lost(`${bundle.shown(path)} is missing or empty`);
-  const present = new Set<string>(files.map(({ path }) => parcelFileHash(path) ?? ""));
-  for (const hash of itemsOf(documentIn(bundle, MANIFEST_FILE, ""), "input_artifact_hashes").map(String))
-    if (!present.has(hash)) throw lost(`${bundle.shown(INPUTS)} lacks the file ${hash}`);
+const lost = (problem: string): Error =>
+  invalid(
+    "request.missing-file",
+    `${problem}, and signing cannot mend a packed request`,
+    "copy the whole folder again, or make a new request with `asl request`",
+  );
+
+function requireKept(bundle: Bundle, path: string): void {
+  if (isBlank(documentIn(bundle, path, ""))) throw lost(`${bundle.shown(path)} is missing or empty`);
 }
 
-/** Nobody edits a parcel. To sign a damaged one would replace the parity that can still heal it. */
-function requireSoundParcel(bundle: Bundle, files: ListedFile[]): void {
-  for (const { path, hash } of files)
-    if ((parcelFileHash(path) ?? hash) !== hash) throw bundle.changed(`${INPUTS}/${path}`);
+/** Nobody edits a parcel. To sign a changed one would replace the signature and the parity with which a host can still run it. */
+function requireSoundParcel(bundle: Bundle, files: ListedFile[], trust: Trust): void {
+  const packed = files.filter(({ path }) => parcelFileHash(path));
+  requireKept(bundle, MANIFEST_FILE);
+  const { inputArtifactHashes, authority = trust.fingerprint } = manifestIn(bundle);
+  for (const { path, hash } of packed)
+    if (parcelFileHash(path) !== hash) throw bundle.changed(`${INPUTS}/${path}`);
+  const present = new Set(packed.map(({ hash }) => hash));
+  for (const hash of inputArtifactHashes)
+    if (!present.has(hash)) throw lost(`${bundle.shown(INPUTS)} lacks the file ${hash}`);
+  bundle.requireOnly([...DOCUMENTS, ...packed.map(({ path }) => `${INPUTS}/${path}`)]);
+  if (authority !== trust.fingerprint)
+    throw invalid(
+      "request.other-authority",
+      `${bundle.name} was packed for the authority ${shortId(authority)}, and no other can open it`,
+      "give that authority's trust file, or make a new request with `asl request`",
+    );
 }
 
 const isShort = (document: Document): boolean => document.get("pel_version") === "0.1";

@@ -66,3 +66,11 @@ export const SIGNATURE_FILE = "request.sig";
 export const INPUTS = "input-artifacts";
 /** Unsigned, and so untrusted. */
 export const NOTE_FILES = { requesterDomain: "meta/requester-domain.txt", notes: "meta/notes.txt" };
+/** Every file that a request may hold beside its inputs. */
+export const DOCUMENTS = [
+  MANIFEST_FILE,
+  PROGRAM_FILE,
+  POLICY_HASH_FILE,
+  SIGNATURE_FILE,
+  ...Object.values(NOTE_FILES),
+];

@@ -16,6 +16,7 @@ import type { Contents } from "../media/medium.ts";
 import { whereElse } from "../media/names.ts";
 import { bringsParcel, inputFiles } from "./layout.ts";
 import {
+  DOCUMENTS,
   manifest as manifestSchema,
   MANIFEST_FILE,
   NOTE_FILES,
@@ -54,10 +55,10 @@ export function requestOn(contents: Contents, label: string): Bundle {
   return bundle;
 }
 
-const manifestIn = (bundle: Bundle): Manifest =>
+export const manifestIn = (bundle: Bundle): Manifest =>
   fromYaml(manifestSchema, bundle.document(MANIFEST_FILE), bundle.shown(MANIFEST_FILE));
 
-function signaturesIn(bundle: Bundle): RequestSignature[] {
+export function signaturesIn(bundle: Bundle): RequestSignature[] {
   const encoded = bundle.document(SIGNATURE_FILE);
   return inFile(bundle.shown(SIGNATURE_FILE), () => decodeSignatures(encoded));
 }
@@ -125,8 +126,7 @@ export async function readRequest(bundle: Bundle): Promise<Request> {
   healing(POLICY_HASH_FILE, requirePolicyHash);
 
   let inputs = inputFiles(bundle, manifest, program);
-  const fixed = [MANIFEST_FILE, PROGRAM_FILE, POLICY_HASH_FILE, SIGNATURE_FILE, ...Object.values(NOTE_FILES)];
-  bundle.requireOnly([...fixed, ...inputs.map(({ path }) => path)]);
+  bundle.requireOnly([...DOCUMENTS, ...inputs.map(({ path }) => path)]);
   if (manifest.totalBytes !== undefined && bytesIn(inputs) !== manifest.totalBytes) {
     // Hashing finds the damaged file, or heals one that was cut short. From here on its size is fixed.
     await bundle.requireHashes(

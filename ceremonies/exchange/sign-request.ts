@@ -13,9 +13,10 @@ import {
   SIGNATURE_FILE,
   type Manifest,
 } from "../../bundles/request/manifest.ts";
-import { readRequest, requestOn, type Request } from "../../bundles/request/read.ts";
+import { readRequest, requestOn, signaturesIn, type Request } from "../../bundles/request/read.ts";
 import { encodeSignatures, signManifest, type RequestSigner } from "../../bundles/request/signatures.ts";
 import { isTemporary, namesIn, removeTree, writeDurably } from "../../core/store/disk/disk.ts";
+import { readableOr } from "../../core/store/format/findings.ts";
 import type { AgeRecipient } from "../../verify/crypto/age-recipient.ts";
 import { hashOf } from "../../verify/crypto/hash.ts";
 import { AslError, refused, usage } from "../../verify/errors.ts";
@@ -90,10 +91,13 @@ export function signRequest(
 
 /** The host opens a parcel only under its packer's signature. A throwaway key cannot make that again once it is replaced. */
 function requirePacker(bundle: Bundle, { signing: { signerHint } }: Manifest, by: RequestSigner): void {
-  if (!/^[0-9a-f]{64}$/.test(signerHint) || signerHint === by.signer.publicKey) return;
+  // Either file may be the damaged one.
+  const named = [signerHint, readableOr(() => signaturesIn(bundle))?.[0]?.key ?? ""];
+  const packer = named.find((key) => /^[0-9a-f]{64}$/.test(key));
+  if (packer === undefined || named.includes(by.signer.publicKey)) return;
   throw refused(
     "request.foreign-parcel",
-    `${bundle.name} was packed under key ${shortId(signerHint)}, and the host could not open it if another key signed it afresh`,
+    `${bundle.name} was packed under key ${shortId(packer)}, and the host could not open it if another key signed it afresh`,
     "take it to the host as it was made, or make a new one with `asl request`",
   );
 }

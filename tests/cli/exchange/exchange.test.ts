@@ -249,6 +249,7 @@ describe("a finder", () => {
       if (newId)
         scene.edit("usb/REQUEST/manifest.yaml", (text) => text.replace(/request_id: .*/, "request_id: mine"));
       scene.edit("usb/REQUEST/manifest.yaml", (text) => text.replace(/signer_hint: .*/, "signer_hint: me"));
+      scene.remove("usb/REQUEST/request.sig");
       scene.ok(`request sign usb --trust trust.yaml --recipient ${finder}`);
       expect(scene.read("usb/REQUEST/pel-program.yaml")).toContain(finder);
       scene.refuses(PROCESS, 5, "request.foreign-parcel");

@@ -122,6 +122,7 @@ test("a member who finds a medium cannot sign first, and so gain a right to what
   const { scene } = asMember();
   scene.ok("request rescue papers --trust trust.yaml --to found");
   scene.edit("found/REQUEST/manifest.yaml", (text) => text.replace(/signer_hint: .*/, "signer_hint: me"));
+  scene.remove("found/REQUEST/request.sig");
   expect(scene.run("--home node request sign found --trust trust.yaml").stdout).toMatch(
     /sign as +the requester/,
   );

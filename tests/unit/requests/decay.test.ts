@@ -63,20 +63,41 @@ test("signing keeps the signature of a parcel's packer, and the parity of a dama
   await refuses(`request sign usb ${TRUST}`, "invalid", "request.input-changed");
 });
 
-test("signing fills in nothing that a packed request has lost", async () => {
+test("signing changes nothing of a packed request that no host could then open", async () => {
   await genesis();
   await requestRescue("usb");
-  const refusesToSign = async (medium) => {
-    const before = scene.bytes(`${medium}/REQUEST/request.sig`);
-    await refuses(`request sign ${medium} ${TRUST}`, "invalid", "request.missing-file");
-    expect(scene.bytes(`${medium}/REQUEST/request.sig`)).toEqual(before);
-  };
-  for (const medium of ["usb1", "usb2", "usb3"]) scene.copy("usb", medium);
-  scene.write({ "usb1/REQUEST/pel-program.yaml": "" });
-  scene.remove("usb2/REQUEST/manifest.yaml");
-  scene.remove(scene.files("usb3/REQUEST").find((path) => path.endsWith(".seg")));
-  for (const medium of ["usb1", "usb2", "usb3"]) await refusesToSign(medium);
-  expect((await asl(`${H} process usb1`)).outcome).toBe("COMPLETE");
+  await asl("--home other genesis --name Other");
+  await asl("--home other trust export other.yaml");
+  const remove =
+    (...paths) =>
+    (top) =>
+      paths.forEach((path) => scene.remove(`${top}/${path}`));
+  const write = (files) => (top) =>
+    Object.entries(files).forEach(([path, text]) => scene.write({ [`${top}/${path}`]: text }));
+  const cut = (top) => scene.edit(`${top}/manifest.yaml`, (text) => text.replace(/^signing:.*/ms, ""));
+  const cases = [
+    [write({ "pel-program.yaml": "" })],
+    [write({ "pel-program.yaml": "", "input-artifacts/extra": "x" })],
+    [remove("manifest.yaml")],
+    [remove("input-artifacts/index")],
+    [remove("input-artifacts")],
+    [remove("manifest.yaml", "pel-program.yaml", "request.sig")],
+    [write({ "input-artifacts/extra": "x" }), "invalid", "request.stray-file"],
+    [cut, "refused", "request.foreign-parcel"],
+    [() => undefined, "invalid", "request.other-authority", "--trust other.yaml"],
+  ];
+  for (const [
+    at,
+    [spoil, kind = "invalid", code = "request.missing-file", trust = TRUST],
+  ] of cases.entries()) {
+    scene.copy("usb", `usb${at}`);
+    spoil(`usb${at}/REQUEST`);
+    const stored = () => scene.files(`usb${at}`).map((path) => scene.bytes(path).toString("hex"));
+    const before = stored();
+    await refuses(`request sign usb${at} ${trust}`, kind, code);
+    expect(stored()).toEqual(before);
+  }
+  expect((await asl(`${H} process usb0`)).outcome).toBe("COMPLETE");
 });
 
 test("the parity of an earlier request does not bring that request back", async () => {

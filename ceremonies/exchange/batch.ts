@@ -26,9 +26,9 @@ export async function prepareProcessOrRedelivery(
 
 const ABOUT_THE_REQUEST =
   /^(request|rules|lease|admission|approval|credential|courtesy|program|x509|ssh)\.|^domain\.(revoked|suspended|full|courtesy|unrecognized|name-taken|out-of-scope)$|^issuance\.unknown-key$/;
-/** Another copy of the request, a later day, mended rules or the operator's decision could end these. */
+/** Another copy of the request, a later day, another host, mended rules or the operator's decision could end these. */
 const MAY_PASS =
-  /-(changed|failed|missing)$|\.(absent|missing-file|stray-file|not-yet-valid|not-begun|undecided)$/;
+  /-(changed|failed|missing)$|\.(absent|other-authority|missing-file|stray-file|not-yet-valid|not-begun|undecided)$/;
 /** These codes would tell of the requester's credential, or of a list that the operator keeps private. */
 const PRIVATE = /^credential\.|^rules\.(blocked|not-allowed)$/;
 

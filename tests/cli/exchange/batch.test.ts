@@ -52,6 +52,14 @@ test("asl process answers each, notes a refusal, and takes a decision for one re
   expect(scene.ok("--home host process media/red --yes").answered).toBe(3);
 });
 
+test("a request for another authority waits for that one", () => {
+  const scene = batchScene();
+  scene.ok("--home other genesis --name Other --yes");
+  const result = scene.ok("--home other process media/red --only a --yes", { exit: 3 });
+  expect(states(result)).toEqual([["a", "waiting", "request.other-authority"]]);
+  expect(scene.files("media/red/REQUESTS/a").filter((path) => path.includes("REFUSAL"))).toEqual([]);
+});
+
 test("a damaged or misplaced request waits, and neither a link nor a staging folder is entered", () => {
   const scene = batchScene();
   scene.remove("media/red/REQUESTS/a/REQUEST/policy.hash");

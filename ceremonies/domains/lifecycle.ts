@@ -1,5 +1,5 @@
 /** Suspends, resumes or revokes a domain that this authority knows. */
-import { withMember, withStanding } from "../../core/authority/member-list.ts";
+import { stateUnder, withMember, withStanding } from "../../core/authority/member-list.ts";
 import { fromPlain } from "../../core/codec/plain.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
 import { requireAllowed } from "../../core/host/requests/gate.ts";
@@ -7,6 +7,7 @@ import type { CheckedReceipt } from "../../verify/check-receipt.ts";
 import { line } from "../../verify/codec/schema-scalars.ts";
 import { count } from "../../verify/codec/text.ts";
 import { inFile, refused, usage } from "../../verify/errors.ts";
+import { currentDam } from "../../verify/objects/chain.ts";
 import type { Member } from "../../verify/objects/members.ts";
 import { isNamed } from "../../verify/objects/names.ts";
 import { changeMember, oldReleaseWarning } from "../authority/membership.ts";
@@ -62,11 +63,12 @@ export async function prepareTransition(
   const seenReceipts = seen?.keys.length ? seen.keys : undefined;
   const after = { ...before, state, seenReceipts };
   const { id, name } = before;
+  const [from, to] = [before, after].map((one) => stateUnder(currentDam(one), one.state));
   const valid = `${count(seenReceipts?.length ?? 0, "receipt")} that this host has seen, and no other`;
   const rows = [
     row("Name", name),
     row("Id", id),
-    row("State", `${before.state} -> ${state}`),
+    row("State", `${from} -> ${to}`),
     ...(reason ? [row("Reason", reason)] : []),
     ...(shown ? [row("Keys", "not compromised"), row("Stay valid", valid)] : []),
   ];
@@ -85,8 +87,8 @@ export async function prepareTransition(
     target: id,
     work: (writer) => changeMember(session, writer, authority, "authority-op", { member: after }),
     result: {
-      summary: `${name} is ${state}. Verifiers see that in the next trust file.`,
-      facts: { id, name, state, seen_receipts: seen?.keys },
+      summary: `${name} is ${to}. Verifiers see that in the next trust file.`,
+      facts: { id, name, state: to, seen_receipts: seen?.keys },
     },
   });
 }

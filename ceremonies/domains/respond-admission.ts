@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { applicantOf, application, bundleContents, mintWords } from "../../bundles/application.ts";
 import { stageFile } from "../../bundles/media/bundle.ts";
 import type { Decision } from "../../core/authority/decision.ts";
+import { stateUnder } from "../../core/authority/member-list.ts";
 import { isPostQuantum, mixWarnings } from "../../core/crypto/post-quantum.ts";
 import { principalSigner } from "../../core/host/keys/secrets.ts";
 import { removeTree } from "../../core/store/disk/disk.ts";
@@ -113,7 +114,8 @@ export async function prepareAdmission(
     ...(ruling.sponsor ? [row("Working for", ruling.sponsor.name)] : []),
     ...(decision.lease ? leaseRows(decision.lease) : []),
   ];
-  const state = accepted?.member.state ?? applicant.member?.state ?? "unrecognized";
+  const granted = accepted?.member.state ?? applicant.member?.state ?? "unrecognized";
+  const state = dam ? stateUnder(dam, granted) : granted;
   return prepareRecords(session, authority, {
     ceremony: ruling.sponsor ? "delegation" : "admission",
     title: `Decide the application of ${name}`,

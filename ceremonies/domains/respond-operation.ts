@@ -1,5 +1,6 @@
 /** Answers an admitted domain that brings a successor DAM, or wants a principal certified. */
 import { operation, type Operation } from "../../bundles/operation.ts";
+import { stateUnder } from "../../core/authority/member-list.ts";
 import { decodePolicy } from "../../core/authority/policies.ts";
 import { asBuffer } from "../../core/codec/buffers.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
@@ -78,6 +79,7 @@ export async function prepareOperation(
       ? successor(authority, member, asked.dam, decided)
       : principalCertificate(authority, member, asked),
   );
+  const state = stateUnder(currentDam(change.member), member.state);
   return prepareRecords(session, authority, {
     ceremony,
     title,
@@ -91,7 +93,7 @@ export async function prepareOperation(
     outcome: "ACCEPTED",
     before: () => certificateItems(session, authority, change.certificate),
     work: (writer) => changeMember(session, writer, authority, "authority-op", change),
-    result: { summary, facts: { name: member.name, domain: member.id, state: member.state } },
+    result: { summary, facts: { name: member.name, domain: member.id, state } },
   });
 }
 

@@ -2,7 +2,7 @@
 import { bundleContents, sopsBundleName } from "../../bundles/application.ts";
 import type { Medium } from "../../bundles/media/medium.ts";
 import { reasonIn } from "../../core/authority/decision.ts";
-import { withStanding } from "../../core/authority/member-list.ts";
+import { stateUnder, withStanding } from "../../core/authority/member-list.ts";
 import { decodePolicy } from "../../core/authority/policies.ts";
 import { toCbor } from "../../core/codec/buffers.ts";
 import { recipientOf, type AgeIdentity } from "../../core/crypto/age.ts";
@@ -86,10 +86,11 @@ export async function prepareAccept(session: Session, options: AcceptOptions): P
       "accept the response that brought that policy first",
     );
 
+  const state = stateUnder(dam, member.state);
   const rows = [
     row("Authority", options.trust.name),
     row("Domain", member.id),
-    row("State", member.state),
+    row("State", state),
     row("DAM", dam.serial),
     ...(member.lease ? leaseRows(member.lease) : []),
   ];
@@ -106,9 +107,9 @@ export async function prepareAccept(session: Session, options: AcceptOptions): P
     ],
   });
   const done = {
-    summary: `${member.name} is ${isBarred(member.state) ? member.state : `admitted as a ${member.state} member`}.`,
+    summary: `${member.name} is ${state === "full" || state === "courtesy" ? `admitted as a ${state} member` : state}.`,
     rows,
-    facts: { id: member.id, name: member.name, state: member.state },
+    facts: { id: member.id, name: member.name, state },
   };
   const record = async (writer: DomainWriter, approval: Approval): Promise<Committed> => {
     const run = await runRecordProgram(writer, "authority-op", [

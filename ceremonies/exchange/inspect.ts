@@ -5,7 +5,7 @@ import type { Contents, Medium } from "../../bundles/media/medium.ts";
 import { findRequest, readRequest, type Request } from "../../bundles/request/read.ts";
 import { findResponse } from "../../bundles/response.ts";
 import { describerOf } from "../../core/authority/descriptions.ts";
-import { withStanding } from "../../core/authority/member-list.ts";
+import { stateUnder, withStanding } from "../../core/authority/member-list.ts";
 import { formatSize } from "../../core/codec/quantities.ts";
 import { readDocument } from "../../core/host/home/documents.ts";
 import {
@@ -23,6 +23,7 @@ import { count, decodeText } from "../../verify/codec/text.ts";
 import { wordsOf } from "../../verify/crypto/words.ts";
 import { inFile, invalid } from "../../verify/errors.ts";
 import { textsOf } from "../../verify/findings.ts";
+import { currentDam } from "../../verify/objects/chain.ts";
 import { DAM } from "../../verify/objects/dam.ts";
 import { describeFork } from "../../verify/objects/forks.ts";
 import { receiptFile, type ReceiptFile } from "../../verify/objects/receipt.ts";
@@ -193,7 +194,9 @@ export async function inspectFile(path: string, known: Known): Promise<Inspectio
     row("Fingerprint", fingerprint),
     row("Fingerprint words", wordsOf(fingerprint)),
     row("Receipts", leaves.length),
-    ...withStanding(members).map((one) => row("Domain", `${one.name}: ${one.state}`)),
+    ...withStanding(members).map((one) =>
+      row("Domain", `${one.name}: ${stateUnder(currentDam(one), one.state)}`),
+    ),
     ...forks.map((fork) => row("Warning", describeFork(fork))),
   ];
   return {

@@ -84,6 +84,8 @@ it("closes a domain: its receipts stay valid, and a copy of its home can add non
     scene.refuses(`${N} ${command} --yes`, 5, "domain.closed");
   carry(scene, "dam", "closing");
   expect(scene.ok(`${H} domain show field`).state).toBe("closed");
+  expect(scene.run(`${N} accept closing ${T}`).stdout).toContain("field is closed.");
+  expect(scene.run("inspect trust.yaml").stdout).toContain("field: closed");
   scene.ok(verify("first.per"));
   expect(codes(scene.ok(verify("closing.per")))).toContain("anchor.closing");
   runBy(OLD, scene).ok(verify("closing.per"));

@@ -25,6 +25,8 @@ export interface RescuedFiles {
   withOutput<T>(use: (output: OpenOutput) => Promise<T>): Promise<T>;
 }
 
+const ALIKE = "listed together with another folder whose name shows alike";
+
 const folderOf = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf("/")));
 
 function listed({ path, entry }: Walked): ListedEntry {
@@ -77,7 +79,12 @@ export async function openRescuedFiles(
 
   const top = { files: 0, bytes: 0 };
   const all = [...entries.values()];
-  const folders = new Map(all.filter(({ kind }) => kind === "folder").map((folder) => [folder.path, folder]));
+  const folders = new Map<string, ListedEntry>();
+  for (const folder of all.filter(({ kind }) => kind === "folder")) {
+    const first = folders.get(folder.path);
+    if (first) first.note = [first.note, ALIKE].filter(Boolean).join("; ");
+    else folders.set(folder.path, folder);
+  }
   // A folder comes before what it holds, so from the end each is added up before its own folder needs that.
   for (const { path, files, bytes } of all.toReversed()) {
     const folder = folders.get(folderOf(path)) ?? top;

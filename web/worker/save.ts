@@ -10,6 +10,7 @@ import { requireFile } from "../../core/tree/format/summary.ts";
 import { RestorePlan } from "../../core/tree/restore/restore-plan.ts";
 import { tarPieces } from "../../core/tree/restore/restore-tar.ts";
 import { substituteFor } from "../../core/tree/restore/target-names.ts";
+import { refused } from "../../verify/errors.ts";
 import type { Page, Target, Written } from "../messages/calls.ts";
 import { requireFewBytes } from "../messages/limits.ts";
 import { Batch } from "./batch.ts";
@@ -147,6 +148,11 @@ async function intoFolder(
       return place;
     });
   };
+  /** A folder that is there already is another one, whose name shows alike or differs only in case. */
+  const newFolder = async (place: string): Promise<void> => {
+    if (await page.has(place)) throw refused("page.name-refused", `${place}: the name is taken`);
+    await page.makeFolder(place);
+  };
   const saveFile = async (path: Buffer, file: FileEntry): Promise<void> => {
     const place = await make(path, file.name, (at) => page.create(at));
     const undo = async (error: unknown): Promise<void> => {
@@ -176,7 +182,7 @@ async function intoFolder(
     plan.noteFlaw(path, entry);
     try {
       await progress.breathe();
-      if (entry.kind === "folder") folders.push(await make(path, entry.name, (at) => page.makeFolder(at)));
+      if (entry.kind === "folder") folders.push(await make(path, entry.name, newFolder));
       else if (entry.kind === "file") await saveFile(path, entry);
       else if (entry.kind !== "unread")
         plan.problems.add(path, `is a link or a special file, which a browser cannot make; ${USE_ARCHIVE}`);

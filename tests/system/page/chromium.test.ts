@@ -165,6 +165,23 @@ it("saves into a new folder each time, and lists what a browser cannot make", as
   expect(sum(archive)).toBe(sum(scene.run("restore usb - --trust trust.yaml --identity me.key").bytes));
 });
 
+it("keeps apart two folders whose names show alike, and says so", async () => {
+  const raw = Buffer.from(scene.path("alike/d\xff"), "latin1");
+  scene.write({ "alike/d\\xff/one": "escape" });
+  fs.mkdirSync(raw);
+  fs.writeFileSync(Buffer.concat([raw, Buffer.from("/two")]), "byte");
+  scene.ok(`request rescue alike --trust trust.yaml --to alike-usb --recipient ${scene.recipient}`);
+  scene.ok("--home host process alike-usb --yes");
+  await openWithFolder();
+  await toVerdict("alike-usb");
+  await visit.choose("open-key", scene.path("me.key"));
+  expect(await visit.text("#selected")).toContain("2 files");
+  expect(await visit.text("#entries")).toContain("shows alike");
+  await visit.press("#save-folder");
+  expect((await visit.result("save-result")).tone).toBe("warn");
+  expect(new Set(Object.keys(await written()).map((path) => path.split("/")[1])).size).toBe(2);
+});
+
 it("saves the sound files of a response that is past repair, and no part of the others", async () => {
   await openWithFolder();
   scene.copy("usb", "worn");

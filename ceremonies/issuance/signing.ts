@@ -2,7 +2,7 @@
  * The one shape of every ceremony in which an issuing key signs: check, rehearse, review, sign, compare, commit,
  * write. What was signed leaves this process only after the commit, so the receipt log holds all of it.
  */
-import { join, resolve } from "node:path";
+import { join, resolve, sep } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { requireNewFile, writeNewFile } from "../../bundles/media/room.ts";
 import type { PrivateKey } from "../../core/crypto/key-types.ts";
@@ -94,8 +94,9 @@ export async function prepareWith(
   draft: Draft,
   destination: Destination,
 ): Promise<Prepared> {
-  requireFreeDestination(destination);
-  const rehearsed = (await draft.sign(key.throwaway)).map(({ section }) => section);
+  const rehearsal = await draft.sign(key.throwaway);
+  requireFreeDestination(destination, rehearsal[0]?.name !== undefined);
+  const rehearsed = rehearsal.map(({ section }) => section);
   const review = session.review(authority, {
     ceremony: draft.ceremony,
     title: draft.title,
@@ -134,10 +135,15 @@ export async function prepareWith(
   };
 }
 
-function requireFreeDestination({ out, receipt }: Destination): void {
-  for (const path of [out, receipt]) if (path !== undefined) requireNewFile(path);
-  if (out !== undefined && receipt !== undefined && resolve(out) === resolve(receipt))
-    throw usage("usage.wrong", `--out and --receipt both name ${out}`);
+function requireFreeDestination({ out, receipt }: Destination, isSeries: boolean): void {
+  // The name of a series' folder may end in a slash.
+  if (out !== undefined) requireNewFile(isSeries ? resolve(out) : out);
+  if (receipt !== undefined) requireNewFile(receipt);
+  if (out === undefined || receipt === undefined) return;
+  const isIn = (path: string, folder: string): boolean =>
+    (resolve(path) + sep).startsWith(resolve(folder) + sep);
+  if (isIn(out, receipt) || (!isSeries && isIn(receipt, out)))
+    throw usage("usage.wrong", `--out ${out} and --receipt ${receipt} cannot both be written`);
 }
 
 function resultOf({ name }: Issuer, products: Product[]): Pick<Committed, "summary" | "rows" | "facts"> {

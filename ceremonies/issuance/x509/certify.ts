@@ -27,7 +27,7 @@ import type {
   TermOptions,
 } from "../draft.ts";
 import { NOT_IN_LEDGER } from "../notices.ts";
-import { chainOf, isRoot, issuedCertificate, requireSoundRoot } from "./own.ts";
+import { chainOf, isRoot, issuedCertificate, requireSoundRoot, requireUnchanged } from "./own.ts";
 import { certificateFile, certificateSection, fingerprintRow, nameOf } from "./products.ts";
 
 /** The named profile, or else `usual`, with what the options change. */
@@ -217,10 +217,13 @@ function crossProfile({ issuer, now }: Issuing, other: Certificate): Profile {
 
 export function draftCrossCertificate(issuing: Issuing, options: Input & TermOptions): Draft {
   const { bytes, file } = options;
-  const [other] = readCertificates(bytes, file);
+  const [other, ...above] = readCertificates(bytes, file);
   if (!other.ca)
     throw refused("x509.not-a-ca", `${file} is not a CA certificate`, "for anything else, issue from a CSR");
-  inFile(file, () => requireSoundRoot(other));
+  inFile(file, () => {
+    requireSoundRoot(other);
+    requireUnchanged(other, [other, ...above]);
+  });
   if (other.notAfter < issuing.now && options.valid === undefined)
     throw refused(
       "x509.issuer-not-valid",

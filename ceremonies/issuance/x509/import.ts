@@ -3,6 +3,7 @@ import type { KeyObject } from "node:crypto";
 import { sameKey } from "../../../core/crypto/key-types.ts";
 import {
   chainFrom,
+  isIssuedBy,
   readCertificates,
   type Certificate,
   type Chain,
@@ -39,7 +40,7 @@ function chainFor(
     for (const ca of chain) {
       requireAbleToSign(ca, "keyCertSign");
       requireSoundRoot(ca);
-      for (const other of [...all, ...known]) requireUnchanged(ca, other);
+      requireUnchanged(ca, [...all, ...known]);
     }
   });
   return chain;
@@ -58,7 +59,7 @@ function importDraft({ name, now }: Pick<NewIssuing, "name" | "now">, chain: Cha
     warnings: [
       expires < now && `It can issue nothing until it is renewed: its chain expired on ${expires}.`,
       !isRoot(top) &&
-        `The certificate of "${formatName(top.issuer)}" is not in the file, so its constraints and lifetime cannot be checked.`,
+        `The certificate of "${formatName(top.issuer)}" is not in the file, so its constraints and lifetime cannot be checked, nor whether the one below it is damaged.`,
       ...chain
         .flatMap(unknown)
         .map((oid) => `The critical extension ${oid} is not understood, and will not be checked.`),
@@ -74,7 +75,10 @@ function prepareNewCertificate(session: Session, name: string, options: ImportOp
   const issuing = openIssuer(session, name, "x509");
   const [before, ...known] = chainOf(issuing.issuer);
   const chain = chainFor(issuing.publicKey, options.cert, known);
-  if (!sameName(chain[0].subject, before.subject))
+  const [own, above = own] = chain;
+  // If the earlier one could not be checked, its name may be damaged, and a sound copy must be able to replace it.
+  const isSoundCopy = Buffer.from(own.signature).equals(before.signature) && isIssuedBy(own, above);
+  if (!isSoundCopy && !sameName(own.subject, before.subject))
     throw refused(
       "x509.other-key",
       `${options.cert.file} gives the key another name than "${formatName(before.subject)}"`,

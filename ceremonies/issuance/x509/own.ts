@@ -9,6 +9,7 @@ import {
 } from "../../../core/issuance/x509/certificate.ts";
 import { readCrl, type Crl } from "../../../core/issuance/x509/crl.ts";
 import { formatName, sameName } from "../../../core/issuance/x509/distinguished-name.ts";
+import { isSignedBy } from "../../../core/issuance/x509/keys.ts";
 import { invalid, refused } from "../../../verify/errors.ts";
 import type { ForeignList } from "../draft.ts";
 
@@ -28,11 +29,14 @@ export function requireSoundRoot(ca: Certificate): void {
     );
 }
 
-/** Without this, a damaged certificate would pass for one whose issuer is not at hand. */
-export function requireUnchanged(certificate: Certificate, ca: Certificate): void {
-  const { subject, issuer, issuerKeyId, algorithm } = certificate;
-  const namesIt = sameName(issuer, ca.subject) && issuerKeyId !== undefined && issuerKeyId === ca.keyId;
-  if (namesIt && algorithm.keyKind === ca.publicKey.asymmetricKeyType && !isIssuedBy(certificate, ca))
+/** Without this, a damaged certificate would pass for one whose issuer is not at hand. Names may be damaged too, so key ids decide. */
+export function requireUnchanged(certificate: Certificate, atHand: Certificate[]): void {
+  const { subject, issuerKeyId, algorithm } = certificate;
+  const signers = atHand.filter(
+    ({ keyId, publicKey }) =>
+      keyId && keyId === issuerKeyId && algorithm.keyKind === publicKey.asymmetricKeyType,
+  );
+  if (signers.some(({ publicKey }) => !isSignedBy(certificate, publicKey)))
     throw invalid(
       "x509.bad-signature",
       `the certificate of "${formatName(subject)}" has a wrong signature: it was changed`,

@@ -20,6 +20,12 @@ const old = await newCa("CN=Old Root", { permit: names("dns:example.com") }, nul
   now,
 });
 const sub = await newCa("CN=Old Sub", {}, old, { now });
+/** One bit is wrong in the subject, which follows the issuer's name. */
+const misnamed = ({ certificate }) => {
+  const der = Buffer.from(certificate.der);
+  der[der.lastIndexOf("Old ")] ^= 1;
+  return der;
+};
 const oldEntry = { serial: "8a", time: "2020-02-02T00:00:00Z", reason: "keyCompromise" };
 const oldCrl = await signCrl(
   old.certificate,
@@ -35,6 +41,8 @@ const FILES = {
   sesame: "sesame\r\n",
   "sub.pem": pemOf(old, sub),
   "sub.key": keyOfCa(sub),
+  "misnamed-old.der": misnamed(old),
+  "misnamed-sub.der": misnamed(sub),
 };
 
 const ca = (line) => `--home host ca ${line} --yes`;
@@ -129,7 +137,9 @@ describe("an X.509 CA", () => {
     scene.refuses(ca("crl root --ahead 90d --valid 30d --out crls"), 2, "usage.wrong");
     scene.refuses(ca("crl root --ahead 20d --valid 10d --out crls"), 2, "usage.wrong");
     scene.refuses(ca("crl root --ahead 30y --every 1y --out crls"), 5, "x509.outlives-issuer");
-    scene.ok(ca("crl root --ahead 90d --der --out crls"));
+    scene.refuses(ca("crl root --out crls/"), 2, "io.is-a-folder");
+    scene.refuses(ca("crl root --out crls --receipt crls/crl.per"), 2, "usage.wrong");
+    scene.ok(ca("crl root --ahead 90d --der --out crls/"));
     const series = scene.files("crls").map((file) => crl(scene, file));
     expect(series.map(({ number }) => number - series[0].number)).toEqual([0n, 1n, 2n]);
     expect(series.slice(1).every(({ thisUpdate }, at) => thisUpdate < series[at].nextUpdate)).toBe(true);
@@ -151,6 +161,9 @@ describe("an imported CA", () => {
     scene.refuses(ca(`${line} --key-passphrase-file passphrase`), 6, "x509.wrong-passphrase");
     scene.refuses(ca("import old --cert old.pem --key sub.key"), 5, "x509.other-key");
     scene.refuses(ca("import sub --cert sub.pem --key sub.key --crl old.crl"), 5, "x509.not-issued-here");
+    const damaged = "import old --cert misnamed-old.der --key old.key --key-passphrase-file sesame";
+    scene.refuses(ca(damaged), 4, "x509.bad-signature");
+    scene.refuses(ca("cross-sign root misnamed-old.der --out cross.pem"), 4, "x509.bad-signature");
     scene.ok(ca(`${line} --key-passphrase-file sesame --crl old.crl`));
     scene.ok(ca("crl old --out new.crl"));
     expect(crl(scene, "new.crl")).toMatchObject({ number: 2n ** 70n + 1n, entries: [oldEntry] });
@@ -158,7 +171,8 @@ describe("an imported CA", () => {
 
   it("keeps to the CAs above it, signs no CRL until it knows the last, and takes a renewed certificate", async () => {
     const scene = rootScene();
-    scene.ok(ca("import sub --cert sub.pem --key sub.key"));
+    scene.ok(ca("import sub --cert misnamed-sub.der --key sub.key"));
+    scene.ok(ca("import sub --cert sub.pem"));
     scene.refuses(ca("crl sub --out sub.crl"), 5, "issuer.behind");
     scene.refuses(ca("renew sub --out new.pem"), 5, "x509.not-a-root");
     const long = ca("issue sub www.csr --profile server --valid 8y --out new.pem");
@@ -173,5 +187,7 @@ describe("an imported CA", () => {
     scene.ok(ca("import sub --cert sub-2.pem"));
     scene.refuses(ca("issue sub other.csr --profile server --out new.pem"), 5, "x509.name-not-allowed");
     scene.ok(long);
+    scene.write({ "sub.der": sub.certificate.der });
+    expect(verifies(scene, "new.pem", "sub.der")).toBe(true);
   });
 });

@@ -168,6 +168,8 @@ it("saves into a new folder each time, and lists what a browser cannot make", as
 it("keeps apart two folders whose names show alike, and says so", async () => {
   const raw = Buffer.from(scene.path("alike/d\xff"), "latin1");
   scene.write({ "alike/d\\xff/one": "escape" });
+  // The browser refuses a backslash, so the first folder is saved under this one's name.
+  scene.write({ [`alike/${substituteFor(Buffer.from("d\\xff"))}/three`]: "taken" });
   fs.mkdirSync(raw);
   fs.writeFileSync(Buffer.concat([raw, Buffer.from("/two")]), "byte");
   scene.ok(`request rescue alike --trust trust.yaml --to alike-usb --recipient ${scene.recipient}`);
@@ -175,11 +177,11 @@ it("keeps apart two folders whose names show alike, and says so", async () => {
   await openWithFolder();
   await toVerdict("alike-usb");
   await visit.choose("open-key", scene.path("me.key"));
-  expect(await visit.text("#selected")).toContain("2 files");
+  expect(await visit.text("#selected")).toContain("3 files");
   expect(await visit.text("#entries")).toContain("shows alike");
   await visit.press("#save-folder");
   expect((await visit.result("save-result")).tone).toBe("warn");
-  expect(new Set(Object.keys(await written()).map((path) => path.split("/")[1])).size).toBe(2);
+  expect(new Set(Object.keys(await written()).map((path) => path.split("/")[1])).size).toBe(3);
 });
 
 it("saves the sound files of a response that is past repair, and no part of the others", async () => {

@@ -4,12 +4,13 @@ import type { Bundle } from "../../bundles/media/bundle.ts";
 import type { Contents, Medium } from "../../bundles/media/medium.ts";
 import { withParcels } from "../../bundles/media/parcel.ts";
 import { PUBLISHED, requireUndamaged, responseOn } from "../../bundles/response.ts";
-import type { AgeIdentity } from "../../core/crypto/age.ts";
+import { recipientOf, type AgeIdentity } from "../../core/crypto/age.ts";
 import { asAslError } from "../../core/errors.ts";
 import { findReceipt, syncedInto } from "../../core/host/records/receipt-log.ts";
 import type { Registry } from "../../core/host/records/registry.ts";
 import { requireNotForgotten } from "../../core/host/records/repack-orders.ts";
 import { hiddenGaps } from "../../core/pel/gaps.ts";
+import { program as programSchema } from "../../core/pel/program.ts";
 import type { Progress } from "../../core/progress.ts";
 import { DomainStore } from "../../core/store/domain/domain-store.ts";
 import type { ArtifactSource } from "../../core/store/format/artifacts.ts";
@@ -129,6 +130,17 @@ export function withResponseOutputs<T>(
   });
 }
 
+/** By the signed program, since a salvaged response may have lost the parcel that would show it. */
+async function isEncryptedTo(
+  identities: AgeIdentity[],
+  { name }: ReceiptOutput,
+  { file }: CheckedReceipt,
+): Promise<boolean> {
+  const own = await Promise.all(identities.map(recipientOf));
+  const asked = fromCbor(programSchema, file.program).outputs.find((one) => one.name === name);
+  return own.some((recipient) => asked?.encryptTo?.includes(recipient));
+}
+
 export async function withPublishedOutputs<T>(
   bundle: Bundle,
   verified: CheckedReceipt,
@@ -137,18 +149,34 @@ export async function withPublishedOutputs<T>(
 ): Promise<T> {
   const published = outputsOf(verified).filter((output) => output.published);
   if (published.length === 0) throw nothingPublished(bundle, verified);
-  return withParcels(bundle, PUBLISHED, await identities(), (parcels) => {
+  const keys = await identities();
+  return withParcels(bundle, PUBLISHED, keys, async (parcels) => {
+    const foreign = parcels.find(({ binding }) => binding.receipt !== verified.key);
+    if (foreign) throw invalid("response.foreign-parcel", `${foreign.headerFile} belongs to another receipt`);
+    const outputs: OpenOutput[] = [];
+    const lost: OpenOutput[] = [];
+    for (const output of published) {
+      const holds = parcels.map(({ reader }) => readableOr(() => reader.sizeOf(output.key) !== undefined));
+      const holder = parcels[holds.indexOf(true)];
+      if (holder) outputs.push({ ...output, source: holder.reader });
+      else if (await isEncryptedTo(keys, output, verified)) {
+        // It stays among the outputs, so that reading it reports the damage: from a parcel with a lost index, if one is.
+        const source = (parcels[holds.indexOf(undefined)] ?? parcels[0])?.reader;
+        if (!source)
+          throw invalid(
+            "response.missing-file",
+            `${bundle.shown(PUBLISHED)}/snapshots lacks the file that opens "${output.name}"`,
+            "copy the whole folder again",
+          );
+        lost.push({ ...output, source });
+      }
+    }
+    outputs.push(...lost);
     if (parcels.length === 0)
       throw wrongSecret(
         "identity.not-a-recipient",
         `${bundle.shown(PUBLISHED)} is not encrypted to that identity`,
       );
-    const foreign = parcels.find(({ binding }) => binding.receipt !== verified.key);
-    if (foreign) throw invalid("response.foreign-parcel", `${foreign.headerFile} belongs to another receipt`);
-    const outputs = published.flatMap((output) => {
-      const source = parcels.find(({ reader }) => reader.sizeOf(output.key) !== undefined)?.reader;
-      return source ? [{ ...output, source }] : [];
-    });
     if (outputs.length === 0)
       throw invalid(
         "tree.missing-artifact",

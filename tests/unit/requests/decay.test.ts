@@ -148,6 +148,41 @@ test("a block that is lost with its parity is said to be beyond repair", async (
   expect((await attempt(`${restore("usb", "out")} --salvage`)).error.kind).toBe("invalid");
 });
 
+test("a salvage names an output that is lost with its parcel, and restores the other", async () => {
+  await genesis();
+  const [me, you] = [(await asl("keygen usb.key")).recipient, (await asl("keygen you.key")).recipient];
+  const output = (name, to) => ({ name, from: name, publish: true, encrypt_to: to });
+  const program = {
+    pel_version: 1,
+    pel_program_type: "derive",
+    inputs: [{ name: "papers" }],
+    operators: [
+      { id: "tar", op: "pack", from: ["papers"] },
+      { id: "sums", op: "hash", from: ["papers"] },
+    ],
+    outputs: [output("tar", [me]), output("sums", [me, you])],
+  };
+  scene.write({ "two.yaml": JSON.stringify(program) });
+  await asl(`request derive two.yaml --input papers=papers ${TRUST} --to usb --anonymous`);
+  await asl(`${H} process usb`);
+  expect(await asl(`restore usb yours ${TRUST} --identity you.key`)).toMatchObject({ files: 1 });
+
+  scene.remove("usb/RESPONSE/parity");
+  const files = scene.files("usb/RESPONSE").filter((path) => /\.(age|seg)$/.test(path));
+  expect(files).toHaveLength(4);
+  for (const [index, file] of files.entries()) {
+    const sound = scene.bytes(file);
+    scene.remove(file);
+    const { error } = await attempt(`${restore("usb", `out${index}`)} --salvage`);
+    expect(error?.kind, file).toBe("invalid");
+    expect(error.aftermath).toMatch(/^Of (tar|sums): .* The other outputs were restored/);
+    expect(scene.files(`out${index}`)).toHaveLength(1);
+    scene.write({ [file]: sound });
+  }
+  for (const file of files) if (file.endsWith(".age")) scene.remove(file);
+  await refuses(`${restore("usb", "never")} --salvage`, "invalid", "response.missing-file");
+});
+
 test("a node accepts a RESPONSE whose signature and receipt are damaged", async () => {
   await genesis();
   await apply();

@@ -6,7 +6,7 @@ import { formatSize } from "../../core/codec/quantities.ts";
 import { asAslError } from "../../core/errors.ts";
 import { readDocument } from "../../core/host/home/documents.ts";
 import { reportWarning } from "../../core/protections.ts";
-import { sizeIfThere, writeDurably } from "../../core/store/disk/disk.ts";
+import { writeDurably } from "../../core/store/disk/disk.ts";
 import { fileIdentity } from "../../core/tree/capture/capture-large.ts";
 import { sizeOfSource } from "../../core/tree/capture/survey.ts";
 import { formatMapFile, parseMapFile } from "../../core/tree/sectors/map-file.ts";
@@ -29,9 +29,9 @@ interface Plan {
 }
 
 const HEADING = "Mapfile. Created by asl";
-/** A mistyped name would otherwise pass off the zeros in an image as the disk's own. */
-const NEW_MAP =
-  "The map is empty or not there, so a new one is written. If the source is an image by ddrescue, name its map.";
+/** A mistyped name would pass off the zeros in an image as the disk's own, and so would the map that was written under it. */
+const OWN_MAP =
+  "The map is new, or asl wrote it. For an image by ddrescue, name ddrescue's map, or the image's gaps count as read.";
 
 export function mappedSource(path: string, options: MapOptions): Source {
   const source = pathSource(path);
@@ -44,9 +44,9 @@ export function mappedSource(path: string, options: MapOptions): Source {
     hasMap: true,
     async warnings(capture) {
       const { image } = await planned();
-      const isNewForFile = !source.identity && sizeIfThere(options.map) === 0;
       const own = (await source.warnings?.(capture)) ?? [];
-      if (!image) return isNewForFile ? [...own, NEW_MAP] : own;
+      if ((image || !source.identity) && isBlankOrHas(options.map, HEADING)) own.push(OWN_MAP);
+      if (!image) return own;
       const [read, size] = [image.map.bytesWhere(isRead), image.map.size].map(formatSize);
       return [...own, `${read} of ${size} come from an image, whose map says that they were read.`];
     },

@@ -37,11 +37,16 @@ test("an image by ddrescue comes in with its unread ranges, and is carried on fr
   scene.ok("--home host audit");
 });
 
-test("an empty map beside an image is warned of, like one that is not there", () => {
+test("an empty map beside an image is warned of, and so is the one that asl writes in its place", () => {
   const scene = imaged();
   scene.write({ "disk.map": "" });
-  const { warnings } = scene.ok("--home host rescue disk.img --map disk.map --dry-run").review;
-  expect(warnings).toContainEqual(expect.stringContaining("The map is empty or not there"));
+  const warnings = (source) =>
+    scene.ok(`--home host rescue ${source} --map disk.map --dry-run`).review.warnings;
+  const warning = expect.stringContaining("The map is new, or asl wrote it");
+  expect(warnings("disk.img")).toContainEqual(warning);
+  scene.ok("--home host rescue disk.img --map disk.map --yes");
+  for (const source of ["disk.img", "disk --image disk.img"])
+    expect(warnings(source)).toContainEqual(warning);
 });
 
 test("a map that does not fit is refused", () => {

@@ -3,10 +3,11 @@ import { randomBytes } from "node:crypto";
 import { LIMITS } from "../core/limits.ts";
 import type { Progress } from "../core/progress.ts";
 import { readableOr } from "../core/store/format/findings.ts";
+import { invalid } from "../verify/errors.ts";
 import { folded } from "../verify/folder.ts";
 import type { DomainId } from "../verify/objects/names.ts";
 import { Bundle, stageFile, stageParity } from "./media/bundle.ts";
-import type { Contents, Medium } from "./media/medium.ts";
+import { readBack, type Contents, type Medium } from "./media/medium.ts";
 
 /** Some of one domain's files, by their paths below its folder. */
 export interface StoredFiles {
@@ -69,6 +70,10 @@ export async function writeMirror(
     await stageParity(folder, files, progress, beside);
     return files;
   });
-  await medium.read((contents) => Bundle.find(contents, name, "mirror")?.requireHashes(written, progress));
+  await readBack(medium, name, (contents) => {
+    const bundle = Bundle.find(contents, name, "mirror");
+    if (!bundle) throw invalid("mirror.absent", `${name} is gone from the medium`);
+    return bundle.requireHashes(written, progress);
+  });
   return { name, bytes: written.reduce((sum, { size }) => sum + size, 0) };
 }

@@ -20,7 +20,7 @@ import { requireRole } from "../verify/objects/dam.ts";
 import { domainId, type DomainId } from "../verify/objects/names.ts";
 import { signedKind } from "../verify/objects/signed.ts";
 import { Bundle, stageFile, stageParity } from "./media/bundle.ts";
-import type { Contents, Medium } from "./media/medium.ts";
+import { readBack, type Contents, type Medium } from "./media/medium.ts";
 import { namesOn } from "./media/open-medium.ts";
 import { boundedHeader, parcelFileHash } from "./media/parcel.ts";
 import { openSigned, packFields, writePack } from "./shipment.ts";
@@ -178,7 +178,7 @@ export async function writeSyncFolder(
     await stageParity(folder, [envelope], progress, beside);
     return [envelope, ...pack.files];
   });
-  await medium.read((contents) => bundleOn(contents, name).requireHashes(written, progress));
+  await readBack(medium, name, (contents) => bundleOn(contents, name).requireHashes(written, progress));
   return { name, bytes: written.reduce((sum, { size }) => sum + size, 0) };
 }
 

@@ -1,5 +1,7 @@
 /** A USB device, or a folder or archive that stands for one. */
+import { asAslError } from "../../core/errors.ts";
 import type { ReadableFile } from "../../core/store/format/artifacts.ts";
+import { isDamage } from "../../core/store/format/findings.ts";
 import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 
 export interface MediumFile {
@@ -57,6 +59,21 @@ export interface Medium {
   folder?: string;
   /** The requests of a medium that holds several. An archive cannot. */
   batch?(): Promise<BatchEntry[]>;
+}
+
+/** Checks a bundle that was just added, without its parity. If that fails there is no other copy to fetch. */
+export async function readBack<T>(
+  medium: Medium,
+  name: string,
+  check: (contents: Contents) => Promise<T>,
+): Promise<T> {
+  try {
+    return await medium.read((contents) => check(asItLies(contents)));
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    const hint = `${medium.label} did not keep what was just written: delete its ${name}, and use another medium`;
+    throw Object.assign(asAslError(error), { hint });
+  }
 }
 
 export interface BatchEntry {

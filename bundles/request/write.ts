@@ -11,7 +11,7 @@ import type { Trust } from "../../verify/trust.ts";
 import { REFUSAL } from "../media/batch.ts";
 import { stageFile, stageParity } from "../media/bundle.ts";
 import { filesBelow, requireAbsent } from "../media/folder-medium.ts";
-import { asItLies, type Medium, type Resumable } from "../media/medium.ts";
+import { readBack, type Medium, type Resumable } from "../media/medium.ts";
 import { namesOn } from "../media/open-medium.ts";
 import {
   manifest as manifestSchema,
@@ -131,8 +131,8 @@ export async function writeRequest<Staged extends RequestContents>(
   );
   // The read-back is long, and after a stop in it no later run would come to remove the key.
   resumable?.remove();
-  return medium.read(async (contents) => {
-    const bundle = requestOn(asItLies(contents), medium.label);
+  return readBack(medium, REQUEST, async (contents) => {
+    const bundle = requestOn(contents, medium.label);
     const request = await readRequest(bundle);
     await bundle.requireHashes(request.inputs, progress);
     return { request, staged };

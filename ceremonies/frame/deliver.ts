@@ -1,7 +1,7 @@
 /** Writes a stored receipt's RESPONSE. A first delivery and a repeated one are the same code. */
 import { sopsBundleName } from "../../bundles/application.ts";
 import { stageFile, stageParity } from "../../bundles/media/bundle.ts";
-import { asItLies, type Medium } from "../../bundles/media/medium.ts";
+import { readBack, type Medium } from "../../bundles/media/medium.ts";
 import { namesOn } from "../../bundles/media/open-medium.ts";
 import { writeParcel } from "../../bundles/media/parcel.ts";
 import {
@@ -95,8 +95,8 @@ export async function deliverResponse(
       await signResponse(folder, stored.file, listed, signer, signing.chain, since);
       await stageParity(folder, [{ path: RESPONSE_SIGNATURE }], session.progress, beside);
     });
-    await medium.read(async (contents) => {
-      const { bundle, listing } = readResponse(responseOn(asItLies(contents), medium.label));
+    await readBack(medium, name, async (contents) => {
+      const { bundle, listing } = readResponse(responseOn(contents, medium.label));
       if (listing.receipt !== stored.key)
         throw failed("response.not-written", `${medium.label} does not hold what was written to it`);
       await bundle.requireHashes(listing.files, session.progress);

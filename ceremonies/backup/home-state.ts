@@ -19,7 +19,7 @@ import type { Problem } from "../../core/tree/format/problems.ts";
 import { count } from "../../verify/codec/text.ts";
 import { wrongSecret } from "../../verify/errors.ts";
 import type { Session } from "../frame/session.ts";
-import { affectedFiles, mayHaveGaps } from "../upkeep/audit-affected.ts";
+import { affectedFiles, mayHaveGaps, unindexedRecords } from "../upkeep/audit-affected.ts";
 
 export interface Signing {
   registry: Registry;
@@ -74,6 +74,7 @@ export async function indexProblems(
 ): Promise<Problem[]> {
   const found: Finding[] = [];
   for (const domain of registry.domains.filter((one) => readableOr(() => mayHaveGaps(registry, one)))) {
+    found.push(...unindexedRecords(domain.store()));
     try {
       const { dataKeys } = await keyring.secretsOf(domain.id);
       found.push(...(await affectedFiles(registry, domain, dataKeys, new Set(), progress)).findings);

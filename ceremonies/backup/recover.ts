@@ -285,8 +285,9 @@ async function rebuild(
   const facts = { backup: checked.last.key, shares, passphraseOnly: false };
   const receipt = await recordRecovery(staged, checked.registry, facts, draft, extracted.leftOut).catch(
     (error: unknown) => {
-      const { kind, message } = asAslError(error);
-      if (kind !== "refused" && (kind !== "invalid" || problems.length === 0)) throw error;
+      const { kind, code, message } = asAslError(error);
+      const isOfLoss = problems.length > 0 && (kind === "invalid" || code === "artifact.not-found");
+      if (kind !== "refused" && !isOfLoss) throw error;
       problems.push({ path: `the home in ${opened.name}`, problem: `it cannot sign: ${message}` });
       return undefined;
     },

@@ -2,19 +2,21 @@
 import { join } from "node:path";
 import { commonsOf } from "../../core/host/records/commons.ts";
 import { hasAcceptedGaps } from "../../core/host/records/inventory.ts";
-import { syncedTo } from "../../core/host/records/machines.ts";
+import { SYNCED_RECORD, syncedRecord, syncedTo } from "../../core/host/records/machines.ts";
 import { peersOf } from "../../core/host/records/peers.ts";
 import { receiptIn } from "../../core/host/records/receipt-log.ts";
-import type { LocalDomain, Registry } from "../../core/host/records/registry.ts";
+import { readRecord, type LocalDomain, type Registry } from "../../core/host/records/registry.ts";
 import { forgottenIn, ordersFor } from "../../core/host/records/repack-orders.ts";
 import type { Progress } from "../../core/progress.ts";
 import { CompartmentReader } from "../../core/store/blocks/compartment.ts";
 import { domainFileStore } from "../../core/store/disk/stored-files.ts";
+import type { DomainStore } from "../../core/store/domain/domain-store.ts";
 import { REPLACED_RECORD } from "../../core/store/domain/replaced-segments.ts";
 import type { ArtifactSource } from "../../core/store/format/artifacts.ts";
 import { readableOr, type Finding } from "../../core/store/format/findings.ts";
 import type { DataKeys } from "../../core/store/format/frame-cipher.ts";
 import { INDEX_FOLDER } from "../../core/store/format/layout.ts";
+import { MARKS_RECORD } from "../../core/store/format/marks.ts";
 import { readRoot } from "../../core/tree/format/documents.ts";
 import { ListingReader } from "../../core/tree/format/listing-reader.ts";
 import { displayPath } from "../../core/tree/format/problems.ts";
@@ -109,6 +111,26 @@ export async function affectedFiles(
     repairable: false,
   };
   return { affected, findings: unindexed.size > 0 && mayHaveGaps(registry, domain) ? [finding] : [] };
+}
+
+/** Once an index is rebuilt, no file's finding tells of a record that was lost together with its segment. */
+export function unindexedRecords(store: DomainStore): Finding[] {
+  const named = [...store.snapshot.body.records].filter(([name]) => name !== MARKS_RECORD);
+  const synced = readableOr(() => readRecord(store, SYNCED_RECORD, syncedRecord))?.receipts ?? [];
+  const own = readableOr(() => store.receipts()) ?? [];
+  return [
+    ...named.map(([name, key]) => ({ file: `the ${name} record of ${store.id}`, key })),
+    ...own.map(({ receipt, file }) => ({ file: `receipt ${receipt}`, key: file })),
+    ...synced.map(({ receipt }) => ({ file: `receipt ${receipt}`, key: receipt })),
+  ]
+    .filter(({ key }) => readableOr(() => store.records.find(key) === undefined))
+    .map(({ file, key }) => ({
+      file,
+      code: "index.incomplete",
+      problem: "the index lacks it",
+      artifacts: [key],
+      repairable: false,
+    }));
 }
 
 /** Lines for a person: the first few paths under each receipt. */

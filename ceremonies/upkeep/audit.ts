@@ -8,8 +8,7 @@ import { filesInCustody } from "../../core/host/keys/root-files.ts";
 import { areCurrent } from "../../core/host/keys/secrets.ts";
 import { absentData, absentFiles, type AbsentData } from "../../core/host/records/absent-data.ts";
 import { isKnownKeyFile, readInventory } from "../../core/host/records/inventory.ts";
-import { SYNCED_RECORD, syncedRecord } from "../../core/host/records/machines.ts";
-import { readRecord, readStored, Registry } from "../../core/host/records/registry.ts";
+import { readStored, Registry } from "../../core/host/records/registry.ts";
 import { holdsAnything } from "../../core/host/upkeep/expected.ts";
 import { noteAudit } from "../../core/host/upkeep/last-audit.ts";
 import { outdatedVault } from "../../core/host/upkeep/survey-keys.ts";
@@ -42,8 +41,7 @@ import { SNAPSHOT, type SignedSnapshot } from "../../verify/objects/snapshot.ts"
 import { requireSnapshotSigner } from "../../verify/trust.ts";
 import type { Session } from "../frame/session.ts";
 import { checkMirrors } from "../sharing/mirror/kept.ts";
-import { affectedFiles, mayHaveGaps, type Affected } from "./audit-affected.ts";
-import { lostRecords } from "./repair-records.ts";
+import { affectedFiles, mayHaveGaps, unindexedRecords, type Affected } from "./audit-affected.ts";
 
 export interface Audit {
   counts: Record<string, number>;
@@ -221,33 +219,12 @@ async function auditDomain(
     requireSnapshotSigner(snapshot, dam);
   };
   const { counts, findings } = await auditStore(store, keys, session.progress, checkSigners, hashed);
-  audit.findings.push(...findings, ...unindexedRecords(store));
+  findings.push(...unindexedRecords(store));
+  audit.findings.push(...findings);
   const lost = new Set(findings.flatMap(({ artifacts }) => artifacts));
   const receipts = await auditReceipts(session, audit, store, lost);
   for (const [name, amount] of Object.entries({ ...counts, receipts, domains: 1 }))
     audit.counts[name] = (audit.counts[name] ?? 0) + amount;
-}
-
-/** Once an index is rebuilt, no file's finding tells of a record that was lost together with its segment. */
-function unindexedRecords(store: DomainStore): Finding[] {
-  const { records } = store.snapshot.body;
-  const synced = readableOr(() => readRecord(store, SYNCED_RECORD, syncedRecord))?.receipts ?? [];
-  const named = readableOr(() => lostRecords(store)) ?? [];
-  return [
-    ...named.map(({ name }) => ({
-      file: `the ${name} record of ${store.id}`,
-      key: records.get(name) ?? NO_KEY,
-    })),
-    ...synced.map(({ receipt }) => ({ file: `receipt ${receipt}`, key: receipt })),
-  ]
-    .filter(({ key }) => readableOr(() => store.records.find(key) === undefined))
-    .map(({ file, key }) => ({
-      file,
-      code: "index.incomplete",
-      problem: "the index lacks it",
-      artifacts: [key],
-      repairable: false,
-    }));
 }
 
 /** Each receipt must be sound, and its checkpoint must be this log's head at that time. */

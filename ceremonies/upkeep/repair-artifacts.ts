@@ -33,7 +33,7 @@ import { recordsInHome, type LostRecord } from "./repair-records.ts";
 export interface DomainRepair {
   home: Home;
   secrets: DomainSecrets;
-  /** This domain's files that the audit named. */
+  /** This domain's files that the audit named, and any that a rebuilt index may no longer name. */
   suspects: string[];
   copies: Copy[];
   progress: Progress;
@@ -86,7 +86,9 @@ class Mender {
       // The new index may lack more than the one whose gaps the operator has accepted.
       const index = gapsName(this.#base.domain);
       changeInventory(this.#repair.home, ({ lost }) => ({ lost: lost.filter((name) => name !== index) }));
-      const all = new Set([...replacedSegments(this.#base, transaction.records), ...segments.map(idOfFile)]);
+      // If the list is itself lost, the audit has missed its segments again.
+      const earlier = readableOr(() => replacedSegments(this.#base, transaction.records)) ?? [];
+      const all = new Set([...earlier, ...segments.map(idOfFile)]);
       const record = await transaction.records.put(toCbor(segmentList, { segments: [...all] }), "record");
       transaction.setRecord(REPLACED_RECORD, record.key);
     }

@@ -80,11 +80,14 @@ async function mendDomains(session: Session, audit: Audit, copies: Copy[]): Prom
   const findings = [...audit.findings, ...audit.accepted];
   const mends: Mend[] = [];
   if (findings.some(({ file }) => file === home.operatorVault)) return mends;
+  const leftOut = withRegistry(home, (registry) => registry && readableOr(() => absentFiles(registry))) ?? [];
   for (const id of home.domainIds().filter((one) => DomainStore.exists(home.domainFolder(one)))) {
     const folder = home.domainFolder(id);
     // A commit would fork it, and a newer backup could then no longer bring it up to date.
     if (findings.some(({ file, code }) => file === folder && code === "domain.behind")) continue;
     const suspects = findings.map(({ file }) => file).filter((file) => file.startsWith(folder));
+    if (suspects.some((file) => file.endsWith(".seg")))
+      for (const file of leftOut) if (file.startsWith(folder)) suspects.push(file);
     try {
       mends.push(
         ...(await mendArtifacts({ home, secrets: await keyring.secretsOf(id), suspects, copies, progress })),
@@ -165,10 +168,11 @@ async function mendAll(session: Session, copies: Copies, locked: boolean): Promi
   // Only an audit with the keys has seen all that was accepted.
   if (!locked) changeInventory(home, ({ lost }) => ({ lost: [...stillLost, ...lost.filter(isLeftOut)] }));
   // No later audit can miss what neither the index nor a receipt names, so this repair must not pass.
-  const unnamed = first.findings.filter(({ file }) =>
-    later.some((mend) => mend.file === file && mend.action === LOST_UNINDEXED),
+  const unnamed = later.filter(
+    ({ file, action }) => action === LOST_UNINDEXED && !first.accepted.some((one) => one.file === file),
   );
-  if (audit.findings.length === 0) audit.findings.push(...unnamed);
+  for (const { file, action } of audit.findings.length === 0 ? unnamed : [])
+    audit.findings.push({ file, code: "block.missing", problem: action, artifacts: [], repairable: false });
   return { ...audit, warnings: [...copies.warnings, ...audit.warnings], repairs: [...repairs, ...later] };
 }
 

@@ -20,6 +20,8 @@ const rescued = preparedWorld(async (world) => {
 test("a home that lost a receipt with its segment is backed up and recovered, and says what it lacks", async () => {
   const world = await rescued();
   for (const path of world.ids.records) world.lose(path);
+  await expect(world.do("n audit --repair")).rejects.toThrow("index.incomplete");
+  expect((await world.do("n backup early")).problems).toMatchObject([{ path: `receipt ${world.ids.first}` }]);
   await world.all("n audit --repair --accept-loss", "n gc", "n backup plain", "again recover plain");
   const { lacks } = await world.do("again status");
   expect(lacks).toMatchObject([{ outputs: [{ receipt: world.ids.second }] }]);
@@ -31,6 +33,35 @@ test("a backup brings back a block that was lost with its segment, also after a 
   await expect(world.do("n audit --repair")).rejects.toThrow("index.incomplete");
   await world.do("n audit --repair --from safe");
   expect(await restored(world, "n", world.ids.first, "will.txt")).toBe("the will");
+});
+
+test("an index is rebuilt although the record of an earlier rebuilding is lost", async () => {
+  const world = await rescued();
+  const isSegment = (path) => path.endsWith(".seg");
+  world.lose(world.ids.data.find(isSegment));
+  const before = stored(world);
+  await world.do("n audit --repair");
+  for (const path of stored(world).filter((one) => !before.includes(one))) world.lose(path);
+  await attempt("--home n audit --repair");
+  expect(await restored(world, "n", world.ids.first, "will.txt")).toBe("the will");
+});
+
+test("a home that was recovered without data tells of a lost segment, and is recovered without its record of that", async () => {
+  const world = new World();
+  await world.all("a domain create a", "a put passphrase", "a backup plain", "n recover plain");
+  const [data, records] = [1, 0].map((cipher) =>
+    stored(world).filter((path) => world.bytes(path)[10] === cipher),
+  );
+  world.copy("n", "other");
+  for (const path of data) world.lose(path.replace("n", "other"));
+  await expect(world.do("other audit --repair")).rejects.toThrow("block.missing");
+
+  await world.put("n");
+  for (const path of records) if (!world.files("a").includes(path.replace("n", "a"))) world.lose(path);
+  await expect(world.do("n audit --repair")).rejects.toThrow("the absent-data record");
+  await world.do("n backup later");
+  const { problems } = await world.do("again recover later");
+  expect(problems.map(({ path }) => path).join()).toContain("the absent-data record");
 });
 
 test("a repair passes over no put file, import or record that was lost with its segment", async () => {

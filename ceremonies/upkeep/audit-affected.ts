@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import { commonsOf } from "../../core/host/records/commons.ts";
 import { hasAcceptedGaps } from "../../core/host/records/inventory.ts";
+import { Ledger, LEDGER_PREFIX } from "../../core/host/records/ledger.ts";
 import { SYNCED_RECORD, syncedRecord, syncedTo } from "../../core/host/records/machines.ts";
 import { peersOf } from "../../core/host/records/peers.ts";
 import { receiptIn } from "../../core/host/records/receipt-log.ts";
@@ -118,8 +119,12 @@ export function unindexedRecords(store: DomainStore): Finding[] {
   const named = [...store.snapshot.body.records].filter(([name]) => name !== MARKS_RECORD);
   const synced = readableOr(() => readRecord(store, SYNCED_RECORD, syncedRecord))?.receipts ?? [];
   const own = readableOr(() => store.receipts()) ?? [];
+  const pages = named
+    .filter(([name]) => name.startsWith(LEDGER_PREFIX))
+    .flatMap(([name]) => readableOr(() => new Ledger(store, name.slice(LEDGER_PREFIX.length)).pages) ?? []);
   return [
     ...named.map(([name, key]) => ({ file: `the ${name} record of ${store.id}`, key })),
+    ...pages.map((key) => ({ file: `ledger page ${key}`, key })),
     ...own.map(({ receipt, file }) => ({ file: `receipt ${receipt}`, key: file })),
     ...synced.map(({ receipt }) => ({ file: `receipt ${receipt}`, key: receipt })),
   ]

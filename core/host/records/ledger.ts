@@ -103,6 +103,10 @@ export class Ledger {
     return [...pages.flatMap((key) => fromCbor(pageOf(ENTRIES[part]), this.file(key)).entries), ...latest];
   }
 
+  get pages(): ArtifactKey[] {
+    return [this.#parts.issued, this.#parts.revoked, this.#parts.lists].flatMap(({ pages }) => pages);
+  }
+
   /** Goes on without the pages that cannot be read, and says how many entries they held. */
   skipLostPages(): number {
     let lost = 0;

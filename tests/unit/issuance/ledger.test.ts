@@ -1,5 +1,6 @@
 import * as fc from "fast-check";
 import { expect, it } from "vitest";
+import { unindexedRecords } from "../../../ceremonies/upkeep/audit-affected.ts";
 import { Ledger } from "../../../core/host/records/ledger.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
 import { invalid } from "../../../verify/errors.ts";
@@ -14,12 +15,14 @@ function storeInMemory() {
       artifacts.set(keyOf(bytes), bytes);
       return { key: keyOf(bytes) };
     },
+    find: (key) => artifacts.get(key),
     readWhole(key) {
       if (!artifacts.has(key)) throw invalid("block.missing", "it is lost");
       return artifacts.get(key);
     },
   };
-  const ledger = () => new Ledger({ records, snapshot: { body: { records: named } } }, "ca");
+  const store = { records, snapshot: { body: { records: named } }, receipts: () => [] };
+  const ledger = () => new Ledger(store, "ca");
   async function revoke(count) {
     const from = ledger().count("revoked");
     const revoked = Array.from({ length: count }, (_, at) => ({ serial: `${from + at}`, time, receipt: 0 }));
@@ -27,7 +30,7 @@ function storeInMemory() {
     named.set("ledger:ca", (await records.put(record)).key);
     return record;
   }
-  return { artifacts, ledger, revoke };
+  return { artifacts, store, ledger, revoke };
 }
 
 it("a ledger keeps every entry in order, and its record stays small", () =>
@@ -49,9 +52,11 @@ it("a ledger keeps every entry in order, and its record stays small", () =>
   ));
 
 it("a lost page stops a reader that needs every entry, and costs others only its own", async () => {
-  const { artifacts, ledger, revoke } = storeInMemory();
+  const { artifacts, store, ledger, revoke } = storeInMemory();
   await revoke(130);
-  artifacts.delete([...artifacts.keys()][0]);
+  const [page] = artifacts.keys();
+  artifacts.delete(page);
+  expect(unindexedRecords(store)).toMatchObject([{ file: `ledger page ${page}`, code: "index.incomplete" }]);
   const damaged = ledger();
   expect(() => damaged.all("revoked")).toThrow("it is lost");
   expect([damaged.skipLostPages(), damaged.all("revoked").length]).toEqual([64, 66]);

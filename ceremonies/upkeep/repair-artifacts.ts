@@ -41,6 +41,9 @@ export interface DomainRepair {
 
 export const LOST_UNINDEXED = "lost with its segment, so any file that `asl put` stored in it is gone";
 
+const MAY_UNDO_FORGETTING =
+  "its index is rebuilt while blocks wait for a repack, so a forgotten file in them may read again by its key";
+
 /** An artifact that cannot be read. One that only the log names has no entry. */
 type Wanted = Pick<IndexEntry, "key" | "tag" | "slices"> & { size?: number };
 
@@ -126,11 +129,11 @@ class Mender {
       return found;
     };
     // Blocks that wait for a repack still list what was forgotten, so they are read only if a segment is lost.
-    const waiting = (): ArtifactKey[] =>
-      dropped.length > 0
-        ? []
-        : (readableOr(() => repackedIn(this.#base, this.#transaction.records).pending) ?? []);
-    const passedOver = compartment === "records" ? this.#uncommittedBlocks() : new Set(waiting());
+    const waiting = readableOr(() => repackedIn(this.#base, this.#transaction.records).pending) ?? [];
+    const passedOver =
+      compartment === "records" ? this.#uncommittedBlocks() : new Set(dropped.length > 0 ? [] : waiting);
+    if (compartment === "data" && dropped.length > 0 && waiting.length > 0)
+      this.mends.push({ file: this.#folder, action: MAY_UNDO_FORGETTING });
     const blocks = (setAside: boolean): ArtifactKey[] =>
       idsIn(this.#folder, "block", { setAside }).filter((id) => !passedOver.has(id));
     const inPlace = blocks(false);

@@ -1,6 +1,7 @@
 /** Gets a threshold of the offline roots to sign: those at hand now, and those on other machines by medium. */
 import { signObject } from "../../core/crypto/sign-object.ts";
 import { withAftermath } from "../../core/errors.ts";
+import { rootNameIn } from "../../core/host/keys/passphrases.ts";
 import { custodyOf } from "../../core/host/keys/root-files.ts";
 import { readPending, signaturesFor, withSignatures, writePending } from "../../core/host/records/pending.ts";
 import type { Authority } from "../../core/host/records/registry.ts";
@@ -26,18 +27,19 @@ async function signHere<T>(
   kind: SignedKind<T>,
   start: Signed<T>,
   set: RootSet,
+  inForce: RootSet,
 ): Promise<Signed<T>> {
   const onToken = (key: PublicKey): number => Number(custodyOf(session.home, key).kind === "token");
   let signed = start;
   for (const key of set.keys.toSorted((a, b) => onToken(a) - onToken(b))) {
     if (hasSigned(signed, key) || signedBy(signed, set) >= set.threshold) continue;
-    const signer = await session.keyring.openRoot(key, set);
+    const signer = await session.keyring.openRoot(key, set, rootNameIn(inForce, set, key));
     if (signer) signed = withSignatures(signed, (await signObject(kind, signed.body, [signer])).signatures);
   }
   return signed;
 }
 
-/** Throws unless each set has its threshold, or could reach it with its roots on other machines. */
+/** Throws unless each set has its threshold, or could reach it with its roots on other machines. The set in force comes first. */
 export async function gather<T>(
   session: Session,
   kind: SignedKind<T>,
@@ -47,7 +49,7 @@ export async function gather<T>(
 ): Promise<{ signed: Signed<T>; whole: boolean }> {
   let signed = start;
   for (const set of sets) {
-    signed = await signHere(session, kind, signed, set);
+    signed = await signHere(session, kind, signed, set, sets[0] ?? set);
     const away = set.keys.filter(
       (key) => !hasSigned(signed, key) && custodyOf(session.home, key).kind === "elsewhere",
     );

@@ -77,7 +77,7 @@ export function planRelock(
           await unlockSecret(session, set, issuer.name, before, seeds),
         );
         // The old keys are about to be destroyed, so the new lock must be seen to open.
-        (await unlockSecret(session, next, issuer.name, locked, seeds)).fill(0);
+        (await unlockSecret(session, next, issuer.name, locked, seeds, set)).fill(0);
         issuers.push({ ...issuer, locked });
       }
       return issuers;

@@ -176,8 +176,6 @@ export class ScreenPassphrases implements Passphrases {
   /** For a new operator vault, if the operator has chosen already. */
   #settled: string | undefined;
   #operator: string | undefined;
-  /** A ceremony may open the roots twice, and must not ask twice for a custodian who is away. */
-  readonly #absent = new Set<string>();
   readonly #chosen = new Map<string, string>();
 
   constructor({ ui, machine, vaultPassphrase }: Pick<ConsoleContext, "ui" | "machine" | "vaultPassphrase">) {
@@ -243,22 +241,12 @@ export class ScreenPassphrases implements Passphrases {
     return this.#ui.secret({ prompt: `Passphrase for ${describeVault(vault)}`, problem, parse: notEmpty });
   }
 
-  async #askCustodian(vault: VaultName, problem: string | undefined): Promise<string> {
-    const what = describeVault(vault);
-    if (this.#absent.has(what)) return "";
-    try {
-      const typed = await this.#ui.secret({
-        about: ["Hand the keyboard to this root's custodian. If they are not here, press Enter."],
-        prompt: `Passphrase for ${what}`,
-        problem,
-        parse: normalisePassphrase,
-      });
-      if (typed === "") this.#absent.add(what);
-      return typed;
-    } catch (error) {
-      // Escape may mean that the wrong one was passed over.
-      this.#absent.clear();
-      throw error;
-    }
+  #askCustodian(vault: VaultName, problem: string | undefined): Promise<string> {
+    return this.#ui.secret({
+      about: ["Hand the keyboard to this root's custodian. If they are not here, press Enter."],
+      prompt: `Passphrase for ${describeVault(vault)}`,
+      problem,
+      parse: normalisePassphrase,
+    });
   }
 }

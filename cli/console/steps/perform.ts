@@ -81,7 +81,7 @@ export function perform(
     try {
       while (!committed) {
         const prepared = await prepareOnTime(context, session, prepare);
-        committed = await approveAndCommit(context, prepared, word, othersAt?.(prepared.review));
+        committed = await approveAndCommit(context, session, prepared, word, othersAt?.(prepared.review));
       }
     } catch (error) {
       throw withAftermath(error, UNCHANGED);
@@ -128,6 +128,7 @@ async function prepareOnTime(context: ConsoleContext, session: Session, prepare:
  */
 async function approveAndCommit(
   { ui, warnings: heard }: ConsoleContext,
+  { keyring }: Session,
   prepared: Prepared,
   word: string,
   others: OtherWords | undefined,
@@ -145,6 +146,8 @@ async function approveAndCommit(
       return await ui.working("Signing and storing", () => prepared.commit("console"));
     } catch (error) {
       if (!(error instanceof Back)) throw error;
+      // Escape may mean that the wrong custodian or token was passed over.
+      keyring.forgetAbsent();
     }
   }
 }

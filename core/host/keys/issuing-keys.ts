@@ -10,6 +10,7 @@ import type { LockKey } from "../records/lock-keys.ts";
 import type { Authority } from "../records/registry.ts";
 import type { DomainWriter } from "./domain-writer.ts";
 import type { Keyring } from "./keyring.ts";
+import { rootNameIn } from "./passphrases.ts";
 import { custodyOf, describeCustody } from "./root-files.ts";
 
 export type Locked = NonNullable<Issuer["locked"]>;
@@ -126,11 +127,13 @@ export async function unlockSecret(
   name: string,
   { lock }: Locked,
   fresh = new Map<PublicKey, Buffer>(),
+  inForce: RootSet = set,
 ): Promise<Buffer> {
   const seeds = new Map([...fresh].filter(([key]) => set.holders.includes(key)));
   for (const key of holdersHere(home, set)) {
     const root = set.keys[set.holders.indexOf(key)] ?? key;
-    const seed = seeds.size < lock.threshold && (await keyring.seedOf(key, set, root));
+    const seed =
+      seeds.size < lock.threshold && (await keyring.seedOf(key, set, rootNameIn(inForce, set, root, key)));
     if (seed) seeds.set(key, seed);
   }
   if (seeds.size < lock.threshold)

@@ -14,7 +14,7 @@ import { isDamage } from "../../store/format/findings.ts";
 import type { Home } from "../home/home.ts";
 import { readHomeFile } from "../home/kept-files.ts";
 import { homeChanged } from "./domain-writer.ts";
-import { OPERATOR, rootName, type Passphrases, type VaultName } from "./passphrases.ts";
+import { OPERATOR, rootName, type Passphrases, type RootName, type VaultName } from "./passphrases.ts";
 import { custodyOf, nextFile, openRootFile, readTokenKey, rootFileOf, type OpenRoot } from "./root-files.ts";
 import { secretBytes, type DomainSecrets } from "./secrets.ts";
 import { openTokenRoot } from "./token.ts";
@@ -119,10 +119,15 @@ export class Keyring {
     return opened && offlineSigner(offlineKeyType(opened.publicKey), opened.seed);
   }
 
-  /** As `openRoot`, for a key in a file: `root` itself, or its lock key. */
-  async seedOf(key: PublicKey, set: RootSet, root: PublicKey): Promise<Buffer | undefined> {
-    await this.openRoot(key, set, rootName(set, root, key));
+  /** As `openRoot`, for a key in a file: a root itself, or its lock key. */
+  async seedOf(key: PublicKey, set: RootSet, name: RootName): Promise<Buffer | undefined> {
+    await this.openRoot(key, set, name);
     return this.#rootSeeds.get(key);
+  }
+
+  /** The roots that were passed over are asked for again. */
+  forgetAbsent(): void {
+    for (const [key, signer] of this.#roots) if (!signer) this.#roots.delete(key);
   }
 
   async unlockRoot(path: string, name: VaultName): Promise<OpenRoot | undefined> {

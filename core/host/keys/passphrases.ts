@@ -25,6 +25,10 @@ export function rootName({ keys }: Pick<RootSet, "keys">, root: PublicKey, key =
   };
 }
 
+/** Until a rotation is in force, a root that stays has the number that its custodian knows from the old set. */
+export const rootNameIn = (inForce: RootSet, next: RootSet, root: PublicKey, key = root): RootName =>
+  rootName(inForce.keys.includes(root) ? inForce : next, root, key);
+
 export const OPERATOR: VaultName = { kind: "operator" };
 
 export function describeVault(vault: VaultName): string {

@@ -76,8 +76,11 @@ async function openersFor({ home, keyring, passphrases }: Session, sources: Copy
   const { bytes } = inspectHomeFile(home.operatorVault);
   const isSound = bytes && isKnownKeyFile(home, readInventory(home), home.operatorVault, bytes);
   const earlier = (backup: string): AsyncIterable<string> | string[] => sources.backupPassphrases(backup);
-  if (sources.locked || !isSound)
-    return { identities: [], passphrases: [() => passphrases.candidates(OPERATOR), earlier] };
+  // One try only: the prompt for the vault cannot be skipped, and a backup's passphrase may be forgotten.
+  async function* present(): AsyncIterable<string> {
+    for await (const passphrase of passphrases.candidates(OPERATOR)) return yield passphrase;
+  }
+  if (sources.locked || !isSound) return { identities: [], passphrases: [present, earlier] };
   const passphrase = await keyring.operatorPassphrase();
   return { identities: await keyring.identities(), passphrases: [() => [passphrase], earlier] };
 }

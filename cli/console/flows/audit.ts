@@ -91,7 +91,9 @@ export async function repair(context: ConsoleContext): Promise<void> {
     ? [(await pickSeenMedium(context, { prompt: "Which USB stick?", onlyRead: true })).path]
     : [];
   async function* backupPassphrases(backup: string): AsyncIterable<string> {
-    const about = [`${backup} was made under another passphrase. Leave this empty to go on without it.`];
+    const about = [
+      `The passphrase does not open ${backup}, which may have been made under another. Leave this empty to go on without it.`,
+    ];
     const asked = (): Promise<string> =>
       ui.secret({ about, prompt: "The passphrase at that time", parse: normalisePassphrase });
     for (let typed; (typed = await asked());) yield typed;

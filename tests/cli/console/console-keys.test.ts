@@ -51,6 +51,44 @@ test("a new root beside a kept one gets a passphrase of its own, under the numbe
   );
 });
 
+test("a kept root is asked for by the number on its paper, and one that was passed over again after Escape", async () => {
+  const scene = hostScene();
+  scene.ok("--home host rotate root --roots 3 --yes");
+  const operator = openConsole(scene);
+  await through(operator, "Keys and backups", "Offline roots", "Replace the roots", "Choose root by root");
+  await through(operator, "One", "Keep root 3");
+  await operator.approve();
+  await operator.unlock();
+  await operator.answer("root 1 of 3");
+  await operator.sees("root 2 of 3");
+  await operator.press(KEYS.escape);
+  await operator.approve();
+  for (const number of [1, 2, 3]) {
+    await operator.sees("Passphrase for");
+    expect(operator.text).toContain(`offline root ${number} of 3`);
+    await operator.press(`${PASSPHRASE}\r`);
+    await vi.waitFor(() => expect(operator.text).not.toContain(`root ${number} of 3 >`));
+  }
+  await operator.sees("What was offline root 3 of 3");
+});
+
+test("a lost vault is repaired although an older backup's passphrase is forgotten", async () => {
+  const scene = hostScene();
+  scene.ok("--home host backup media/safe --yes");
+  scene.write({ next: PHRASE });
+  scene.ok("--home host passphrase --new-passphrase-file next --yes");
+  scene.write({ passphrase: PHRASE });
+  scene.ok("--home host backup media/safe --yes");
+  for (const path of scene.files("host/host/vault")) if (path.includes("operator")) scene.remove(path);
+  const operator = openConsole(scene);
+  await through(operator, "This machine", "Repair the store", "Yes", "safe");
+  await operator.unlock(PHRASE);
+  await operator.sees(/go on without it|Passphrase for the operator vault > ─/);
+  expect(operator.text).toContain("go on without it");
+  await operator.answer("The passphrase at that time");
+  await operator.sees("now finds nothing wrong");
+});
+
 test("a rescue is forgotten and a domain re-encrypted, each by its own word", async () => {
   const scene = hostScene();
   scene.ok("--home host rescue papers --receipt papers.per --yes");

@@ -1,5 +1,6 @@
 /** Exchange with other domains: whom this home recognises, what it lets out, and what it takes in. */
 import { readTrustFile } from "../../../bundles/trust-file.ts";
+import { describeAmount } from "../../../ceremonies/rescue/source.ts";
 import { prepareDomainFork } from "../../../ceremonies/sharing/federation/domain-fork.ts";
 import { prepareExport } from "../../../ceremonies/sharing/federation/export.ts";
 import { prepareImport } from "../../../ceremonies/sharing/federation/import.ts";
@@ -83,9 +84,12 @@ export async function markArtifact(context: ConsoleContext): Promise<void> {
     ? (await pickReceipt(context, "Which rescue?", { only: isRescue })).file.receipt
     : undefined;
   const domain = receipt?.target ?? (await pickDomain(context, "In which domain?", holdsData)).id;
-  const key =
-    receipt?.inputs.find(({ tree }) => tree)?.key ??
-    (await ui.text({ prompt: "The key, as 64 hex digits", parse: fitting(artifactKey) }));
+  const options = (receipt?.inputs ?? []).flatMap(({ name, key, tree }) =>
+    tree ? [{ label: shortId(key), note: `${describeAmount(tree)}, ${name}`, value: key }] : [],
+  );
+  const key = await (options.length > 0
+    ? ui.chooseIfSeveral({ prompt: "Which part of the rescue? The others stay as they are.", options })
+    : ui.text({ prompt: "The key, as 64 hex digits", parse: fitting(artifactKey) }));
   await ceremony(context, (session) => prepareMark(session, type, key, domain));
 }
 

@@ -3,7 +3,12 @@ import { readTrustFile } from "../../../bundles/trust-file.ts";
 import { verifyPath } from "../../../ceremonies/frame/verify.ts";
 import { traceKey } from "../../../ceremonies/programs/open-graph.ts";
 import { describeAmount } from "../../../ceremonies/rescue/source.ts";
-import { heldReceipts, loadReceipt, type StoredReceipt } from "../../../core/host/records/receipt-log.ts";
+import {
+  heldReceipts,
+  loadReceipt,
+  type HeldReceipt,
+  type StoredReceipt,
+} from "../../../core/host/records/receipt-log.ts";
 import { forgottenReceipts } from "../../../core/host/records/repack-orders.ts";
 import { trustOf } from "../../../core/host/records/trust-export.ts";
 import { readableOr } from "../../../core/store/format/findings.ts";
@@ -62,6 +67,19 @@ function optionOf(value: StoredReceipt, isForgotten: boolean): Option<StoredRece
   };
 }
 
+/** `unread` is a warning if any of them cannot be read. */
+export function loadAll(held: HeldReceipt[]): { loaded: StoredReceipt[]; unread: string[] } {
+  const all = held.map(({ keeper, file }) => readableOr(() => loadReceipt(keeper, file)));
+  const [first, ...more] = held.filter((_, index) => !all[index]);
+  const loaded = all.filter((one) => one !== undefined);
+  if (!first) return { loaded, unread: [] };
+  const which = `Receipt ${shortId(first.receipt)}${more.length > 0 ? ` and ${more.length} more` : ""}`;
+  return {
+    loaded,
+    unread: [`${which} cannot be read, so this list may lack something. Choose "Repair the store".`],
+  };
+}
+
 /** Newest first, a stretch of the log at a time. */
 export async function pickReceipt(
   context: ConsoleContext,
@@ -69,21 +87,20 @@ export async function pickReceipt(
   { only, initial }: ReceiptChoice = {},
 ): Promise<StoredReceipt> {
   for (let skipped = 0; ; skipped += AT_A_TIME) {
-    const options = await fromHome(context, (registry): Option<StoredReceipt | undefined>[] => {
+    const { options, unread } = await fromHome(context, (registry) => {
       const entries = heldReceipts(registry);
       const forgotten = forgottenReceipts(registry);
-      const shown = entries
-        .toReversed()
-        .slice(skipped, skipped + AT_A_TIME)
-        .flatMap(({ keeper, file }) => readableOr(() => loadReceipt(keeper, file)) ?? []);
-      return [
-        ...shown
+      const shown = loadAll(entries.toReversed().slice(skipped, skipped + AT_A_TIME));
+      const listed: Option<StoredReceipt | undefined>[] = [
+        ...shown.loaded
           .filter(({ file }) => only?.(file.receipt) ?? true)
           .map((one) => optionOf(one, forgotten.has(one.key))),
         ...(entries.length > skipped + AT_A_TIME ? [{ label: "Older receipts", value: undefined }] : []),
       ];
+      return { options: listed, unread: shown.unread };
     });
     const chosen = await context.ui.choose({
+      about: unread.length > 0 ? warnings(unread) : undefined,
       prompt,
       options,
       initial: initial && labelOf(initial),

@@ -21,7 +21,7 @@ import type { Choice, Option } from "../screens/list.ts";
 import { Back, Leave } from "../screens/stage.ts";
 import { withSession, type ConsoleContext } from "../steps/context.ts";
 import { errorBlocks } from "../steps/errors.ts";
-import { rescuesOf, restoreToMedium, type Rescue } from "./restore.ts";
+import { rescuesOf, restoreToMedium, whichRescue, type Rescue, type Rescues } from "./restore.ts";
 
 const MOST_FOUND = 1000;
 
@@ -79,9 +79,12 @@ class Browser {
     this.#session = session;
   }
 
-  rescuesPage(rescues: Rescue[]): Page {
-    const options = rescues.map((rescue) => ({ ...rescue.option, value: () => this.#rescuePage(rescue) }));
-    return { prompt: "Which rescue?", options, empty: "There is none yet." };
+  rescuesPage(held: Rescues): Page {
+    const options = held.rescues.map((rescue) => ({
+      ...rescue.option,
+      value: () => this.#rescuePage(rescue),
+    }));
+    return { ...whichRescue(held), options };
   }
 
   /** The top folder of each output. */
@@ -159,14 +162,17 @@ class Browser {
       about: [`In ${clip(whereIs(folder), 70, "end")}`, ...warnings(lost)],
       prompt: "Which file or folder?",
       options: [
-        { label: "[Search this rescue]", value: () => this.searchPage([folder.rescue]) },
+        {
+          label: "[Search this rescue]",
+          value: () => this.searchPage({ rescues: [folder.rescue], unread: [] }),
+        },
         this.#restoring("[Restore this folder]", folder),
         ...inside.map((place) => this.#option(place)),
       ],
     };
   }
 
-  async searchPage(rescues: Rescue[]): Promise<Page> {
+  async searchPage({ rescues, unread }: Rescues): Promise<Page> {
     const { ui } = this.#context;
     const pattern = await ui.text({
       about: [
@@ -189,8 +195,9 @@ class Browser {
       skipped.length > 0
         ? [`${count(skipped.length, "rescue")} could not be searched whole.`, ...skipped]
         : [];
+    const notes = [...cut, ...unread, ...missed];
     return {
-      about: cut.length + missed.length > 0 ? warnings([...cut, ...missed]) : undefined,
+      about: notes.length > 0 ? warnings(notes) : undefined,
       prompt: `Found for "${pattern}"`,
       options: found.slice(0, MOST_FOUND).map((place) => ({
         ...this.#option(place),
@@ -235,7 +242,7 @@ class Browser {
 }
 
 /** The passphrase is asked for once, and the keys stay open until the operator leaves the pages. */
-function browsing(title: string, first: (browser: Browser, rescues: Rescue[]) => Page | Promise<Page>) {
+function browsing(title: string, first: (browser: Browser, rescues: Rescues) => Page | Promise<Page>) {
   return (context: ConsoleContext): Promise<void> =>
     withSession(context, async (session) => {
       context.ui.begin(title);

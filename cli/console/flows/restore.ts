@@ -6,21 +6,21 @@ import { storedOutputs, type OpenOutput } from "../../../ceremonies/rescue/outpu
 import { fileNameOf, isOperatorsOwn, restoreOutputs } from "../../../ceremonies/rescue/restore.ts";
 import { describeAmount } from "../../../ceremonies/rescue/source.ts";
 import { isRescue } from "../../../core/authority/descriptions.ts";
-import { heldReceipts, loadReceipt, type StoredReceipt } from "../../../core/host/records/receipt-log.ts";
+import { heldReceipts, type StoredReceipt } from "../../../core/host/records/receipt-log.ts";
 import type { Registry } from "../../../core/host/records/registry.ts";
 import { forgottenReceipts } from "../../../core/host/records/repack-orders.ts";
-import { readableOr } from "../../../core/store/format/findings.ts";
 import { checkReceiptFile } from "../../../verify/check-receipt.ts";
 import { count } from "../../../verify/codec/text.ts";
 import { shortId } from "../../../verify/objects/names.ts";
 import { descriptionIn } from "../../../verify/objects/receipt.ts";
 import { descriptionLine, receiptWarnings } from "../../output/receipt.ts";
 import { good, warnings } from "../screens/lines.ts";
-import type { Option } from "../screens/list.ts";
+import type { Choice, Option } from "../screens/list.ts";
 import { shortTime } from "../steps/clock.ts";
 import { withSession, type ConsoleContext } from "../steps/context.ts";
 import { mountable } from "../steps/media.ts";
 import { pickSeenMedium } from "../steps/pickers.ts";
+import { loadAll } from "./receipts.ts";
 
 export interface Rescue {
   stored: StoredReceipt;
@@ -48,21 +48,32 @@ function rescueOf(stored: StoredReceipt): Rescue {
   return { stored, name, files: amount.files, option };
 }
 
-/** Those that are not forgotten, newest first. */
-export function rescuesOf(registry: Registry): Rescue[] {
-  const forgotten = forgottenReceipts(registry);
-  return heldReceipts(registry)
-    .flatMap(({ keeper, file }) => readableOr(() => loadReceipt(keeper, file)) ?? [])
-    .filter(({ key, file }) => isRescue(file.receipt) && !forgotten.has(key))
-    .map(rescueOf)
-    .reverse();
+export interface Rescues {
+  /** Those that are not forgotten, newest first. */
+  rescues: Rescue[];
+  /** A warning if the list may lack some. */
+  unread: string[];
 }
+
+export function rescuesOf(registry: Registry): Rescues {
+  const forgotten = forgottenReceipts(registry);
+  const { loaded, unread } = loadAll(heldReceipts(registry).filter(({ receipt }) => !forgotten.has(receipt)));
+  const rescues = loaded.filter(({ file }) => isRescue(file.receipt)).map(rescueOf);
+  return { rescues: rescues.reverse(), unread };
+}
+
+export const whichRescue = ({ unread }: Rescues): Omit<Choice<never>, "options"> => ({
+  about: unread.length > 0 ? warnings(unread) : undefined,
+  prompt: "Which rescue?",
+  empty: "There is none yet.",
+});
 
 export function restoreFiles(context: ConsoleContext): Promise<void> {
   context.ui.begin("Restore rescued files", ["Rescue", "USB stick", "Write", "Done"]);
   return withSession(context, async (session) => {
-    const options = rescuesOf(session.read()).map((value) => ({ ...value.option, value }));
-    const rescue = await context.ui.choose({ prompt: "Which rescue?", options, empty: "There is none yet." });
+    const held = rescuesOf(session.read());
+    const options = held.rescues.map((value) => ({ ...value.option, value }));
+    const rescue = await context.ui.choose({ ...whichRescue(held), options });
     await restoreToMedium(context, session, rescue);
   });
 }

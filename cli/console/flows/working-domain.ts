@@ -12,12 +12,13 @@ import { row } from "../../../ceremonies/frame/ceremony.ts";
 import type { Session } from "../../../ceremonies/frame/session.ts";
 import type { KnownDomain } from "../../../ceremonies/upkeep/status.ts";
 import { PERSONAL_DOMAIN } from "../../../core/authority/own-domains.ts";
+import { mixWarnings } from "../../../core/crypto/post-quantum.ts";
 import type { LocalDomain } from "../../../core/host/records/registry.ts";
 import { may } from "../../../core/host/requests/gate.ts";
 import { wordsOf } from "../../../verify/crypto/words.ts";
 import { SCOPES } from "../../../verify/objects/members.ts";
 import type { Trust } from "../../../verify/trust.ts";
-import { good } from "../screens/lines.ts";
+import { good, warnings } from "../screens/lines.ts";
 import { withSession, type ConsoleContext } from "../steps/context.ts";
 import { ceremony, SIGNING_STEPS } from "../steps/perform.ts";
 import { pickDomain, pickMedium, readFromMedium } from "../steps/pickers.ts";
@@ -49,6 +50,8 @@ async function sendRequest(
     ui.working("Writing. Do not pull the USB stick", async () => {
       const domain = session.read().domain(id);
       const by = await domainSigner(session, domain);
+      const own = by.chain?.dams.map(({ body }) => body.ageRecipient);
+      context.warnings.push(...mixWarnings([trust.dam.ageRecipient], own));
       await write(session, medium, { trust, by, createdAt: session.clock.now() }, domain);
     }),
   );
@@ -56,7 +59,12 @@ async function sendRequest(
   const written = good(`The request is on the USB stick. Take it to ${trust.name}.`);
   context.notice = [written];
   await ui.optional(() =>
-    ui.show([written, "", [row("Domain", name), row("Fingerprint words", wordsOf(id))]]),
+    ui.show([
+      written,
+      ...warnings(context.warnings),
+      "",
+      [row("Domain", name), row("Fingerprint words", wordsOf(id))],
+    ]),
   );
 }
 

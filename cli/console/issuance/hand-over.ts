@@ -14,6 +14,8 @@ const currentRecord = (context: ConsoleContext, name: string): Promise<Issuer> =
 export const stored = (context: ConsoleContext, issuer: Issuer, wanted: Wanted): Promise<Buffer> =>
   fromHome(context, (registry) => storedFile(registry.requireAuthority(), issuer, wanted));
 
+export const signatureEnding = (format: string): string => (format === "minisign" ? ".minisig" : ".sig");
+
 /** What those who are to trust the key need. */
 export function publicFiles(issuer: Issuer): Files {
   const { name, kind, publicFile } = issuer;
@@ -46,9 +48,13 @@ export async function handOver(context: ConsoleContext, outcome: Outcome, files:
   context.ui.seal();
   const [[first] = []] = files;
   const all: Files = outcome.receipt ? [...files, [`${first}.per`, outcome.receipt.bytes]] : files;
-  const where = await context.ui.optional(() => save(context, all));
-  const advice = where ? [] : [{ warning: 'Nothing was written. "Export" writes it at any time.' }];
-  await finish(context, { ...outcome, delivered: where ? [row("Files", where)] : [] }, advice);
+  let where: string | undefined;
+  try {
+    where = await context.ui.optional(() => save(context, all));
+  } finally {
+    if (!where) context.warnings.push('Nothing was written. "Export a public file" writes it at any time.');
+  }
+  await finish(context, { ...outcome, delivered: where ? [row("Files", where)] : [] });
 }
 
 export async function handOverIssued(

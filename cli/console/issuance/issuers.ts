@@ -33,7 +33,7 @@ import {
 import { readFromMedium } from "../steps/pickers.ts";
 import type { Files } from "../steps/save.ts";
 import { chooseKeyPlace, pickIssuingKey } from "../steps/tokens.ts";
-import { handOverPublic, newestLists, publicFiles, save, stored } from "./hand-over.ts";
+import { handOverPublic, newestLists, publicFiles, save, signatureEnding, stored } from "./hand-over.ts";
 import {
   ANY_FILE,
   askDomains,
@@ -242,9 +242,10 @@ export async function exportIssued(context: ConsoleContext): Promise<void> {
       ...(await fromLedger(context, issuer, issuedOptions)),
     ],
   });
-  const endings = { x509: ".crt", ssh: "-cert.pub", signer: ".sig" };
+  const nameOf = ({ serial, profile }: Issued): string =>
+    serial + { x509: ".crt", ssh: "-cert.pub", signer: signatureEnding(profile) }[issuer.kind];
   const files: Files = Array.isArray(chosen)
     ? chosen
-    : [[chosen.serial + endings[issuer.kind], await stored(context, issuer, { serial: chosen.serial })]];
+    : [[nameOf(chosen), await stored(context, issuer, { serial: chosen.serial })]];
   context.notice = [good(`${await save(context, files)}. It is safe to pull the USB stick.`)];
 }

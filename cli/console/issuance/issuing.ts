@@ -14,7 +14,7 @@ import type { Option } from "../screens/list.ts";
 import type { ConsoleContext } from "../steps/context.ts";
 import { DELIVERING_STEPS, finish, perform, SIGNING_STEPS, type Outcome } from "../steps/perform.ts";
 import { readFromMedium } from "../steps/pickers.ts";
-import { handOver, handOverIssued, handOverPublic, newestLists } from "./hand-over.ts";
+import { handOver, handOverIssued, handOverPublic, newestLists, signatureEnding } from "./hand-over.ts";
 import {
   ANY_FILE,
   askDomains,
@@ -127,7 +127,7 @@ export async function signFile(context: ConsoleContext): Promise<void> {
   });
   const { outcome, name } = await readFromMedium(context, "the file to sign", /./, async (path) => ({
     outcome: await perform(context, (session) => prepareSignFile(session, issuer.name, path, { format })),
-    name: `${basename(path)}.${format === "sshsig" ? "sig" : "minisig"}`,
+    name: basename(path) + signatureEnding(format),
   }));
   await handOverIssued(context, issuer, outcome, name);
 }

@@ -122,6 +122,9 @@ test("an SSH authority certifies a bare key, a signer signs a file, and an expor
   await start("Sign a file", "minisign", "red", "app.tar.gz");
   await signAndWrite();
   verifyIssued(scene, "app.tar.gz.minisig");
+  await start("Export", "releases", "\\S+ \\w+ app.tar.gz", "red");
+  await operator.sees("written and read back");
+  expect(operator.text).toMatch(/\w\.minisig on red/);
 });
 
 test("a CA moves in with an encrypted key, is reconciled and renews itself", async () => {

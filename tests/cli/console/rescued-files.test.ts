@@ -6,7 +6,10 @@ import { KEYS, openConsole } from "../../support/console.ts";
 const twoRescues = prepared(() => {
   const scene = hostScene();
   scene.write({ "photos/1974/Harbour.JPG": "a harbour", "photos/1975/hill.jpg": "a hill" });
+  const before = scene.files("host");
   scene.ok(["--home", "host", "rescue", "papers", "--intent", "The attic", "--yes"]);
+  const blocks = scene.files("host").filter((path) => path.includes("/blocks/") && !before.includes(path));
+  scene.write({ "attic-blocks": blocks.join("\n") });
   scene.ok("--home host rescue photos --origin me.example/camera --yes");
   mkdirSync(scene.path("media/spare"), { recursive: true });
   return scene;
@@ -70,4 +73,20 @@ test("a rescue that is damaged in the store is named, and not passed over in sil
   await operator.sees(/Passphrase for|could not be searched/);
   if (operator.text.includes("Passphrase for")) await operator.unlock();
   await operator.sees(/2 rescues could not be searched whole.*The attic: /);
+});
+
+test("a receipt that cannot be read is named where its rescue would be found or listed", async () => {
+  const scene = twoRescues();
+  const [, { key }] = scene.ok("--home host receipts").receipts;
+  const { id } = scene.ok("--home host domain show authority");
+  for (const path of scene.read("attic-blocks").split("\n")) if (path.includes(id)) scene.remove(path);
+  const operator = openConsole(scene);
+  await operator.through("Receipts and files", "Search rescued files");
+  await operator.answer(/Search .* for/, "deed");
+  await operator.unlock();
+  await operator.sees("Nothing has such a name");
+  expect(operator.text).toContain(`Receipt ${key.slice(0, 12)}`);
+  await operator.press(KEYS.escape);
+  await operator.through("Receipts and files", "Restore rescued files");
+  await operator.sees(/cannot be read.*Which rescue/);
 });

@@ -93,11 +93,9 @@ export async function certificateSigners(
   const mayWait = !session.keyring.isFresh(body.domain);
   const { signed, whole } = await gather(session, CERTIFICATE, start, [authority.roots.latest], mayWait);
   if (whole) return replaying(signed);
-  await updateHome(session, async () => {
-    // Another command may have added or discarded proposals while the custodians were asked.
-    const now = readPending(session.home, session.read().requireAuthority());
-    const others = now.certificates.filter((one) => CERTIFICATE.hash(one.body) !== CERTIFICATE.hash(body));
-    writePending(session.home, { ...now, certificates: [...others, signed] });
-  });
+  const others = pending.certificates.filter((one) => CERTIFICATE.hash(one.body) !== CERTIFICATE.hash(body));
+  await updateHome(session, async () =>
+    writePending(session.home, { ...pending, certificates: [...others, signed] }),
+  );
   throw waiting(`certificate ${body.serial} of ${body.name}`);
 }

@@ -157,7 +157,6 @@ export async function prepareGenesis(session: Session, options: GenesisOptions):
       const vaults = await sealRoots(session, planned, (vault) => session.passphrases.choose(vault));
       const roots = await signersAtHand(session, rootSet, planned.fresh);
       const receipt = await updateHome(session, async (update) => {
-        requireVirgin(session);
         setAsideUnfinishedGenesis(session.home);
         makeFolder(session.home.at("host"));
         writeDurably(session.home.genesisMarker, "");

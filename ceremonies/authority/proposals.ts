@@ -1,7 +1,6 @@
 /** The host's side of gathering signatures from roots on other machines. */
 import type { Medium } from "../../bundles/media/medium.ts";
 import { readProposals, writeProposals } from "../../bundles/proposals.ts";
-import { homeChanged } from "../../core/host/keys/domain-writer.ts";
 import { retireRoots } from "../../core/host/keys/root-files.ts";
 import { readInventory } from "../../core/host/records/inventory.ts";
 import {
@@ -100,7 +99,7 @@ export function prepareDiscard(session: Session): Prepared {
   const authority = session.read().requireAuthority();
   const rows = proposalRows(proposalStates(session));
   if (rows.length === 0) throw nothingPending();
-  const { keys, serial } = authority.roots.latest;
+  const { keys } = authority.roots.latest;
   return {
     review: {
       ceremony: "root-discard",
@@ -112,8 +111,6 @@ export function prepareDiscard(session: Session): Prepared {
     },
     commit: () =>
       updateHome(session, (): Promise<Committed> => {
-        // Another command may have put the proposed roots in force since the review.
-        if (session.read().requireAuthority().roots.latest.serial !== serial) throw homeChanged();
         const proposed = readPending(home, authority).rootSets.flatMap(({ body }) => body.keys);
         writePending(home, { rootSets: [], certificates: [] });
         // A key from `asl root new` stays in custody, for the next proposal. A lost file is expected no more.

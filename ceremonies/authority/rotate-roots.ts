@@ -3,7 +3,6 @@ import { basename } from "node:path";
 import { signObject } from "../../core/crypto/sign-object.ts";
 import type { Home } from "../../core/host/home/home.ts";
 import { inspectHomeFile } from "../../core/host/home/kept-files.ts";
-import { homeChanged } from "../../core/host/keys/domain-writer.ts";
 import { lockSetOf, putIssuer } from "../../core/host/keys/issuing-keys.ts";
 import { rootName, type Passphrases, type RootName } from "../../core/host/keys/passphrases.ts";
 import {
@@ -83,7 +82,8 @@ export function prepareRootRotation(session: Session, options: RootRotation = {}
   const { home, keyring } = session;
   const authority = session.read().requireAuthority();
   const old = authority.roots.latest;
-  const [proposed] = readPending(home, authority).rootSets;
+  const pending = readPending(home, authority);
+  const [proposed] = pending.rootSets;
   const plan = planNext(session, authority, options, proposed?.body);
   const body = {
     ...old,
@@ -131,11 +131,6 @@ export function prepareRootRotation(session: Session, options: RootRotation = {}
         choosePassphrase(session, options, { ...vault, own }, others),
       );
       const receipt = await updateDomain(session, authority, async (writer) => {
-        const pending = readPending(home, authority);
-        if (pending.rootSets.some((one) => ROOT_SET.hash(one.body) !== ROOT_SET.hash(body)))
-          throw alreadyPending();
-        // A discard since the review has set the proposed roots aside.
-        if (proposed && pending.rootSets.length === 0) throw homeChanged();
         // The new keys are durable before anything names them, so a kill leaves the old set or the new.
         for (const [path, sealed] of vaults) writeVault(path, sealed, false);
         if (!whole) {

@@ -276,6 +276,7 @@ async function rebuild(
       noteOf(asBackedUp, { time: listing.time, withData: listing.withData, receipt: key.receipt }, true),
     );
   if (shares.length > 0) await resealVaults(home, key.vaults, passphrase, config.scryptWorkFactor);
+  staged.noteKeys();
   const checked = await checkRebuilt(staged, opened, extracted);
   requireHostMode(staged, checked);
   await protectHome(home, progress);

@@ -5,7 +5,7 @@ import { DEFAULT_POLICY } from "../../core/authority/policies.ts";
 import { asBuffer } from "../../core/codec/buffers.ts";
 import { fromPlain } from "../../core/codec/plain.ts";
 import { isPostQuantum, mixWarnings } from "../../core/crypto/post-quantum.ts";
-import { homeChanged, type DomainWriter } from "../../core/host/keys/domain-writer.ts";
+import type { DomainWriter } from "../../core/host/keys/domain-writer.ts";
 import { rootSigner, type DomainSecrets } from "../../core/host/keys/secrets.ts";
 import type { StoredReceipt } from "../../core/host/records/receipt-log.ts";
 import type { Authority, Registry } from "../../core/host/records/registry.ts";
@@ -95,14 +95,12 @@ export function requireNewOnNode(registry: Registry, name: string): void {
 /** Puts a new domain's keys in a node's vault, which is durable before anything is signed with them. */
 export async function startNodeDomain<T>(
   session: Session,
-  seen: Registry,
   secrets: DomainSecrets,
   policy: Policy,
   body: (writer: DomainWriter) => Promise<T>,
 ): Promise<T> {
   await session.keyring.openOrStart({ afresh: existsSync(session.home.genesisMarker) });
   return updateHome(session, async (update) => {
-    if (session.read().domains.length !== seen.domains.length) throw homeChanged();
     setAsideUnfinishedGenesis(session.home);
     await session.keyring.save([secrets]);
     const writer = await update.newDomain(secrets);
@@ -128,7 +126,7 @@ function prepareNodeDomain(session: Session, registry: Registry, made: NewDomain
     review,
     selfApproved: true,
     commit: (approval) =>
-      startNodeDomain(session, registry, secrets, policy, async (writer) => {
+      startNodeDomain(session, secrets, policy, async (writer) => {
         const run = await runRecordProgram(writer, "authority-op", [
           toSign("dam", dam, [rootSigner(secrets, dam)]),
         ]);

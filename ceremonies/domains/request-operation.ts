@@ -15,7 +15,7 @@ import { refused } from "../../verify/errors.ts";
 import { DAM, type Dam } from "../../verify/objects/dam.ts";
 import { shortId, type Role } from "../../verify/objects/names.ts";
 import type { Session } from "../frame/session.ts";
-import { requireUnchanged, updateHome } from "../frame/update-home.ts";
+import { updateHome } from "../frame/update-home.ts";
 import { requestWithDocument } from "./request-document.ts";
 import { successorOf } from "./sign-dam.ts";
 
@@ -31,9 +31,8 @@ export function requestOperation(
   }));
 }
 
-/** Another command may have signed a DAM of that version while this one asked for the passphrase. */
+/** The caller holds the home's lock, so that no other command signs a DAM of that version meanwhile. */
 function noteSuccessor(session: Session, domain: LocalDomain, next: Dam): void {
-  requireUnchanged(session, domain);
   requireNoOtherSuccessor(session.home, domain.dam, next);
   noteRequested(session.home, next);
 }
@@ -49,7 +48,7 @@ export async function damOperation(
   const secrets = await session.keyring.secretsOf(domain.id);
   const next = successorOf(domain, draft, secrets);
   const signed = await signObject(DAM, next, [rootSigner(secrets, domain.dam)]);
-  noteSuccessor(session, domain, next);
+  await updateHome(session, async () => noteSuccessor(session, domain, next));
   return { dam: { history: [...dams, signed], policy: draft.policy } };
 }
 
@@ -65,10 +64,10 @@ export async function lostKeyOperation(
   const policy = domain.policy();
   const next = { ...successorOf(domain, draftAfter(domain.dam, policy), secrets), rootKey: root.publicKey };
   requireNoOtherSuccessor(session.home, domain.dam, next);
-  await updateHome(session, () =>
-    session.keyring.save([{ ...secrets, rootKeys: [...secrets.rootKeys, seed] }]),
-  );
-  noteSuccessor(session, domain, next);
+  await updateHome(session, async () => {
+    await session.keyring.save([{ ...secrets, rootKeys: [...secrets.rootKeys, seed] }]);
+    noteSuccessor(session, domain, next);
+  });
   const history = [...domain.chain.dams, await signObject(DAM, next, [root])];
   return { asked: { dam: { history, policy, lost: true } }, rootKey: root.publicKey };
 }

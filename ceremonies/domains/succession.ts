@@ -80,10 +80,10 @@ export function planSuccession(
 
   async function apply(writer: DomainWriter, more: Item[] = []): Promise<RecordRun> {
     const items: Item[] = [{ name: "policy", bytes: asBuffer(encodePolicy(policy)), tag: "policy" }, ...more];
-    // The vault gains the new keys and keeps the old before the commit, so a kill leaves one DAM's keys working.
-    if (renewed) await session.keyring.save([secrets]);
     // `asl request dam` makes no commit, so only this shows that it has run since the review.
     requireNoOtherSuccessor(session.home, domain.dam, next);
+    // The vault gains the new keys and keeps the old before the commit, so a kill leaves one DAM's keys working.
+    if (renewed) await session.keyring.save([secrets]);
     if (authority && member) {
       const dams = [...chain.dams, await signObject(DAM, next, signers)];
       const change = { member: { ...member, dams }, certificate, items };

@@ -126,9 +126,7 @@ export async function prepareAccept(session: Session, options: AcceptOptions): P
     selfApproved: true,
     async commit(approval) {
       if (minted)
-        return startNodeDomain(session, registry, minted.secrets, policy, (writer) =>
-          record(writer, approval),
-        );
+        return startNodeDomain(session, minted.secrets, policy, (writer) => record(writer, approval));
       if (!local || !isNews) return done;
       return updateDomain(session, local, (writer) => record(writer, approval));
     },

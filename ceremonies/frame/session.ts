@@ -5,10 +5,13 @@ import type { Config } from "../../core/host/home/config.ts";
 import type { Home } from "../../core/host/home/home.ts";
 import { measureMachine, networkInterfaces, type Measurements } from "../../core/host/home/measure.ts";
 import { returnToOwner } from "../../core/host/home/owner.ts";
+import { homeChanged } from "../../core/host/keys/domain-writer.ts";
+import { keyState } from "../../core/host/keys/key-state.ts";
 import { Keyring } from "../../core/host/keys/keyring.ts";
 import type { Passphrases } from "../../core/host/keys/passphrases.ts";
 import { Registry, type LocalDomain } from "../../core/host/records/registry.ts";
 import { doubtAbout } from "../../core/host/records/seen-time.ts";
+import { withRegistry } from "../../core/host/upkeep/expected.ts";
 import type { Progress } from "../../core/progress.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
 import { row, type Review, type Warnings } from "./ceremony.ts";
@@ -33,6 +36,8 @@ export class Session implements SessionSetup {
   readonly #opened: { close(): void }[] = [];
   readonly #start = Date.now();
   #measurements: Promise<Measurements> | undefined;
+  /** As this session first read it, or last left it. */
+  #keyState: string | undefined;
 
   constructor({ home, config, clock, passphrases, progress }: SessionSetup) {
     this.home = home;
@@ -45,7 +50,23 @@ export class Session implements SessionSetup {
 
   /** The home as it is now. Later commits do not change the result. */
   read(): Registry {
-    return this.closeLater(new Registry(this.home));
+    const registry = this.closeLater(new Registry(this.home));
+    this.#keyState ??= keyState(this.home, registry);
+    return registry;
+  }
+
+  /** Throws if another command has changed what governs the keys. The caller holds the home's lock. */
+  requireSameKeys(): void {
+    if (this.#keyState !== undefined && this.#keyState !== this.#keyStateNow()) throw homeChanged();
+  }
+
+  /** For a session that has changed the home itself, or that is about to read all again. */
+  noteKeys(): void {
+    this.#keyState = this.#keyStateNow();
+  }
+
+  #keyStateNow(): string {
+    return withRegistry(this.home, (registry) => keyState(this.home, registry));
   }
 
   closeLater<T extends { close(): void }>(opened: T): T {

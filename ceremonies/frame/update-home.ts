@@ -1,6 +1,6 @@
 /** The part of a ceremony that writes: it holds the home's lock, and leaves nothing half done. */
 import { systemCode, withAftermath } from "../../core/errors.ts";
-import { DomainWriter, homeChanged } from "../../core/host/keys/domain-writer.ts";
+import { DomainWriter } from "../../core/host/keys/domain-writer.ts";
 import type { DomainSecrets } from "../../core/host/keys/secrets.ts";
 import { updateInventory } from "../../core/host/records/inventory.ts";
 import { issuerNamesIn } from "../../core/host/records/issuers.ts";
@@ -26,13 +26,10 @@ const COMMITTED =
   "A commit reached the disk before this error. `asl receipts` shows whether the ceremony is done; " +
   "if it is, `asl process --redeliver` writes its response.";
 
-/** Throws if the domain has another DAM or state than when it was read. */
-export function requireUnchanged(session: Session, { id, dam, state }: LocalDomain): void {
-  const now = session.read().domain(id);
-  if (now.dam.serial !== dam.serial || now.state !== state) throw homeChanged();
-}
-
-/** `useReserve` is for the ceremonies that free a full disk, or that get its contents to safety. */
+/**
+ * Fails if the keys, roots, proposals or DAMs have changed since the session first read the home. `useReserve` is for
+ * the ceremonies that free a full disk, or that get its contents to safety.
+ */
 export async function updateHome<T>(
   session: Session,
   body: (updateHome: HomeUpdate) => Promise<T>,
@@ -44,12 +41,10 @@ export async function updateHome<T>(
   });
   makeFolder(home.path);
   const lock = takeLock(home.path);
-  let [released, done] = [false, false];
+  let [begun, released, done] = [false, false, false];
   const writers = new Map<string, DomainWriter>();
   const startedAt = new Map<string, number>();
   const open = async (secrets: DomainSecrets, seen?: LocalDomain): Promise<DomainWriter> => {
-    // The authority rotates or suspends such a domain in its own store. Where it signs, its writer is opened first.
-    if (seen?.member?.relation === "delegated" && writers.size === 0) requireUnchanged(session, seen);
     const writer = writers.get(secrets.id) ?? (await DomainWriter.open(home, secrets, seen));
     if (!writers.has(secrets.id))
       startedAt.set(home.domainFolder(secrets.id), writer.lastSnapshot?.number ?? 0);
@@ -61,6 +56,8 @@ export async function updateHome<T>(
     return writer;
   };
   try {
+    session.requireSameKeys();
+    begun = true;
     released = useReserve && releaseReserveIfFull(home);
     const result = await body({
       writer: async (domain) => open(await keyring.secretsOf(domain.id), domain),
@@ -76,6 +73,7 @@ export async function updateHome<T>(
   } finally {
     try {
       for (const writer of writers.values()) await tidying(() => writer.transaction.close());
+      if (begun) await tidying(() => session.noteKeys());
       if (done || released)
         await tidying(() =>
           withRegistry(home, (registry) => fillReserve(home, config, registry?.domains ?? [], released)),

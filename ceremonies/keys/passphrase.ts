@@ -3,7 +3,6 @@ import { readdirSync } from "node:fs";
 import { basename, join } from "node:path";
 import { ifFails } from "../../core/errors.ts";
 import { RETIRED_FOLDER, type Home } from "../../core/host/home/home.ts";
-import { homeChanged } from "../../core/host/keys/domain-writer.ts";
 import { holderOf, keyInFile } from "../../core/host/keys/issuing-keys.ts";
 import {
   describeVault,
@@ -25,7 +24,7 @@ import { moveVault, rootVault, sealVault, writeVault } from "../../core/host/key
 import { lockKeysOf } from "../../core/host/records/lock-keys.ts";
 import type { Registry } from "../../core/host/records/registry.ts";
 import { lostRoots } from "../../core/host/upkeep/survey.ts";
-import { keptFileExists, removeKeptFile } from "../../core/store/disk/kept-file.ts";
+import { removeKeptFile } from "../../core/store/disk/kept-file.ts";
 import { readableOr, unlessDamage } from "../../core/store/format/findings.ts";
 import { document, list } from "../../verify/codec/schema-containers.ts";
 import { line } from "../../verify/codec/schema-scalars.ts";
@@ -134,8 +133,7 @@ async function operatorChange(session: Session, chooser: PassphraseChange["choos
   const { home, keyring } = session;
   const old = await keyring.operatorPassphrase();
   const sharing: (OpenRoot & { path: string })[] = [];
-  const rootFiles = allRootFiles(home);
-  for (const path of rootFiles) {
+  for (const path of allRootFiles(home)) {
     const opened = await openRootFile(path, old).catch(unlessDamage);
     if (opened) sharing.push({ ...opened, path });
   }
@@ -147,8 +145,6 @@ async function operatorChange(session: Session, chooser: PassphraseChange["choos
       const sealed = new Map<string, Buffer>();
       for (const root of sharing) sealed.set(root.path, await reseal(session, root, passphrase));
       return async () => {
-        // A root that was made since the review would keep the old passphrase unannounced.
-        if (allRootFiles(home).join() !== rootFiles.join()) throw homeChanged();
         for (const { path, unsettled } of sharing) if (unsettled) moveVault(nextFile(path), path);
         // Each root opens with both passphrases while the operator vault changes, so one of them always opens all.
         for (const [path, bytes] of sealed) writeVault(nextFile(path), bytes, true);
@@ -208,14 +204,11 @@ async function rootChange(
         root,
         await chooser.choose({ ...name, number: 1, of: 1, own: true }),
       );
-      return () => {
-        // A root that has been moved since the review must not come back.
-        if (!keptFileExists(path)) throw homeChanged();
-        return ifFails(EITHER_OPENS, () => {
+      return () =>
+        ifFails(EITHER_OPENS, () => {
           writeVault(path, sealed, true);
           removeKeptFile(nextFile(path));
         });
-      };
     },
   };
 }

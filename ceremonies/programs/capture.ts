@@ -59,13 +59,12 @@ export interface Captured {
 const PATIENCE = { tries: 1200, milliseconds: 500 };
 
 export async function captureCommand(session: Session, options: CaptureOptions): Promise<Captured> {
-  const { home, keyring, progress } = session;
+  const { home, progress } = session;
   const target = session.read().domain(options.domain);
   requireAllowed(target, "write");
   if (options.receiptFile !== undefined) requireNewFile(options.receiptFile);
   options.inputs.forEach(requireFileOrFolder);
   await requirePolicyRole(session, target, "execution");
-  const vault = readHomeFile(home.operatorVault);
 
   // The inputs are stored first, since the command may change them.
   const inputs = new Map<string, Value>();
@@ -89,8 +88,6 @@ export async function captureCommand(session: Session, options: CaptureOptions):
   let captured: Captured;
   try {
     if (ending.copyError) throw ending.copyError;
-    // The command may have rotated the keys that were opened before it.
-    if (!vault.equals(readHomeFile(home.operatorVault))) keyring.wipe();
     captured = await writing(session, target, (...opened) => record(session, observed, ...opened));
   } catch (error) {
     throw withAftermath(
@@ -110,7 +107,11 @@ export async function captureCommand(session: Session, options: CaptureOptions):
 type Writing<T> = (writer: DomainWriter, signing: DomainWriter, signer: LocalDomain) => Promise<T>;
 
 async function writing<T>(session: Session, { id }: LocalDomain, write: Writing<T>): Promise<T> {
+  const { home, keyring } = session;
   for (let tries = 1; ; tries++) {
+    // The command, or one that held the home, may have rotated the keys that were opened before it.
+    session.noteKeys();
+    if (!keyring.unlocked?.sealed?.equals(readHomeFile(home.operatorVault))) keyring.wipe();
     const registry = session.read();
     const target = registry.domain(id);
     const signer = registry.signerFor(target);

@@ -183,7 +183,9 @@ export async function repairHome(session: Session, copies: Copies, { locked = fa
   withRegistry(home, (registry) => requireSomethingToCheck(home, registry));
   const lock = takeLock(home.path);
   try {
-    return await withoutHealWarnings(() => mendAll(session, copies, locked));
+    const repair = await withoutHealWarnings(() => mendAll(session, copies, locked));
+    session.noteKeys();
+    return repair;
   } finally {
     lock.release();
   }

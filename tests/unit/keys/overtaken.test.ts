@@ -7,8 +7,10 @@ import { prepareCosigning } from "../../../ceremonies/authority/custodian.ts";
 import { damOperation } from "../../../ceremonies/domains/request-operation.ts";
 import { preparePassphrase } from "../../../ceremonies/keys/passphrase.ts";
 import { prepareRotation } from "../../../ceremonies/keys/rotate.ts";
+import { captureCommand } from "../../../ceremonies/programs/capture.ts";
 import { putArtifact } from "../../../ceremonies/rescue/put.ts";
 import { Cli } from "../../../cli/run/context.ts";
+import { takeLock } from "../../../core/store/disk/lock.ts";
 import { errorOfAsync } from "../../support/errors.ts";
 import { admitNode, asl, errorOfCommand, genesis, H, N, run, scene, TRUST } from "./scenes.ts";
 
@@ -44,9 +46,9 @@ describe("a command that another has overtaken", () => {
         await asl(`${H} root discard`);
         yield* candidates(vault);
       };
-      expect(await errorOfAsync(prepared.commit("flag"))).toBe("roots.waiting");
+      expect(await errorOfAsync(prepared.commit("flag"))).toBe("home.changed");
     });
-    expect((await asl(`${H} root list`)).proposals).toMatchObject([{ what: "certificate 2 of authority" }]);
+    expect((await asl(`${H} root list`)).proposals).toEqual([]);
 
     await waits(`${H} rotate root --keep ${key}`);
     await asl(`${H} root export three`);
@@ -84,6 +86,26 @@ describe("a command that another has overtaken", () => {
 
     const changing = (session) => preparePassphrase(session, { root: "1", chooser });
     expect(await overtaken({ home: "host" }, changing, () => asl(`${H} root moved 1`))).toBe("home.changed");
+  });
+
+  it("captures under the data key of a rotation that ran while it waited for the home", async () => {
+    await genesis();
+    await inSession({ home: "host" }, async (session) => {
+      let lock;
+      const command = async () => {
+        lock = takeLock("host");
+        return { exit: 0 };
+      };
+      session.progress.stopIfAsked = async () => {
+        const held = lock;
+        lock = undefined;
+        held?.release();
+        if (held) await asl(`${H} rotate domain --domain personal`);
+      };
+      await captureCommand(session, { command: ["true"], pty: false, inputs: [], outputs: [], run: command });
+      const { dataKeys } = await session.keyring.secretsOf(session.read().domain().id);
+      expect(dataKeys).toHaveLength(2);
+    });
   });
 });
 

@@ -69,7 +69,6 @@ export function planSuccession(
       return authority ? await certificateItems(session, authority, certificate) : [];
     } catch (error) {
       // The proposal names the new root key, which must still be here when the signatures come back.
-      // A new data key would be used at once, so it is not kept.
       if (renewed && error instanceof AslError && error.code === WAITING) {
         const held = await session.keyring.secretsOf(secrets.id);
         await updateHome(session, () => session.keyring.save([{ ...held, rootKeys: secrets.rootKeys }]));

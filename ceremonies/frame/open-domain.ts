@@ -1,5 +1,6 @@
 /** A local domain with its data open. */
 import { ENCRYPTED } from "../../core/authority/own-domains.ts";
+import { withDataKeyInForce } from "../../core/host/keys/secrets.ts";
 import type { LocalDomain } from "../../core/host/records/registry.ts";
 import type { Compartment, DomainStore, IndexEntry } from "../../core/store/domain/domain-store.ts";
 import type { DataKeys } from "../../core/store/format/frame-cipher.ts";
@@ -17,8 +18,9 @@ export interface OpenDomain {
 }
 
 /** Opens the vault only if the domain is encrypted. */
-export async function dataKeysOf(session: Session, { id, dam }: LocalDomain): Promise<DataKeys> {
-  return dam.invariants.includes(ENCRYPTED) ? (await session.keyring.secretsOf(id)).dataKeys : [];
+export async function dataKeysOf(session: Session, { id, dam, chain }: LocalDomain): Promise<DataKeys> {
+  if (!dam.invariants.includes(ENCRYPTED)) return [];
+  return withDataKeyInForce(await session.keyring.secretsOf(id), chain.dams).dataKeys;
 }
 
 export async function openDomain(

@@ -5,9 +5,8 @@ import { principalOf } from "../../core/authority/own-domains.ts";
 import { newIdentity, recipientOf } from "../../core/crypto/age.ts";
 import { isPostQuantum } from "../../core/crypto/post-quantum.ts";
 import { newSeed, signerFromSeed } from "../../core/crypto/seed-signer.ts";
-import { withAftermath } from "../../core/errors.ts";
 import type { DomainWriter } from "../../core/host/keys/domain-writer.ts";
-import { heldSigner, type DomainSecrets } from "../../core/host/keys/secrets.ts";
+import { heldSigner, withDataKeyInForce, type DomainSecrets } from "../../core/host/keys/secrets.ts";
 import { readPending } from "../../core/host/records/pending.ts";
 import type { Authority, LocalDomain } from "../../core/host/records/registry.ts";
 import { requireAllowed } from "../../core/host/requests/gate.ts";
@@ -47,6 +46,14 @@ function nextRootKey(
   return held.find((seed) => heldSigner([seed], proposed)) ?? newSeed();
 }
 
+/** Those to add, so that each principal has a data key at its place, and the new one a new key if `replace`. */
+function nextDataKeys(old: DomainSecrets, { chain }: LocalDomain, replace: boolean): Buffer[] {
+  const inForce = withDataKeyInForce(old, chain.dams).dataKeys.at(-1);
+  if (!inForce) return [];
+  const lacking = old.principals.slice(old.dataKeys.length).map(() => inForce);
+  return [...lacking, replace ? randomBytes(32) : inForce];
+}
+
 /** The age identity goes with the principal, since they share a vault and so leak together. */
 export async function rotated(
   session: Session,
@@ -60,7 +67,7 @@ export async function rotated(
     await newIdentity({ pq: isPostQuantum(domain.dam.ageRecipient) }),
   ];
   const rootKeys = key === "domain" ? [nextRootKey(session, authority, domain, old.rootKeys)] : [];
-  const dataKeys = key === "domain" && old.dataKeys.length > 0 ? [randomBytes(32)] : [];
+  const dataKeys = nextDataKeys(old, domain, key === "domain");
   session.keyring.wipeLater([principal, ...rootKeys, ...dataKeys]);
   const secrets = {
     id: old.id,
@@ -91,10 +98,6 @@ export interface Addition {
   record(signing: DomainWriter): Promise<void>;
 }
 
-/** Data goes under the last key in the vault, which is written before the commit. */
-const UNFINISHED =
-  "Nothing was signed, but new data may already go under a new data key, which no backup holds. Run `asl backup`.";
-
 export async function prepareRotation(
   session: Session,
   options: Rotation,
@@ -118,8 +121,7 @@ export async function prepareRotation(
   const untold = succession.uncertified ? "Its new receipts do not verify" : "The old key is still accepted";
   const advice = authority ? " Export a new trust file, so that verifiers refuse the old keys." : "";
   const dam = DAM.hash(next);
-  let mayUseNewDataKey = false;
-  const prepared = prepareRecords(session, signer, {
+  return prepareRecords(session, signer, {
     ceremony: `rotate-${options.key}`,
     title: `Replace the ${options.key === "domain" ? "root key and principal" : "principal"} of ${domain.name}`,
     sections: [...succession.sections, ...(more ? [more.section] : [])],
@@ -131,7 +133,6 @@ export async function prepareRotation(
     target: domain.id,
     before: () => succession.certify(),
     async work(writer) {
-      mayUseNewDataKey = options.key === "domain" && successor.secrets.dataKeys.length > 0;
       const run = await succession.apply(writer);
       await more?.record(writer);
       return run;
@@ -142,8 +143,4 @@ export async function prepareRotation(
       facts: { id: domain.id, name: domain.name, version: next.serial, dam, root_key: next.rootKey },
     },
   });
-  const explain = (error: unknown): never => {
-    throw mayUseNewDataKey ? withAftermath(error, UNFINISHED) : error;
-  };
-  return { ...prepared, commit: (approval) => prepared.commit(approval).catch(explain) };
 }

@@ -4,9 +4,10 @@ import { toCbor } from "../../core/codec/buffers.ts";
 import { signObject } from "../../core/crypto/sign-object.ts";
 import type { Home } from "../../core/host/home/home.ts";
 import { beginTransaction } from "../../core/host/keys/domain-writer.ts";
-import { principalSigner, type DomainSecrets } from "../../core/host/keys/secrets.ts";
+import { principalSigner, withDataKeyInForce, type DomainSecrets } from "../../core/host/keys/secrets.ts";
 import { changeInventory, gapsName } from "../../core/host/records/inventory.ts";
 import { readStored } from "../../core/host/records/registry.ts";
+import { withRegistry } from "../../core/host/upkeep/expected.ts";
 import { amountOfFiles, type Progress } from "../../core/progress.ts";
 import { entriesInBlocks, entriesInSoundPages } from "../../core/store/audit/reindex.ts";
 import type { CompartmentWriter } from "../../core/store/blocks/compartment-writer.ts";
@@ -262,7 +263,8 @@ async function withTransaction<T>(
   secrets: DomainSecrets,
   use: (transaction: Transaction) => Promise<T>,
 ): Promise<T> {
-  const transaction = beginTransaction(home, secrets);
+  const domain = withRegistry(home, (registry) => registry?.domains.find(({ id }) => id === secrets.id));
+  const transaction = beginTransaction(home, withDataKeyInForce(secrets, domain?.chain.dams ?? []));
   try {
     return await use(transaction);
   } finally {

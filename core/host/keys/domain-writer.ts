@@ -21,7 +21,13 @@ import { requireReadableSize } from "../home/documents.ts";
 import type { Home } from "../home/home.ts";
 import { readInventory, requireNotBehind } from "../records/inventory.ts";
 import type { LocalDomain } from "../records/registry.ts";
-import { heldSigner, principalSigner, rootSigner, type DomainSecrets } from "./secrets.ts";
+import {
+  heldSigner,
+  principalSigner,
+  rootSigner,
+  withDataKeyInForce,
+  type DomainSecrets,
+} from "./secrets.ts";
 
 export const homeChanged = (): Error =>
   busy("home.changed", "another command changed the home meanwhile", "run this one again");
@@ -67,9 +73,9 @@ export class DomainWriter {
 
   private constructor(home: Home, secrets: DomainSecrets, start: Chain) {
     this.id = secrets.id;
-    this.secrets = secrets;
+    this.secrets = withDataKeyInForce(secrets, start.dams);
     this.chain = start;
-    this.transaction = beginTransaction(home, secrets);
+    this.transaction = beginTransaction(home, this.secrets);
   }
 
   get dam(): Dam {

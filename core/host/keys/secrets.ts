@@ -7,6 +7,7 @@ import type { PublicKey, Signer } from "../../../verify/crypto/ed25519.ts";
 import { refused } from "../../../verify/errors.ts";
 import { keysWithRole, type Dam } from "../../../verify/objects/dam.ts";
 import { deriveDomainId, domainId, type Role } from "../../../verify/objects/names.ts";
+import type { Signed } from "../../../verify/objects/signed.ts";
 import { bytes } from "../../codec/buffers.ts";
 import { newIdentity, recipientOf, type AgeIdentity } from "../../crypto/age.ts";
 import { newSeed, signerFromSeed } from "../../crypto/seed-signer.ts";
@@ -40,6 +41,20 @@ export function heldSigner(seeds: Buffer[], wanted: PublicKey[]): Signer | undef
     if (wanted.includes(signer.publicKey)) return signer;
   }
   return undefined;
+}
+
+/**
+ * The secrets to write data with, whose last data key is the one in force. A rotation writes the vault before its
+ * commit, so it puts each principal's data key at that principal's place in the list, and the DAMs show which counts.
+ * The result is not for the vault.
+ */
+export function withDataKeyInForce(secrets: DomainSecrets, dams: Signed<Dam>[]): DomainSecrets {
+  const { principals, dataKeys } = secrets;
+  // Release 0.1.0 does not keep the lists in step.
+  if (dataKeys.length < 2 || dataKeys.length !== principals.length) return secrets;
+  const named = dams.flatMap(({ body }) => body.principals.map(({ key }) => key));
+  const inForce = dataKeys[principals.findLastIndex((seed) => heldSigner([seed], named))];
+  return !inForce || inForce === dataKeys.at(-1) ? secrets : { ...secrets, dataKeys: [...dataKeys, inForce] };
 }
 
 export function principalSigner(secrets: DomainSecrets, dam: Dam, role: Role): Signer {

@@ -11,6 +11,7 @@ import { captureCommand } from "../../../ceremonies/programs/capture.ts";
 import { putArtifact } from "../../../ceremonies/rescue/put.ts";
 import { Cli } from "../../../cli/run/context.ts";
 import { takeLock } from "../../../core/store/disk/lock.ts";
+import { isUnder } from "../../../core/store/format/frame-cipher.ts";
 import { errorOfAsync } from "../../support/errors.ts";
 import { admitNode, asl, errorOfCommand, genesis, H, N, run, scene, TRUST } from "./scenes.ts";
 
@@ -110,8 +111,27 @@ describe("a command that another has overtaken", () => {
 });
 
 describe("a command that fails after it wrote the vault", () => {
-  it("says that the new data key, or the new passphrase, may be in use", async () => {
+  it("stores nothing under its data key, and says that a new passphrase may be in force", async () => {
     await genesis();
+    await asl(`${H} rotate domain --domain personal`);
+    const dataKeys = () =>
+      inSession({ home: "host" }, async (session) => {
+        const { dataKeys: held } = await session.keyring.secretsOf(session.read().domain().id);
+        return held.map((key) => Buffer.from(key));
+      });
+    /** Stores a new file, and gives the place in the vault of each data key that a new block is under. */
+    const placesUsed = async (name) => {
+      const before = scene.files("host/domains");
+      scene.write({ [name]: name });
+      await asl(`${H} put ${name}`);
+      const added = scene
+        .files("host/domains")
+        .filter((path) => path.endsWith(".blk") && !before.includes(path));
+      const keys = await dataKeys();
+      return added
+        .map((path) => keys.findIndex((key) => isUnder(fs.readFileSync(path), [key])))
+        .filter((at) => at >= 0);
+    };
     const stop = new AbortController();
     const rotating = async (session) => {
       const prepared = await prepareRotation(session, { key: "domain", domain: "personal" });
@@ -120,7 +140,13 @@ describe("a command that fails after it wrote the vault", () => {
       return prepared.commit("flag");
     };
     const stopped = await inSession({ home: "host" }, rotating, stop).catch((error) => error);
-    expect(stopped).toMatchObject({ kind: "interrupted", aftermath: expect.stringContaining("data key") });
+    expect(stopped.kind).toBe("interrupted");
+    expect(await dataKeys()).toHaveLength(3);
+    expect(await placesUsed("after-the-stop")).toEqual([1]);
+    await asl(`${H} rotate principal --domain personal`);
+    expect(await placesUsed("under-a-new-principal")).toEqual([1]);
+    await asl(`${H} rotate domain --domain personal`);
+    expect(await placesUsed("after-a-rotation")).toEqual([4]);
 
     const root = scene.files("host/host/vault").find((path) => /root-\w+\.age$/.test(path));
     fs.mkdirSync(`${root}.par.next/in-the-way`, { recursive: true });

@@ -16,6 +16,7 @@ import { lastSnapshotNumber } from "../../store/domain/snapshot-file.ts";
 import { readableOr } from "../../store/format/findings.ts";
 import type { Home } from "../home/home.ts";
 import { readHomeFile, readNoteFile } from "../home/kept-files.ts";
+import { rootsInCustody } from "../keys/root-files.ts";
 import { readInventory, requireNotBehind } from "../records/inventory.ts";
 import { issuerNames } from "../records/issuers.ts";
 import { readRecord, type LocalDomain, type Registry } from "../records/registry.ts";
@@ -80,9 +81,9 @@ export function writeNote(home: Home, value: BackupNote): void {
 const keysHash = ({ home, authority }: Registry): ArtifactKey =>
   keyOf(
     [
-      ...home
-        .vaultFiles()
-        .map((path) => `${keyOf(readableOr(() => readHomeFile(path)) ?? "")} ${basename(path)}`),
+      ...[...home.vaultFiles(), ...rootsInCustody(home)].map(
+        (path) => `${keyOf(readableOr(() => readHomeFile(path)) ?? "")} ${basename(path)}`,
+      ),
       ...(authority ? issuerNames(authority) : []),
     ]
       .map((line) => `${line}\n`)

@@ -164,3 +164,8 @@ it("an audit finds a root in force missing, although an old copy of it is among 
   fs.rmSync("host/host/custody", { recursive: true });
   expect((await errorOfCommand(`${H} audit`))?.code).toBe("audit.damage");
 });
+
+it("a backup is stale once the home keeps a new root for another", async () => {
+  await run(`${N} domain create studio`, `${N} backup safe`, `${N} root new carol.yaml`);
+  expect((await asl(`${N} status`)).backup.state).toBe("stale");
+});

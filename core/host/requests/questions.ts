@@ -12,6 +12,10 @@ export interface PrivateFacts {
   lists?: Map<string, string[]>;
 }
 
+/** A key in any spelling that a file may use, as plain hex. A list that missed one would block nobody. */
+const asKey = (entry: string): string =>
+  /^(ed25519:)?[0-9a-f]{64}$/i.test(entry) ? entry.slice(-64).toLowerCase() : entry;
+
 /** A wrong operand stops the evaluation, since a `deny` that is undefined would let the request through. */
 export function answer(question: Question, [first, second]: Value[], facts: PrivateFacts): boolean {
   const now = Date.parse(facts.now);
@@ -54,7 +58,7 @@ export function answer(question: Question, [first, second]: Value[], facts: Priv
     case "asl.credential.issued_since":
       return issued >= Date.parse(parseTime(text(first)) ?? needs("a date such as 2030-01-31"));
     case "asl.credential.listed":
-      return list().some((entry) => names.includes(entry));
+      return list().some((entry) => names.includes(entry) || names.includes(asKey(entry)));
     case "asl.list.has":
       return list().includes(text(second));
   }

@@ -7,7 +7,7 @@ import { answer } from "../../../core/host/requests/questions.ts";
 import { newIssuer, SUBJECT } from "../../support/credentials.ts";
 import { folderWith } from "../../support/folders.ts";
 
-const [HOLDER, OTHER, FINGERPRINT] = ["11", "22", "33"].map((byte) => byte.repeat(32));
+const [HOLDER, OTHER, FINGERPRINT] = ["1a", "22", "33"].map((byte) => byte.repeat(32));
 const issuer = newIssuer();
 const verified = (jwt, issuers = [issuer]) =>
   verifyCredential(
@@ -109,6 +109,9 @@ describe("a question", async () => {
     const isListed = (entry) =>
       ask("listed", "blocked", undefined, { credential: nameless, lists: new Map([["blocked", [entry]]]) });
     expect([HOLDER, didOf(HOLDER), OTHER, didOf(OTHER)].map(isListed)).toEqual([true, true, false, false]);
+    const spellings = [`ed25519:${HOLDER}`, HOLDER.toUpperCase(), `ED25519:${HOLDER.toUpperCase()}`];
+    expect(spellings.map(isListed)).toEqual([true, true, true]);
+    expect([`ed25519:${OTHER}`, didOf(HOLDER).toLowerCase()].map(isListed)).toEqual([false, false]);
   });
 
   it("of age changes at midnight, and of approval needs that status", () => {

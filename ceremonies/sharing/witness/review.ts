@@ -155,10 +155,12 @@ function prepareRuling(session: Session, one: Case, rows: Row[], taking?: Taking
     outcome: decision.outcome,
     async work(signing, writer) {
       // To reject a later export must not undo the decision on the one that is imported.
+      // A rejection stays, since a round or a late medium may still bring that export.
       const standing = taking ? undefined : placeOf(domain, sender.domain)?.hash;
       const others = reviewsOf(domain, head).filter(
         (earlier) =>
-          earlier.hash !== proposal && (earlier.domain !== sender.domain || earlier.hash === standing),
+          earlier.hash !== proposal &&
+          (!earlier.accepted || earlier.domain !== sender.domain || earlier.hash === standing),
       );
       const imported = (await taking?.write(signing, writer)) ?? [];
       if (proposal) {

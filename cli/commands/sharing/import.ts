@@ -20,7 +20,13 @@ export function define(command: CliCommand, cli: Cli): void {
     .action(async (path, options) => {
       const medium = await openMedium(path);
       const isCommon = await medium.read((contents) => {
-        if (findShipment(contents, "export")) return false;
+        if (findShipment(contents, "export")) {
+          if (contents.names.some((name) => folded(name) === folded("COMMON")))
+            cli.output.warn([
+              `${medium.label} also holds COMMON, and this command takes only its EXPORT. \`asl witness join MEDIUM\` takes the COMMON, also in a home that has joined.`,
+            ]);
+          return false;
+        }
         if (findShipment(contents, "common")) return true;
         if (!contents.names.some((name) => folded(name) === folded(ROTATION))) return false;
         throw invalid(

@@ -67,7 +67,7 @@ export function summaryOf(domain: LocalDomain, { id, history }: Joined): CommonS
   return found?.history === history ? found : undefined;
 }
 
-/** By public hash: the export of each domain that the witness reviewed last, and the one that it has imported. */
+/** By public hash: the export of each domain that the witness reviewed last, the one that it has imported, and all that it has rejected. */
 export const reviews = document("asl.common.reviews", 1, {
   domains: sortedBy(struct({ domain: domainId, hash: artifactKey, accepted: boolean }), ({ hash }) => hash),
 });

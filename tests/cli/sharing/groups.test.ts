@@ -76,6 +76,9 @@ describe("a group", () => {
     await world.all("d export --to card", "a witness review card --to yes", "a witness emit --to usb");
     await world.all("a witness endorse usb", "b witness endorse usb", "a witness review card --reject");
     await world.fails("a witness apply usb", "refused", "witness.withdrawn");
+    await world.put("d");
+    await world.all("d export --to later", "a witness review later");
+    await world.fails("a witness apply usb", "refused", "witness.withdrawn");
 
     const before = world.blocks("a");
     await world.all("b export --to post", "a import post");
@@ -126,7 +129,9 @@ describe("an open Common", () => {
     expect((await world.do("a witness emit --to second")).accepted).toEqual([]);
     await world.all("a pin remove d", "d witness join second");
     expect(await propose(world, "d", "a")).toMatchObject({ outcome: "ACCEPTED", signer_checked: true });
-    await world.all("a witness emit --to third", "b import third");
+    await world.all("a witness emit --to third", "a export --to third", "b pin add third");
+    expect(await world.warnings("b import third")).toContain("also holds COMMON");
+    await world.do("b witness join third");
     expect(await world.get("b", key)).toBe("from outside");
     await world.fails("a witness review card", "refused", "import.rollback");
   });

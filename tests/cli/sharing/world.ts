@@ -16,6 +16,15 @@ export class World extends Scene {
     return asl(`--home ${command}`);
   }
 
+  /** What the command writes to stderr. */
+  async warnings(command) {
+    process.chdir(this.dir);
+    const heard = [];
+    const { error } = await attempt(`--home ${command}`, (lines) => heard.push(...lines));
+    expect(error).toBeUndefined();
+    return heard.join(" ").replace(/\s+/g, " ");
+  }
+
   async all(...commands) {
     for (const command of commands) await this.do(command);
   }

@@ -30,6 +30,7 @@ import { DomainStore, type DataKeys } from "../../core/store/domain/domain-store
 import { Findings, readableOr, type Finding } from "../../core/store/format/findings.ts";
 import { checkReceiptFile } from "../../verify/check-receipt.ts";
 import { sameBytes } from "../../verify/codec/bytes.ts";
+import { count } from "../../verify/codec/text.ts";
 import { NO_KEY, type ArtifactKey } from "../../verify/crypto/hash.ts";
 import { invalid } from "../../verify/errors.ts";
 import { chain, checkChain } from "../../verify/objects/chain.ts";
@@ -40,6 +41,7 @@ import { receiptFile } from "../../verify/objects/receipt.ts";
 import { SNAPSHOT, type SignedSnapshot } from "../../verify/objects/snapshot.ts";
 import { requireSnapshotSigner } from "../../verify/trust.ts";
 import type { Session } from "../frame/session.ts";
+import { lostEvictions } from "../sharing/courtesy/survey.ts";
 import { checkMirrors } from "../sharing/mirror/kept.ts";
 import { affectedFiles, mayHaveGaps, unindexedRecords, type Affected } from "./audit-affected.ts";
 
@@ -126,6 +128,11 @@ async function auditAll(session: Session, locked: boolean): Promise<Audit> {
   });
   for (const domain of registry?.domains ?? []) {
     const [folder, dataKeys] = [home.domainFolder(domain.id), keys.get(domain.id)];
+    const gone = readableOr(() => lostEvictions(domain).length);
+    if (gone)
+      audit.warnings.push(
+        `${domain.name} has evicted ${count(gone, "block")} that no host is known to hold whole any more. \`asl audit --repair --from MEDIUM\` looks in a backup or a mirror.`,
+      );
     const own = audit.findings.filter(({ file }) => file.startsWith(folder));
     const lost = new Set(own.flatMap(({ artifacts }) => artifacts));
     await noting(own.length > 0 ? { ...audit, findings: [] } : audit, folder, async () => {

@@ -24,6 +24,7 @@ import { LOG_FILE } from "../../core/store/format/layout.ts";
 import { count } from "../../verify/codec/text.ts";
 import type { ArtifactKey } from "../../verify/crypto/hash.ts";
 import type { Session } from "../frame/session.ts";
+import { lostEvictions } from "../sharing/courtesy/survey.ts";
 import { checkMirrors } from "../sharing/mirror/kept.ts";
 import { auditHome, requireSomethingToCheck, type Audit } from "./audit.ts";
 import type { Copies, Copy } from "./copies.ts";
@@ -60,6 +61,7 @@ function knownAbsent(session: Session): string[] {
       return [
         ...segments.map((id) => domainFileStore(folder).name("segment", id)),
         ...unlistedBlocks(store).map((id) => domainFileStore(folder).name("block", id)),
+        ...(readableOr(() => lostEvictions(domain)) ?? []),
       ];
     };
     return readableOr(() => pathsIn(domain.store())) ?? [];

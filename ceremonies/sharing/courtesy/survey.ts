@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { blockState, holdingOf, type Holding } from "../../../core/host/records/holdings.ts";
 import type { LocalDomain } from "../../../core/host/records/registry.ts";
-import { sizeIfThere } from "../../../core/store/disk/disk.ts";
+import { exists, sizeIfThere } from "../../../core/store/disk/disk.ts";
 import { domainPath } from "../../../core/store/format/layout.ts";
 import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { usage } from "../../../verify/errors.ts";
@@ -35,6 +35,14 @@ export function placesIn(account: Holding): (id: ArtifactKey) => BlockPlace["hos
   );
   for (const id of account.damaged) places.delete(id);
   return (id) => places.get(id) ?? "none";
+}
+
+/** The files of evicted blocks that are not here, and that the host's last account lacks. */
+export function lostEvictions(domain: LocalDomain): string[] {
+  const hostOf = placesIn(holdingOf(domain, domain.id));
+  return [...domain.store().absentBlocks()]
+    .flatMap(([id, absence]) => (absence === "evicted" && hostOf(id) === "none" ? blockPath(domain, id) : []))
+    .filter((path) => !exists(path));
 }
 
 export function namedBlocks({ blocks }: Survey, wanted: ArtifactKey[]): BlockPlace[] {

@@ -74,8 +74,8 @@ export interface History {
   needs: Map<string, number>;
   /** The files that a gc or a repack has deleted for good. */
   destroyed: string[];
-  /** How many blocks lie only with a courtesy host. */
-  evicted: number;
+  /** The blocks that the domain has left with a courtesy host. */
+  evicted: string[];
   /** False if release 0.1.0 made the last commit, so that only the blocks at hand are known. */
   listsBlocks: boolean;
 }
@@ -145,7 +145,7 @@ export async function checkHistory(
     return {
       chain: keys,
       dam: currentDam(keys),
-      evicted: evicted.length,
+      evicted,
       number,
       hash: SNAPSHOT.hash(body),
       needs,

@@ -50,7 +50,7 @@ const historyRows = ({ chain, dam, number, evicted }: History, before = number):
   row("Domain", `${dam.name} (${dam.domain})`),
   row("Fingerprint words", wordsOfChain(chain)),
   row("Snapshot", before > 0 && before < number ? `${before} -> ${number}` : number),
-  ...(evicted > 0 ? [row("Leaves out", `${count(evicted, "block")} evicted to a courtesy host`)] : []),
+  ...(evicted[0] ? [row("Leaves out", `${count(evicted.length, "block")} evicted to a courtesy host`)] : []),
 ];
 
 /** Where `ours` has a snapshot, the medium may not have another. */
@@ -88,8 +88,12 @@ export async function prepareMirror(session: Session, options: MirrorOptions): P
     const mirror = one(mirrorsIn(home));
     if (!mirror)
       throw refused("mirror.not-kept", `${home.path} keeps no such mirror`, "`asl mirror` lists them");
-    const kept = await historyOf(mirror, [filesIn(mirror.folder)], progress);
-    return prepareWriting(session, options, mirror.folder, kept);
+    const files = filesIn(mirror.folder);
+    const kept = await historyOf(mirror, [files], progress);
+    // What it took before an eviction may be the last copy.
+    for (const path of kept.evicted) if (files.paths.has(path)) kept.needs.set(path, kept.number);
+    const evicted = kept.evicted.filter((path) => !kept.needs.has(path));
+    return prepareWriting(session, options, mirror.folder, { ...kept, evicted });
   }
   const offered = await onMedium(medium, (found) => [...found.keys()]);
   const isOwn = (id: DomainId): boolean => registry.domains.some((domain) => domain.id === id);
@@ -120,7 +124,7 @@ export async function prepareMirror(session: Session, options: MirrorOptions): P
 
 async function prepareWriting(
   { progress }: Session,
-  { medium, since = 0 }: MirrorOptions,
+  { medium, since = 0, serve }: MirrorOptions,
   folder: string,
   history: History,
 ): Promise<Prepared> {
@@ -129,19 +133,25 @@ async function prepareWriting(
   if (since > number)
     throw usage("snapshot.not-found", `there is no snapshot ${since}; ${dam.name} has 1 to ${number}`);
   const own = filesIn(folder);
-  const paths = await onMedium(medium, async (found) => {
+  const unsoundIn = async (files: StoredFiles, some: string[]): Promise<string[]> => {
+    const isSound = await progress.each(
+      "Checking",
+      some,
+      (path) => !!readableOr(() => soundFile(id, [files], path)),
+    );
+    return some.filter((_, at) => !isSound[at]);
+  };
+  const lacking = await onMedium(medium, async (found) => {
     const there = found.get(id);
     if (there) requireNoFork(id, own, number, there);
     const due = [...needs].flatMap(([path, first]) => (first > since ? [path] : []));
-    if (!there) return due;
     // What the medium has already is read, so that a damaged file is written again.
-    const isSound = await progress.each(
-      "Checking",
-      due,
-      (path) => !!readableOr(() => soundFile(id, [there], path)),
-    );
-    return due.filter((_, at) => !isSound[at]);
+    return there ? unsoundIn(there, due) : due;
   });
+  // A mirror that has lost one file may have the last copy of another.
+  const lost = new Set(serve ? await unsoundIn(own, lacking) : []);
+  const paths = lacking.filter((path) => !lost.has(path));
+  const problems = [...lost].map((path) => ({ path: own.shown(path), problem: "it is missing or damaged" }));
   const size = paths.reduce((sum, path) => sum + sizeIfThere(join(folder, path)), 0);
   await medium.requireRoom(withParityBytes(size));
   const rows = [
@@ -154,12 +164,13 @@ async function prepareWriting(
     review: reviewOf("mirror", `Copy ${dam.name} to ${medium.label}, without its keys`, section),
     selfApproved: true,
     async commit(): Promise<Committed> {
+      const what = lost.size > 0 ? "that this mirror has whole" : `of ${dam.name}`;
       if (paths.length === 0)
-        return { summary: `${medium.label} lacks nothing of ${dam.name}.`, rows, facts };
+        return { summary: `${medium.label} lacks nothing ${what}.`, rows, facts, problems };
       const read = (path: string): Buffer => soundFile(id, [own], path);
       const { name, bytes } = await writeMirror(medium, id, paths, read, progress);
       const summary = `${name} is on ${medium.label}, written and read back: ${formatSize(bytes)}.`;
-      return { summary, rows, facts: { ...facts, folder: name, bytes } };
+      return { summary, rows, facts: { ...facts, folder: name, bytes }, problems };
     },
   };
 }
@@ -196,6 +207,13 @@ async function prepareFollowing(session: Session, medium: Medium, id: DomainId):
     const sizes = await progress.each("Checking", wanted, (path) => soundFile(id, sources, path).length);
     return { history: checked, paths: wanted, size: sizes.reduce((sum, one) => sum + one, 0) };
   });
+  const reached = listedMirror(home, id)?.number ?? 0;
+  if (history.number < reached)
+    throw invalid(
+      "mirror.missing-file",
+      `${folder} has lost its record of snapshot ${reached}, and ${medium.label} has only ${history.number}`,
+      "run `asl audit --repair`, or bring a newer medium",
+    );
   requireFree(home.path, withParityBytes(size) + MiB, home.path);
   const doomed = history.destroyed
     .flatMap((path) => [path, parityPath(path)].map((file) => join(folder, file)))

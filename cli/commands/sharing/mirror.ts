@@ -27,7 +27,12 @@ export function define(command: CliCommand, cli: Cli): void {
     .action(async (path, options) => {
       if (path === undefined) return list(cli, options);
       const medium = await openMedium(path, { create: true });
-      await runCeremony(cli, options, (session) => prepareMirror(session, { ...options, medium }));
+      await runCeremony(
+        cli,
+        options,
+        (session) => prepareMirror(session, { ...options, medium }),
+        "could not be copied",
+      );
     });
 }
 

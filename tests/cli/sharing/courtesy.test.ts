@@ -177,11 +177,16 @@ describe("courtesy storage", () => {
   it("hands back the whole blocks when the host's copy of one is damaged", async () => {
     const world = await stored();
     world.spoil(world.blocks("host/courtesy")[0]);
-    await world.do("guest courtesy evict");
+    await world.all("guest mirror disk", "attic mirror disk", "guest courtesy evict");
+    expect(await world.warnings("guest audit")).not.toContain("evicted");
     expect(await ask(world, "fetch", "usb")).toMatchObject({
       restored: [world.ids[1]],
       missing: [world.ids[0]],
     });
+    expect(await world.warnings("guest audit")).toContain("evicted 1 block that no host is known to hold");
+    await world.all("guest mirror disk", "attic mirror disk", "attic mirror spare --serve");
+    await world.do("guest audit --repair --from spare");
+    expect((await world.do("guest courtesy status")).missing).toEqual([]);
   });
 
   it("does not sign for a block that has rotted on the host, so the domain keeps it and sends it again", async () => {

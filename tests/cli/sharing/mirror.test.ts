@@ -57,6 +57,20 @@ it("follows later snapshots and new keys, reads nothing, and serves a repair", a
   await world.fails("attic audit", "refused", "host.virgin");
 });
 
+it("serves what it has whole after a loss of its own", async () => {
+  const world = await mirrored();
+  const [ours, theirs] = ["studio", "attic"].map((home) => world.blocks(home).toSorted());
+  const data = ours.findIndex((path) => world.bytes(path)[10] === 1);
+  const key = await world.put("studio", "a letter");
+  await world.all("studio mirror usb", "attic mirror usb");
+  world.lose(theirs[data]);
+  world.lose(world.blocks("studio").find((path) => !ours.includes(path) && world.bytes(path)[10] === 1));
+  const { problems } = world.ok("--home attic mirror spare --serve", { exit: 3 });
+  expect(names(problems.map(({ path }) => path))).toEqual(names([theirs[data]]));
+  await world.all("studio audit --repair --from spare", "studio audit");
+  expect(await world.get("studio", key)).toBe("a letter");
+});
+
 it("refuses a gap, a fork, a changed or missing block and a foreign signature, and changes nothing", async () => {
   const world = await mirrored();
   world.copy("studio", "clone");
@@ -85,6 +99,9 @@ it("refuses a gap, a fork, a changed or missing block and a foreign signature, a
   await world.fails("attic mirror forged", "invalid", "dam.missing-role");
 
   await world.do("attic mirror next");
+  world.lose(`attic/mirrors/${world.ids.studio}/head`);
+  await world.fails("attic mirror usb", "invalid", "mirror.missing-file");
+  await world.do("attic audit --repair");
   await world.put("clone");
   await world.do("clone mirror forked");
   await world.fails("attic mirror forked", "invalid", "mirror.fork");

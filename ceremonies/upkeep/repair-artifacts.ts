@@ -15,7 +15,7 @@ import { exists, moveDurably } from "../../core/store/disk/disk.ts";
 import { domainFileStore, idsIn, setAsidePath } from "../../core/store/disk/stored-files.ts";
 import { listedAs } from "../../core/store/domain/absent-blocks.ts";
 import { idOfFile, isRotten, quarantineFile } from "../../core/store/domain/mend-files.ts";
-import { removeGivenUp, repackedIn } from "../../core/store/domain/repacked.ts";
+import { givenUpBy, removeGivenUp, repackedIn } from "../../core/store/domain/repacked.ts";
 import { REPLACED_RECORD, replacedSegments, segmentList } from "../../core/store/domain/replaced-segments.ts";
 import { Transaction } from "../../core/store/domain/transaction.ts";
 import { type ArtifactRef, type ArtifactSource, type FileStore } from "../../core/store/format/artifacts.ts";
@@ -41,9 +41,6 @@ export interface DomainRepair {
 }
 
 export const LOST_UNINDEXED = "lost with its segment, so any file that `asl put` stored in it is gone";
-
-const MAY_UNDO_FORGETTING =
-  "its index is rebuilt while blocks wait for a repack, so a forgotten file in them may read again by its key";
 
 /** An artifact that cannot be read. One that only the log names has no entry. */
 type Wanted = Pick<IndexEntry, "key" | "tag" | "slices"> & { size?: number };
@@ -130,21 +127,22 @@ class Mender {
       return found;
     };
     // Blocks that wait for a repack still list what was forgotten, so they are read only if a segment is lost.
-    const waiting = readableOr(() => repackedIn(this.#base, this.#transaction.records).pending) ?? [];
-    const passedOver =
-      compartment === "records" ? this.#uncommittedBlocks() : new Set(dropped.length > 0 ? [] : waiting);
-    if (compartment === "data" && dropped.length > 0 && waiting.length > 0)
-      this.mends.push({ file: this.#folder, action: MAY_UNDO_FORGETTING });
+    const repacked = readableOr(() => repackedIn(this.#base, this.#transaction.records));
+    const waiting = dropped.length > 0 ? [] : repacked?.pending;
+    const passedOver = compartment === "records" ? this.#uncommittedBlocks() : new Set(waiting);
+    const isForgotten = repacked && givenUpBy(repacked);
+    const entriesIn = (ids: Iterable<ArtifactKey>): Iterable<IndexEntry> =>
+      entriesInBlocks(this.#fileStore, compartment, keys, ids, isForgotten);
     const blocks = (setAside: boolean): ArtifactKey[] =>
       idsIn(this.#folder, "block", { setAside }).filter((id) => !passedOver.has(id));
     const inPlace = blocks(false);
-    let found = await adopt(entriesInBlocks(this.#fileStore, compartment, keys, inPlace));
+    let found = await adopt(entriesIn(inPlace));
     // These may name blocks that are damaged or away. With no entry, their artifacts could not be saved or missed.
     found += await adopt(entriesInSoundPages(this.#folder, dropped, keys), { unlessIndexed: true });
     const setAside = blocks(true);
     if (setAside.length > 0) {
       const all = new Set([...inPlace, ...setAside]);
-      found += await adopt(entriesInBlocks(this.#fileStore, compartment, keys, all), { unlessIndexed: true });
+      found += await adopt(entriesIn(all), { unlessIndexed: true });
     }
     this.#note(found, `found again for the ${compartment} index`);
   }

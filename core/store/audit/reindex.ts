@@ -42,6 +42,7 @@ export function* entriesInBlocks(
   compartment: CompartmentName,
   keys: DataKeys,
   blocks: Iterable<ArtifactKey>,
+  isLeftOut: (entry: IndexEntry) => boolean = () => false,
 ): Generator<IndexEntry> {
   const streams = new Map<string, Part[]>();
   /** Each block that opened, by its id and by its former ones. */
@@ -63,10 +64,12 @@ export function* entriesInBlocks(
   for (const parts of artifacts()) {
     const entry = entryOf(parts);
     if (!entry?.slices.every(({ block }) => opened.has(block))) continue;
-    yield {
+    const moved = {
       ...entry,
       slices: entry.slices.map((slice) => ({ ...slice, block: opened.get(slice.block) ?? slice.block })),
     };
+    // By either id of a block, since a repack that was cut short leaves a copy that no record names.
+    if (!isLeftOut(entry) && !isLeftOut(moved)) yield moved;
   }
 }
 

@@ -10,6 +10,7 @@ import {
   type Piece,
 } from "../format/block.ts";
 import type { Container } from "../format/container.ts";
+import type { Slice } from "../format/index-entry.ts";
 import type { NewBlock } from "./block-pipeline.ts";
 
 /** Ascending, and no two touch. */
@@ -45,6 +46,12 @@ function overlapping(ranges: Ranges, start: number, end: number): Ranges {
     firstWhere(([, to]) => to > start),
     firstWhere(([from]) => from >= end),
   );
+}
+
+/** Without `ranges`, all of the block stays. */
+export function covers(ranges: Ranges | undefined, { offset, length }: Slice): boolean {
+  const end = offset + length;
+  return !ranges || overlapping(ranges, offset, end).some(([from, to]) => from <= offset && end <= to);
 }
 
 /** The piece itself if all of it stays, and otherwise what stays of it, under no key. */

@@ -7,11 +7,11 @@ import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import type { Snapshot } from "../../../verify/objects/snapshot.ts";
 import { toCbor } from "../../codec/buffers.ts";
 import { asAslError } from "../../errors.ts";
-import { GiB } from "../../limits.ts";
+import { GiB, LIMITS } from "../../limits.ts";
 import type { Progress } from "../../progress.ts";
 import type { NewBlock } from "../blocks/block-pipeline.ts";
 import { fileOf } from "../blocks/large-artifact.ts";
-import { rewriteBlock } from "../blocks/rewrite-block.ts";
+import { covers, rewriteBlock } from "../blocks/rewrite-block.ts";
 import { freeBytes, sizeIfThere } from "../disk/disk.ts";
 import { domainFileStore } from "../disk/stored-files.ts";
 import { Anchors } from "../format/anchors.ts";
@@ -22,11 +22,21 @@ import type { Slice } from "../format/index-entry.ts";
 import { domainPath } from "../format/layout.ts";
 import { blockList, listedAs } from "./absent-blocks.ts";
 import type { RepackPlan } from "./repack-plan.ts";
-import { isOnDisk, removeGivenUp, repacked, REPACKED_RECORD, repackedIn } from "./repacked.ts";
+import { isOnDisk, removeGivenUp, repacked, REPACKED_RECORD, repackedIn, type Repacked } from "./repacked.ts";
 import type { Transaction } from "./transaction.ts";
 
 /** Each round writes the whole index again, so a large domain takes few of them if the disk has the room. */
 const [LEAST_ROUND_BYTES, MOST_ROUNDS] = [GiB, 16];
+
+/** The record must stay readable, so these take at most half of its CBOR objects: one for a range, and three for a block. */
+function keptIn(blocks: ArtifactKey[], plan: RepackPlan): Repacked["kept"] {
+  let room = LIMITS.cborObjects / 2;
+  const kept = blocks.flatMap((block) => {
+    const ranges = plan.rewritten.get(block);
+    return ranges && (room -= ranges.length + 3) >= 0 ? [{ block, ranges }] : [];
+  });
+  return kept.length > 0 ? kept : undefined;
+}
 
 export interface RepackJob {
   folder: string;
@@ -115,20 +125,21 @@ export async function repack(
     const counted = freed.filter((id) => !plan.loose.has(id) || written.has(id));
     transaction.discount(counted.length, sizeOfAll(counted), isFirst ? plan.doomed.artifacts : 0);
     const blocks = [...new Set([...listedAs("freed", base(), records), ...freed])];
+    // Of a pending block, only what the index names will stay.
+    const left = [...pending].filter((id) => !plan.loose.has(id));
     const state = {
       snapshot: base().number + 1,
       segments: [...new Set(segments)],
-      // Of a pending block, only what the index names will stay.
-      pending: [...pending].filter((id) => !plan.loose.has(id)),
+      pending: left,
+      kept: keptIn(left, plan),
       orders: waiting.length === 0 ? job.orders : earlier.orders,
     };
     transaction.setRecord("freed", (await records.put(toCbor(blockList, { blocks }), "record")).key);
     transaction.setRecord(REPACKED_RECORD, (await records.put(toCbor(repacked, state), "record")).key);
     await job.commit();
-    job.onMoved?.(({ block, offset, length }) => {
-      const [moved, ranges] = [written.get(block), plan.rewritten.get(block)];
-      const isWhole = ranges?.some(([start, end]) => start <= offset && offset + length <= end) ?? true;
-      return moved && isWhole ? fileOf(moved).id : undefined;
+    job.onMoved?.((slice) => {
+      const moved = written.get(slice.block);
+      return moved && covers(plan.rewritten.get(slice.block), slice) ? fileOf(moved).id : undefined;
     });
     removeGivenUp(folder, base(), records);
   }

@@ -1,5 +1,6 @@
 /** What a home does once a loss is accepted, or after a recovery without data. */
 import { expect, test } from "vitest";
+import { keyOf } from "../../../verify/crypto/hash.ts";
 import { attempt } from "../../crash/in-process.ts";
 import { preparedWorld, rescue, restored, World } from "../sharing/world.ts";
 
@@ -82,6 +83,26 @@ test("a repair passes over no put file, import or record that was lost with its 
   await world.all("n audit --repair --accept-loss", "peer put passphrase", "peer export --to later");
   await loseFilesOf("import later", 0);
   await expect(world.do("n audit --repair")).rejects.toThrow("the peers record");
+});
+
+test("an index that is rebuilt while a block waits for a repack names nothing that was forgotten", async () => {
+  const world = await rescued();
+  const third = await rescue(world, "n", { "third/copy.txt": "the deed" });
+  const fourth = await rescue(world, "n", { "fourth/copy.txt": "the will" });
+  await world.do(`n forget ${world.ids.first}`);
+  const isData = (path) => world.bytes(path)[10] === 1;
+  // It holds both files and no tree, so the tree that names the will goes while the block waits.
+  const block = world.blocks("n").find((path) => world.ids.data.includes(path));
+  const bytes = world.bytes(block);
+  world.lose(block);
+  expect(await world.do(`n forget ${fourth}`)).toMatchObject({ waiting: 1 });
+  world.write({ [block]: bytes });
+  for (const path of stored(world)) if (path.endsWith(".seg") && isData(path)) world.lose(path);
+  await world.do("n audit --repair");
+  await world.fails(`n get ${keyOf("the will")}`, "failed", "artifact.not-found");
+  expect(await world.do(`n forget ${fourth}`)).toMatchObject({ repacked: 1, waiting: 0 });
+  expect(stored(world)).not.toContain(block);
+  expect(await restored(world, "n", third, "copy.txt")).toBe("the deed");
 });
 
 test("left-out data holds up forgetting until its loss is accepted, and an audit names what went with it", async () => {

@@ -25,7 +25,7 @@ import { readableOr, type Finding } from "../../core/store/format/findings.ts";
 import { document, set } from "../../verify/codec/schema-containers.ts";
 import { text } from "../../verify/codec/schema-scalars.ts";
 import { count } from "../../verify/codec/text.ts";
-import { AslError, invalid } from "../../verify/errors.ts";
+import { AslError, failed, invalid } from "../../verify/errors.ts";
 import type { DomainId } from "../../verify/objects/names.ts";
 import { privateRow, row, type Committed, type Prepared, type Review } from "../frame/ceremony.ts";
 import { commitRecords, toRecord } from "../frame/record-program.ts";
@@ -41,6 +41,7 @@ import type { Repair } from "./repair.ts";
 const losses = document("asl.losses", 1, { files: set(text()), records: set(text()) });
 
 const SHOWN_FILES = 20;
+const NOTHING_ACCEPTED = "What could be repaired was. Nothing was accepted as lost.";
 
 /** No earlier version of these can stand in: it would fork the domain, or leave it without its members. */
 const isVital = ({ name, earlier }: LostRecord): boolean =>
@@ -65,7 +66,7 @@ function cannotGoOn(what: string): AslError {
   const hint =
     "run `asl audit --repair --from` a backup, a receipt or a trust file, or recover a backup into an empty folder";
   const error = invalid("repair.vital-loss", `this home cannot go on without ${what}`, hint);
-  return withAftermath(error, "What could be repaired was. Nothing was accepted as lost.");
+  return withAftermath(error, NOTHING_ACCEPTED);
 }
 
 const describeRecord = ({ name, earlier }: LostRecord): string =>
@@ -137,6 +138,11 @@ export function prepareAcceptLoss(
   { findings, affected, lacks, repairs }: Repair,
 ): Prepared {
   const { home, keyring } = session;
+  const bug = findings.find(({ code }) => code === "internal.bug");
+  if (bug) {
+    const hint = "this is an error of the program, and the file may be sound";
+    throw withAftermath(failed("internal.bug", `${bug.file}: ${bug.problem}`, hint), NOTHING_ACCEPTED);
+  }
   if (findings.some(({ file }) => file === home.operatorVault))
     throw cannotGoOn("the keys in its operator vault");
   const domains = home.domainIds().map((id) => ({ id, records: lostRecordsOf(home, id, findings) }));

@@ -3,9 +3,10 @@
  * read, unless the operator has accepted that loss.
  */
 import { join } from "node:path";
+import type { Home } from "../../../core/host/home/home.ts";
 import { lostOrLeftOut } from "../../../core/host/records/absent-data.ts";
 import { commonsOf, historyOf } from "../../../core/host/records/commons.ts";
-import type { IsLost } from "../../../core/host/records/inventory.ts";
+import { readInventory, type IsLost } from "../../../core/host/records/inventory.ts";
 import { peersOf, publicationOf } from "../../../core/host/records/peers.ts";
 import type { Registry } from "../../../core/host/records/registry.ts";
 import { forgottenIn } from "../../../core/host/records/repack-orders.ts";
@@ -16,8 +17,9 @@ import { domainFileStore, idsIn } from "../../../core/store/disk/stored-files.ts
 import type { DataKeys, IndexEntry } from "../../../core/store/domain/domain-store.ts";
 import { repackedIn } from "../../../core/store/domain/repacked.ts";
 import { REPLACED_RECORD, replacedSegments } from "../../../core/store/domain/replaced-segments.ts";
-import { readCommit } from "../../../core/store/domain/snapshot-file.ts";
-import { COMPARTMENTS, domainPath } from "../../../core/store/format/layout.ts";
+import { readCommit, type Commit } from "../../../core/store/domain/snapshot-file.ts";
+import { readableOr } from "../../../core/store/format/findings.ts";
+import { COMPARTMENTS, domainPath, snapshotPath } from "../../../core/store/format/layout.ts";
 import { keysInTree } from "../../../core/tree/format/named-keys.ts";
 import type { ArtifactKey } from "../../../verify/crypto/hash.ts";
 import { AslError } from "../../../verify/errors.ts";
@@ -68,7 +70,7 @@ export async function planGc(
   }
 
   const [needed, doomed] = [new Set<ArtifactKey>(), new Set<ArtifactKey>()];
-  for (const { key, slices, compartment } of keptEntries(open, keys, oldestKept)) {
+  for (const { key, slices, compartment } of keptEntries(registry.home, open, keys, oldestKept)) {
     for (const { block } of slices) (compartment === "data" && dead.has(key) ? doomed : needed).add(block);
     await progress.breathe();
   }
@@ -147,6 +149,7 @@ export function* neededKeys(
 
 /** The entries of each segment of each kept snapshot, those that a later segment replaces too. */
 function* keptEntries(
+  home: Home,
   { store }: OpenDomain,
   keys: DataKeys,
   oldestKept: number,
@@ -155,8 +158,13 @@ function* keptEntries(
   const seen = new Set(replacedSegments(store.snapshot.body, store.records));
   // Snapshots before a repack are read through the index that it wrote.
   const first = Math.max(oldestKept, repackedIn(store.snapshot.body, store.records).snapshot);
+  const { lost } = readInventory(home);
   for (let number = first; number <= store.snapshot.body.number; number++) {
-    const { segments } = readCommit(store.folder, store.id, number).snapshot.body;
+    const read = (): Commit => readCommit(store.folder, store.id, number);
+    const isAccepted = lost.includes(home.pathOf(join(store.folder, snapshotPath(number))));
+    const commit = isAccepted ? readableOr(read) : read();
+    if (!commit) continue;
+    const { segments } = commit.snapshot.body;
     for (const compartment of COMPARTMENTS) {
       for (const id of segments[compartment].filter((one) => !seen.has(one))) {
         seen.add(id);

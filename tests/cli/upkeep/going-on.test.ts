@@ -1,5 +1,6 @@
 /** What a home does once a loss is accepted, or after a recovery without data. */
 import { expect, test } from "vitest";
+import { prepareAcceptLoss } from "../../../ceremonies/upkeep/accept-loss.ts";
 import { keyOf } from "../../../verify/crypto/hash.ts";
 import { attempt } from "../../crash/in-process.ts";
 import { preparedWorld, rescue, restored, World } from "../sharing/world.ts";
@@ -115,4 +116,24 @@ test("left-out data holds up forgetting until its loss is accepted, and an audit
   const { error } = await attempt("--home again audit --repair --from safe");
   expect(error.code).toBe("audit.damage");
   expect(error.facts.affected).toMatchObject([{ receipt: world.ids.first, path: "deed.txt" }]);
+});
+
+test("a lost snapshot holds up gc only until its loss is accepted", async () => {
+  const world = await rescued();
+  world.lose(world.files("n").find((path) => path.endsWith("0000000002.snap")));
+  await world.fails("n gc", "invalid", "snapshot.missing");
+  await world.all("n audit --repair --accept-loss", "n gc --orphans");
+  expect(await restored(world, "n", world.ids.first, "will.txt")).toBe("the will");
+});
+
+test("an error of the program is not accepted as a loss", async () => {
+  const world = await rescued();
+  const findings = [{ file: world.ids.data[0], code: "internal.bug", problem: "internal error" }];
+  const before = world.state();
+  const accepting = world.inside("n", async (session) => prepareAcceptLoss(session, { findings }));
+  await expect(accepting).rejects.toMatchObject({
+    code: "internal.bug",
+    message: `${findings[0].file}: internal error`,
+  });
+  expect(world.state()).toEqual(before);
 });

@@ -5,7 +5,7 @@ import { signObject } from "../../core/crypto/sign-object.ts";
 import type { Home } from "../../core/host/home/home.ts";
 import { beginTransaction } from "../../core/host/keys/domain-writer.ts";
 import { principalSigner, withDataKeyInForce, type DomainSecrets } from "../../core/host/keys/secrets.ts";
-import { changeInventory, gapsName } from "../../core/host/records/inventory.ts";
+import { changeInventory, currentDams, gapsName } from "../../core/host/records/inventory.ts";
 import { readStored } from "../../core/host/records/registry.ts";
 import { withRegistry } from "../../core/host/upkeep/expected.ts";
 import { amountOfFiles, type Progress } from "../../core/progress.ts";
@@ -262,7 +262,9 @@ async function withTransaction<T>(
   use: (transaction: Transaction) => Promise<T>,
 ): Promise<T> {
   const domain = withRegistry(home, (registry) => registry?.domains.find(({ id }) => id === secrets.id));
-  const transaction = beginTransaction(home, withDataKeyInForce(secrets, domain?.chain.dams ?? []));
+  // Without DAMs to go by, the last data key is used, which no rotation has retired.
+  const dams = (domain && readableOr(() => currentDams(home, domain))) ?? [];
+  const transaction = beginTransaction(home, withDataKeyInForce(secrets, dams));
   try {
     return await use(transaction);
   } finally {

@@ -19,7 +19,7 @@ import type { MarkType } from "../../store/format/log.ts";
 import { MARKS_RECORD, sealSubject } from "../../store/format/marks.ts";
 import { requireReadableSize } from "../home/documents.ts";
 import type { Home } from "../home/home.ts";
-import { readInventory, requireNotBehind } from "../records/inventory.ts";
+import { currentDams, readInventory, requireNotBehind } from "../records/inventory.ts";
 import type { LocalDomain } from "../records/registry.ts";
 import {
   heldSigner,
@@ -57,7 +57,7 @@ export class DomainWriter {
     const writer = new DomainWriter(
       home,
       secrets,
-      seen?.chain ?? { rootSets: [], certificates: [], dams: [] },
+      seen ? { ...seen.chain, dams: currentDams(home, seen) } : { rootSets: [], certificates: [], dams: [] },
     );
     if (writer.lastSnapshot?.hash !== reviewed) {
       await writer.transaction.close();

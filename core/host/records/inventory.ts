@@ -200,3 +200,11 @@ export function requireNotBehind({ domains }: Inventory, id: DomainId, snapshot:
     "run `asl audit --repair --from` a newer backup; if there is none, `asl audit --repair --accept-loss` goes on from here",
   );
 }
+
+/** A delegated domain's DAMs come from its authority's record. If that is behind, they may name retired keys. */
+export function currentDams(home: Home, { chain, member }: LocalDomain): LocalDomain["chain"]["dams"] {
+  const authority = member?.relation === "delegated" && chain.rootSets[0]?.body.domain;
+  if (authority)
+    requireNotBehind(readInventory(home), authority, lastSnapshotNumber(home.domainFolder(authority)));
+  return chain.dams;
+}

@@ -13,7 +13,7 @@ import { Cli } from "../../../cli/run/context.ts";
 import { takeLock } from "../../../core/store/disk/lock.ts";
 import { isUnder } from "../../../core/store/format/frame-cipher.ts";
 import { errorOfAsync } from "../../support/errors.ts";
-import { admitNode, asl, errorOfCommand, genesis, H, N, run, scene, TRUST } from "./scenes.ts";
+import { admitNode, asl, errorOfCommand, genesis, H, N, refuses, run, scene, TRUST } from "./scenes.ts";
 
 const inSession = (options, use, stop = new AbortController()) =>
   new Cli(options, stop.signal).withSession(use);
@@ -154,6 +154,31 @@ describe("a command that fails after it wrote the vault", () => {
     await asl(`${H} rotate principal --passphrase-file d --dry-run`);
     expect(aftermath).toContain("may be in force");
   });
+});
+
+it("an authority that has fallen behind a rotation lets nothing go under the retired data key", async () => {
+  await genesis();
+  await asl(`${H} put a`);
+  const [authority, retired] = await inSession({ home: "host" }, async (session) => {
+    const registry = session.read();
+    const { dataKeys } = await session.keyring.secretsOf(registry.domain().id);
+    return [registry.authority.store().folder, dataKeys.map((key) => Buffer.from(key))];
+  });
+  const underRetired = () =>
+    scene
+      .files("host/domains")
+      .filter((path) => path.endsWith(".seg") && isUnder(fs.readFileSync(path), retired));
+  scene.copy(authority, "earlier");
+  await asl(`${H} rotate domain --domain personal`);
+  fs.rmSync(authority, { recursive: true });
+  scene.copy("earlier", authority);
+  await refuses(`${H} put b`, "invalid", "domain.behind");
+
+  const [segment] = underRetired();
+  for (const path of [segment, `${segment}.par`]) fs.rmSync(path);
+  const { facts } = await errorOfCommand(`${H} audit --repair`);
+  expect(facts.repairs.map(({ file }) => file)).toContain(segment);
+  expect(underRetired()).toEqual([]);
 });
 
 it("an audit finds a root in force missing, although an old copy of it is among the retired", async () => {

@@ -6,6 +6,7 @@ import { checkProgram } from "../../core/pel/check.ts";
 import { ALL_INPUTS, writtenProgram } from "../../core/pel/pipeline.ts";
 import type { Program } from "../../core/pel/program.ts";
 import type { Progress } from "../../core/progress.ts";
+import { readableOr } from "../../core/store/format/findings.ts";
 import { treeOfFiles } from "../../core/tree/format/assemble.ts";
 import { hashOnlySink } from "../../core/tree/format/hash-sink.ts";
 import type { Time } from "../../verify/codec/time.ts";
@@ -96,6 +97,8 @@ export async function completeRequest(
     );
   clearHashes(written);
   addRecipients(written, recipients);
+  if (wasPacked(bundle, files, read()) && !keepsParcel(read()))
+    throw lost(`${bundle.shown(PROGRAM_FILE)} has lost the parcel's inputs, or its outputs`);
   // A program whose writer left out the paths has no hashes either, and gets its own error.
   if (bringsParcel(read()) && read().inputs.some(({ tree, sha256 }) => tree ?? sha256))
     requireSoundParcel(bundle, files, trust);
@@ -149,6 +152,25 @@ const lost = (problem: string): Error =>
 
 function requireKept(bundle: Bundle, path: string): void {
   if (isBlank(documentIn(bundle, path, ""))) throw lost(`${bundle.shown(path)} is missing or empty`);
+}
+
+/** Plain files may have the names of a parcel's, but then they were never signed, or the program or manifest has their paths. */
+function wasPacked(bundle: Bundle, files: ListedFile[], { inputs }: Program): boolean {
+  const named = new Set(inputs.map(({ path }) => path));
+  const packed = files.filter(({ path }) => parcelFileHash(path) && !named.has(path));
+  if (packed.length === 0) return false;
+  const earlier = readableOr(() => manifestIn(bundle));
+  return earlier ? !packed.some(({ path }) => earlier.inputFiles?.has(path)) : bundle.has(SIGNATURE_FILE);
+}
+
+/** Only the program has the keys of a parcel's inputs. With paths in their place, the host would store it unopened. */
+function keepsParcel(program: Program): boolean {
+  const needsOutput = PROGRAM_TYPES.rescue.includes(program.pelProgramType);
+  return (
+    bringsParcel(program) &&
+    program.inputs.every(({ tree, sha256 }) => tree ?? sha256) &&
+    (program.outputs.length > 0 || !needsOutput)
+  );
 }
 
 /** Nobody edits a parcel. To sign a changed one would replace the signature and the parity with which a host can still run it. */

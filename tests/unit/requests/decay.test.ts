@@ -75,8 +75,14 @@ test("signing changes nothing of a packed request that no host could then open",
   const write = (files) => (top) =>
     Object.entries(files).forEach(([path, text]) => scene.write({ [`${top}/${path}`]: text }));
   const cut = (top) => scene.edit(`${top}/manifest.yaml`, (text) => text.replace(/^signing:.*/ms, ""));
+  const cutProgram = (rest) => (top) =>
+    scene.edit(`${top}/pel-program.yaml`, (text) => text.replace(rest, ""));
   const cases = [
     [write({ "pel-program.yaml": "" })],
+    [write({ "pel-program.yaml": "pel_version: 0.1\noperators: [ingest]\n" })],
+    [cutProgram(/^inputs:.*/ms)],
+    [cutProgram(/^ +tree:.*/ms)],
+    [cutProgram(/^outputs:.*/ms)],
     [write({ "pel-program.yaml": "", "input-artifacts/extra": "x" })],
     [remove("manifest.yaml")],
     [remove("input-artifacts/index")],
@@ -98,6 +104,18 @@ test("signing changes nothing of a packed request that no host could then open",
     expect(stored()).toEqual(before);
   }
   expect((await asl(`${H} process usb0`)).outcome).toBe("COMPLETE");
+});
+
+test("plain files that are named like a parcel's can be signed, and signed again", async () => {
+  await genesis();
+  const name = `index/${"a".repeat(64)}.seg`;
+  for (const [at, path] of [".", ".", name, name].entries()) {
+    scene.write({
+      "usb/REQUEST/pel-program.yaml": `pel_version: 0.1\ninputs: [{ name: kept, path: ${path} }]\noperators: [ingest]\n`,
+      [`usb/REQUEST/input-artifacts/${name}`]: `edit ${at}`,
+    });
+    expect(await asl(`request sign usb ${TRUST}`)).toMatchObject({ added: false });
+  }
 });
 
 test("the parity of an earlier request does not bring that request back", async () => {

@@ -1,4 +1,6 @@
 /** What the entries of asl and asl-gateway share. */
+import { writeFileSync } from "node:fs";
+import { Duplex, type Writable } from "node:stream";
 import type { Command, CommanderError } from "commander";
 import { asAslError, systemCode } from "../../core/errors.ts";
 import { usage } from "../../verify/errors.ts";
@@ -12,8 +14,26 @@ export function stopSignal(): AbortSignal {
   return controller.signal;
 }
 
+/**
+ * To a file, Node takes a write that a full disk has cut short for a whole one, and to a disk it writes nothing at all.
+ * A pipe or a terminal is a `Duplex`, and loses nothing.
+ */
+function writeWhole(stream: Writable, descriptor: number): void {
+  if (stream instanceof Duplex) return;
+  stream._write = (bytes: Buffer, _encoding, done): void => {
+    try {
+      writeFileSync(descriptor, bytes);
+    } catch (error) {
+      return done(error as Error);
+    }
+    done();
+  };
+}
+
 /** When a reader such as `head` leaves, the command goes on to its own exit code. Any other error has lost the result. */
 export function exitWhenStdoutFails(): void {
+  writeWhole(process.stdout, 1);
+  writeWhole(process.stderr, 2);
   process.stdout.on("error", (error) => {
     if (systemCode(error) === "EPIPE") return;
     new Output(false).error(asAslError(error));

@@ -48,6 +48,16 @@ describe.runIf(isRoot && fs.existsSync("/dev/loop-control"))("with mounts and de
     expect(scene.ok("--home host put -").size).toBe(scene.bytes("disk").length);
   });
 
+  test("a disk that is stdout gets the bytes", () => {
+    const scene = hostScene();
+    const { key } = scene.ok("--home host put papers/deed.txt");
+    shell(scene, "truncate -s 1M disk");
+    const device = attached(scene, "disk");
+    scene.program = ["sh", "-c", `"$@" > ${device}`, "sh", ...scene.program];
+    expect(scene.run(`--home host get ${key}`).status).toBe(0);
+    expect(fs.readFileSync(device).indexOf(scene.bytes("papers/deed.txt"))).toBe(0);
+  });
+
   test("a device is read-only while it is read, and as it was afterwards", async () => {
     const scene = hostScene();
     shell(scene, "truncate -s 1T disk");

@@ -40,6 +40,15 @@ describe("put and get", () => {
     scene.refuses("--home host put -", 2, "io.is-a-folder");
   });
 
+  it("fail if stdout is a file that takes only a part of the last write", () => {
+    const scene = hostScene();
+    scene.write({ long: randomBytes(5000) });
+    const { key } = scene.ok("--home host put long");
+    scene.program = ["sh", "-c", 'ulimit -f 1; "$@" > copy', "sh", ...scene.program];
+    const { status, stderr } = scene.run(`--home host get ${key}`);
+    expect({ status, stderr }).toEqual({ status: 1, stderr: expect.stringMatching(/^error: .*\[io\./) });
+  });
+
   it("read the authority's own domain with no passphrase", () => {
     const scene = hostScene();
     const locked = { env: { ASL_PASSPHRASE_FILE: "" } };

@@ -7,6 +7,7 @@ import { displacedVault } from "../../core/host/home/vault-sums.ts";
 import { filesInCustody } from "../../core/host/keys/root-files.ts";
 import { areCurrent } from "../../core/host/keys/secrets.ts";
 import { absentData, absentFiles, type AbsentData } from "../../core/host/records/absent-data.ts";
+import { excusedBlocks } from "../../core/host/records/holdings.ts";
 import { isKnownKeyFile, readInventory } from "../../core/host/records/inventory.ts";
 import { readStored, Registry } from "../../core/host/records/registry.ts";
 import { holdsAnything } from "../../core/host/upkeep/expected.ts";
@@ -225,7 +226,8 @@ async function auditDomain(
     dams.set(key, dam);
     requireSnapshotSigner(snapshot, dam);
   };
-  const { counts, findings } = await auditStore(store, keys, session.progress, checkSigners, hashed);
+  const excused = readableOr(() => excusedBlocks(store));
+  const { counts, findings } = await auditStore(store, keys, session.progress, checkSigners, hashed, excused);
   findings.push(...unindexedRecords(store));
   audit.findings.push(...findings);
   const lost = new Set(findings.flatMap(({ artifacts }) => artifacts));

@@ -162,9 +162,13 @@ class Mender {
     const writer = this.#transaction.writerOf(compartment);
     const { records } = this.#transaction;
     const givenUp = compartment === "data" ? (["freed", "evicted"] as const) : [];
+    // The audit names an evicted block once its host has lost it.
+    const suspects = new Set(this.#repair.suspects);
     const settled = new Set([
       ...idsIn(this.#folder, "block"),
-      ...givenUp.flatMap((absence) => readableOr(() => listedAs(absence, this.#base, records)) ?? []),
+      ...givenUp
+        .flatMap((absence) => readableOr(() => listedAs(absence, this.#base, records)) ?? [])
+        .filter((block) => !suspects.has(this.#fileStore.name("block", block))),
     ]);
     for (const entry of writer.entries()) {
       const gone = entry.slices.filter(({ block }) => !settled.has(block));

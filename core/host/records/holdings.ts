@@ -11,6 +11,9 @@ import { LIMITS } from "../../limits.ts";
 import { exists } from "../../store/disk/disk.ts";
 import { canHeal } from "../../store/disk/parity-file.ts";
 import { damageOf } from "../../store/disk/stored-files.ts";
+import type { Absence } from "../../store/domain/absent-blocks.ts";
+import type { DomainStore } from "../../store/domain/domain-store.ts";
+import { readableOr } from "../../store/format/findings.ts";
 import type { Home } from "../home/home.ts";
 import { readRecord, type LocalDomain } from "./registry.ts";
 
@@ -47,6 +50,16 @@ export const holdingRecord = (domain: DomainId): string => `holding:${domain}`;
 export function holdingOf(keeper: LocalDomain, domain: DomainId): Holding {
   const recorded = readRecord(keeper.store(), holdingRecord(domain), holding);
   return recorded ?? { domain, serial: 0, held: [], returned: [], damaged: [] };
+}
+
+/** The blocks whose absence is no loss. An evicted one that the host's last account lacks is not among them. */
+export function excusedBlocks(store: DomainStore): Map<ArtifactKey, Absence> {
+  const absent = store.absentBlocks();
+  const account = readableOr(() => readRecord(store, holdingRecord(store.id), holding));
+  if (!account) return absent;
+  const kept = new Set([...account.held, ...account.returned].map(({ id }) => id));
+  for (const id of account.damaged) kept.delete(id);
+  return new Map([...absent].filter(([id, absence]) => absence === "freed" || kept.has(id)));
 }
 
 /** A new lease can lengthen what the host has signed for, and cannot shorten it. */

@@ -14,7 +14,7 @@ import { isDamage, readableOr } from "../../store/format/findings.ts";
 import { domainPath, snapshotPath, type FileKind } from "../../store/format/layout.ts";
 import { CUSTODY_FOLDER, Home } from "../home/home.ts";
 import { absentFiles } from "../records/absent-data.ts";
-import { heldPath, holdingOf } from "../records/holdings.ts";
+import { excusedBlocks, heldPath, holdingOf } from "../records/holdings.ts";
 import { hasParity, readInventory, type Inventory } from "../records/inventory.ts";
 import { depositorsOf, leaseKeeper } from "../records/newcomers.ts";
 import { Registry } from "../records/registry.ts";
@@ -63,7 +63,7 @@ function filesOfStore(
   const givenUp = readableOr(
     () =>
       new Set([
-        ...store.absentBlocks().keys(),
+        ...excusedBlocks(store).keys(),
         ...replacedSegments(snapshot.body, store.records),
         ...repackedIn(snapshot.body, store.records).segments,
       ]),

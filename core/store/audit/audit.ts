@@ -69,7 +69,7 @@ function checkSegment(
 
 /**
  * `checkSigners` throws for a snapshot that is not signed as it should be. By default any key will do.
- * `hashed` is what `hashBlocksDuring` gave.
+ * `hashed` is what `hashBlocksDuring` gave. `excused` are the blocks that need not be on the disk.
  */
 export async function auditStore(
   store: DomainStore,
@@ -77,6 +77,7 @@ export async function auditStore(
   progress: Progress,
   checkSigners: (snapshot: SignedSnapshot) => void = requireSigned,
   hashed: ReadonlySet<string> = new Set(),
+  excused: ReadonlyMap<ArtifactKey, Absence> | undefined = readableOr(() => store.absentBlocks()),
 ): Promise<{ counts: typeof NO_COUNTS; findings: Finding[] }> {
   const findings = new Findings();
   const fileStore = domainFileStore(store.folder);
@@ -106,7 +107,7 @@ export async function auditStore(
 
   const present = idsIn(store.folder, "block");
   counts.blocks = present.length;
-  const absent = readableOr(() => store.absentBlocks()) ?? new Map<ArtifactKey, Absence>();
+  const absent = new Map(excused);
   for (const id of present) absent.delete(id);
   for (const absence of absent.values()) counts[absence]++;
 

@@ -183,7 +183,10 @@ describe("courtesy storage", () => {
       restored: [world.ids[1]],
       missing: [world.ids[0]],
     });
-    expect(await world.warnings("guest audit")).toContain("evicted 1 block that no host is known to hold");
+    await world.fails("guest status", "invalid", "home.damaged");
+    const { facts } = await world.fails("guest audit", "invalid", "audit.damage", /last-audit/);
+    expect(facts.findings).toMatchObject([{ code: "block.missing", artifacts: [expect.any(String)] }]);
+    expect(facts.warnings.join()).toContain("evicted 1 block that no host is known to hold");
     await world.all("guest mirror disk", "attic mirror disk", "attic mirror spare --serve");
     await world.do("guest audit --repair --from spare");
     expect((await world.do("guest courtesy status")).missing).toEqual([]);

@@ -271,6 +271,38 @@ it("names the synced files that damage affects, and gets them again", async () =
   expect(await restored(world, "laptop", world.ids.deed, "deed.txt")).toBe(DEED);
 });
 
+it("takes a lost file again from a medium that it has read before", async () => {
+  const world = await machines();
+  const key = await world.put("desk", "a letter");
+  const before = world.blocks("laptop");
+  await world.all("desk sync usb.tar", "laptop sync usb.tar");
+  world.lose(world.blocks("laptop").find((path) => !before.includes(path) && world.bytes(path)[10] === 1));
+  expect((await world.do("laptop sync usb.tar")).taken).toEqual([key]);
+  expect(await world.get("laptop", key)).toBe("a letter");
+});
+
+it("gets an evicted file again that its host has lost", async () => {
+  const world = await machines();
+  const trust = "--trust trust.yaml";
+  const key = await world.put("laptop", "a letter");
+  const [{ id }] = (await world.do("laptop courtesy status")).blocks.toSorted((a, b) => a.size - b.size);
+  const ask = (order, medium) =>
+    world.all(
+      `laptop ${order} ${trust} --to ${medium}`,
+      `desk process ${medium}${medium === "application" ? " --decision full" : ""}`,
+      `laptop accept ${medium} ${trust}`,
+    );
+  await world.all("laptop sync usb", "desk sync usb", "desk trust export trust.yaml");
+  await ask("request admission", "application");
+  await ask(`courtesy store --block ${id}`, "store");
+  await world.do("laptop courtesy evict");
+  world.lose(world.blocks("desk/courtesy")[0]);
+  await ask("courtesy check", "check");
+  await world.all("laptop sync usb", "desk sync usb", "laptop sync usb");
+  expect(await world.get("laptop", key)).toBe("a letter");
+  await world.do("laptop audit --repair");
+});
+
 it("gets a single file again that was lost with its index", async () => {
   const world = await machines();
   const stored = () => world.files("laptop").filter((path) => /\.(blk|seg)$/.test(path));
@@ -401,7 +433,7 @@ it("retires a machine whose domain the host has revoked, and adds none", async (
 it("sends a capture as one item, and reports what had no room", async () => {
   const world = await machines();
   world.write({ input: "read by a command" });
-  await world.do("laptop capture --input input -- true");
+  const { receipt } = await world.do("laptop capture --input input -- true");
   const usb = folderMedium("usb");
   const full = Object.assign(Object.create(usb), {
     requireRoom: async (bytes) => bytes > 0 && Promise.reject(refused("io.no-room", "full")),
@@ -415,4 +447,8 @@ it("sends a capture as one item, and reports what had no room", async () => {
   expect((await world.do("laptop sync usb")).sent).toHaveLength(1);
   await world.do("desk sync usb");
   expect(await world.get("desk", keyOf("read by a command"))).toBe("read by a command");
+
+  await world.do(`laptop forget ${receipt}`);
+  const key = await world.put("laptop", "read by a command");
+  expect((await world.do("laptop sync usb")).sent).toEqual([key]);
 });

@@ -4,6 +4,7 @@ import { toCbor } from "../../../core/codec/buffers.ts";
 import { decryptWith, encryptTo, type AgeIdentity } from "../../../core/crypto/age.ts";
 import { readEdge } from "../../../core/graph/graph.ts";
 import type { DomainWriter } from "../../../core/host/keys/domain-writer.ts";
+import { excusedBlocks } from "../../../core/host/records/holdings.ts";
 import { acceptedLosses } from "../../../core/host/records/inventory.ts";
 import { receiptsIn, receiptsOn, valuesOf } from "../../../core/host/records/receipt-log.ts";
 import type { LocalDomain, Registry } from "../../../core/host/records/registry.ts";
@@ -88,11 +89,9 @@ function looseArtifacts(
     ({ receipt }) => receipt,
   );
   const own = signed.filter(({ target }) => target === id);
-  const covered = new Set(
-    own
-      .filter((one) => ranGivenProgram(one) || one.ceremony === "sync")
-      .map((one) => (one.domain === id ? one.snapshotNumber + 1 : one.targetSnapshot?.number)),
-  );
+  const commitOf = (one: Receipt): number | undefined =>
+    one.domain === id ? one.snapshotNumber + 1 : one.targetSnapshot?.number;
+  const covered = new Set(own.filter((one) => ranGivenProgram(one) || one.ceremony === "sync").map(commitOf));
   const added = new Map<number, number>();
   for (let number = Math.max(after, 1) + 1; number <= snapshot.body.number; number++) {
     if (covered.has(number)) continue;
@@ -104,10 +103,11 @@ function looseArtifacts(
   const [first] = added.keys();
   if (!first) return { found: [], unread: [] };
   // These commit their inputs as `asl put` does, which adds one file and nothing else.
-  const named = new Set(
-    own.flatMap((one) =>
-      ["capture", "migrate"].includes(one.ceremony) ? one.inputs.map(({ key }) => key) : [],
-    ),
+  // An input that was stored after its receipt, which may be forgotten, was put.
+  const namedAt = new Map(
+    own
+      .filter(({ ceremony }) => ["capture", "migrate"].includes(ceremony))
+      .flatMap((one) => one.inputs.map(({ key }) => [key, commitOf(one) ?? Infinity] as const)),
   );
   const unread: ArtifactKey[] = [];
   const looseIn = (entry: IndexEntry): ArtifactKey[] => {
@@ -117,7 +117,7 @@ function looseArtifacts(
     const edge = isEdge ? readableOr(() => readEdge(open.data, entry)) : undefined;
     if (isEdge && !edge) unread.push(key);
     if (edge?.edgeType === "imported_from") return edge.to;
-    const isPut = tag === "data" && added.get(since) === 1 && !named.has(key);
+    const isPut = tag === "data" && added.get(since) === 1 && since > (namedAt.get(key) ?? 0);
     return isPut || tag === "receipt-file" ? [key] : [];
   };
   const earlier = at(first - 1)?.segments.data ?? [];
@@ -134,7 +134,7 @@ function looseArtifacts(
 /** A listing is stored after all that it names, so it stands for that too, until a block is lost or a part can be freed. */
 function holdingIn({ store, data, marks }: OpenDomain): (part: Part) => Holding {
   const onDisk = new Set(idsIn(store.folder, "block"));
-  const absent = store.absentBlocks();
+  const absent = excusedBlocks(store);
   const isIntact =
     [...blocksIn(store.log()).blocks].every((block) => onDisk.has(block) || absent.has(block)) &&
     ![...marks.all().values()].some(({ tombstoned }) => tombstoned);

@@ -266,6 +266,10 @@ async function prepareTaking(session: Session, options: SyncOptions, checked: Ch
     await writeReports(writer, stock, reports);
     return [toRecord("machines", machinesRecord, { machines })];
   };
+  // To take again what was lost since the last sync leaves the report as it was.
+  const changed =
+    arrivals.length > 0 ||
+    !saySame({ machines, reports }, { machines: machinesOf(domain), reports: stock.reports });
   const publishes = [...changes.values()].includes("publish");
   const outcome = {
     facts: { domain: domain.name, taken, waiting, notes, marks: Object.fromEntries(changes) },
@@ -291,7 +295,7 @@ async function prepareTaking(session: Session, options: SyncOptions, checked: Ch
       withSyncPacks(medium, folders, (packs) => copyParts(packs, hashOnlySink(), arrivals, progress)),
     into: domain,
     attach: false,
-    work: !saySame({ machines, reports }, { machines: machinesOf(domain), reports: stock.reports }) && record,
+    work: changed && record,
     result: {
       ...outcome,
       summary: `Took ${describeEntries(arrivals)} from ${medium.label}.`,

@@ -5,7 +5,7 @@ import type { FileStore } from "../format/artifacts.ts";
 import { readContents, type Origin, type Piece } from "../format/block.ts";
 import { readableOr } from "../format/findings.ts";
 import type { DataKeys } from "../format/frame-cipher.ts";
-import type { IndexEntry } from "../format/index-entry.ts";
+import type { IndexEntry, Slice } from "../format/index-entry.ts";
 import type { CompartmentName } from "../format/layout.ts";
 import { Segment } from "../format/segment.ts";
 
@@ -22,9 +22,13 @@ function entryOf(found: Part[]): IndexEntry | undefined {
   }
   const last = parts.at(-1);
   if (!last?.key) return undefined;
-  const slices = parts.flatMap(({ block, offset, length }) =>
-    length > 0 ? [{ block, offset, length }] : [],
-  );
+  const slices: Slice[] = [];
+  for (const { block, offset, length } of parts) {
+    const before = slices.at(-1);
+    // Two blocks may each list a part of one shared slice, and a part may be too short for a slice of its own.
+    if (before?.block === block && before.offset + before.length === offset) before.length += length;
+    else if (length > 0) slices.push({ block, offset, length });
+  }
   return {
     key: last.key,
     size,

@@ -68,11 +68,9 @@ async function expectStored(domain, { key }, bytes) {
   expect(key).toBe(keyOf(bytes));
   expect((await readAll(store.data(domain.keys), key)).equals(bytes)).toBe(true);
   expect((await auditStore(store, domain.keys, new Progress())).findings).toEqual([]);
-  expect(
-    [
-      ...entriesInBlocks(domainFileStore(domain.folder), "data", domain.keys, idsIn(domain.folder, "block")),
-    ].map((entry) => entry.key),
-  ).toContain(key);
+  expect([
+    ...entriesInBlocks(domainFileStore(domain.folder), "data", domain.keys, idsIn(domain.folder, "block")),
+  ]).toContainEqual(store.data(domain.keys).find(key));
 }
 
 async function runRepack(domain, { forget, reencrypt = false }) {
@@ -166,6 +164,13 @@ test("a dying disk: later runs add to the first, until a weak sector reads too",
   expect([whole.problem, disk.readTwice]).toEqual([undefined, []]);
   await expectStored(domain, whole, disk.bytes);
   expect(roomOf(domain)).toBeLessThan(30 + 3 * 4);
+});
+
+test("a save point near the end of a stored part leaves blocks from which the index can be rebuilt", async () => {
+  const [domain, disk] = [newDomain(), new DyingDisk(noise(34 * MiB))];
+  expect(await errorOfAsync(rescue(domain, disk, { stopAt: 16 * MiB + 1 }))).toBe("operator.interrupted");
+  // With `crashes`, a save point is always due.
+  await expectStored(domain, await rescue(domain, disk, { crashes: true }), disk.bytes);
 });
 
 test("a device that goes away is kept up to there, and goes on when it is back", async () => {

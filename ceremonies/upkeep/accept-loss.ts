@@ -19,7 +19,9 @@ import { BACKUP_RECORD } from "../../core/host/upkeep/backup-state.ts";
 import { holdsAnything } from "../../core/host/upkeep/expected.ts";
 import { lossName } from "../../core/host/upkeep/survey.ts";
 import { exists, makeFolder, moveDurably, removeTree, writeDurably } from "../../core/store/disk/disk.ts";
+import { domainFileStore } from "../../core/store/disk/stored-files.ts";
 import { DomainStore } from "../../core/store/domain/domain-store.ts";
+import { isRotten } from "../../core/store/domain/mend-files.ts";
 import { lastSnapshotNumber } from "../../core/store/domain/snapshot-file.ts";
 import { readableOr, type Finding } from "../../core/store/format/findings.ts";
 import { document, set } from "../../verify/codec/schema-containers.ts";
@@ -35,7 +37,7 @@ import { unlistedFiles } from "../sharing/courtesy/record-holding.ts";
 import { describeAffected } from "./audit-affected.ts";
 import { auditHome } from "./audit.ts";
 import { revertRecords } from "./repair-artifacts.ts";
-import { lostRecords, type LostRecord } from "./repair-records.ts";
+import { lostRecords, recordsInBlocks, type LostRecord } from "./repair-records.ts";
 import type { Repair } from "./repair.ts";
 
 const losses = document("asl.losses", 1, { files: set(text()), records: set(text()) });
@@ -47,19 +49,30 @@ const NOTHING_ACCEPTED = "What could be repaired was. Nothing was accepted as lo
 const isVital = ({ name, earlier }: LostRecord): boolean =>
   name === "chain" || name === "policy" || (name === "members" && !earlier);
 
-function lostRecordsOf(home: Home, id: DomainId, findings: Finding[]): LostRecord[] {
+interface DomainLosses {
+  id: DomainId;
+  records: LostRecord[];
+  /** Lost segments of records. A repair signs nothing in a domain that is behind, so their index is still to be rebuilt. */
+  segments: string[];
+}
+
+function lossesOf(home: Home, id: DomainId, findings: Finding[]): DomainLosses {
   const folder = home.domainFolder(id);
   using store = DomainStore.exists(folder) ? readableOr(() => DomainStore.open(folder, id)) : undefined;
-  if (!store) return [];
+  if (!store) return { id, records: [], segments: [] };
   // Shares may have been replaced because they leaked. An earlier account of the domain's courtesy host may list
   // blocks that the host has since deleted, and an eviction would go by it.
   const neverEarlier = [BACKUP_RECORD, holdingRecord(id)];
-  const lost = lostRecords(store);
   const isBehind = findings.some(({ file, code }) => file === folder && code === "domain.behind");
+  const segments = store.snapshot.body.segments.records
+    .map((segment) => domainFileStore(folder).name("segment", segment))
+    .filter((file) => isBehind && readableOr(() => isRotten(file)));
+  const lost = lostRecords(store, segments.length > 0 ? recordsInBlocks(store) : undefined);
   const dropped = neverEarlier.filter(
     (name) => lost.some((one) => one.name === name) || (isBehind && store.snapshot.body.records.has(name)),
   );
-  return [...lost.filter(({ name }) => !dropped.includes(name)), ...dropped.map((name) => ({ name }))];
+  const others = lost.filter(({ name }) => !dropped.includes(name));
+  return { id, records: [...others, ...dropped.map((name) => ({ name }))], segments };
 }
 
 function cannotGoOn(what: string): AslError {
@@ -137,7 +150,7 @@ export function prepareAcceptLoss(
   session: Session,
   { findings, affected, lacks, repairs }: Repair,
 ): Prepared {
-  const { home, keyring } = session;
+  const { home, keyring, progress } = session;
   const bug = findings.find(({ code }) => code === "internal.bug");
   if (bug) {
     const hint = "this is an error of the program, and the file may be sound";
@@ -145,7 +158,7 @@ export function prepareAcceptLoss(
   }
   if (findings.some(({ file }) => file === home.operatorVault))
     throw cannotGoOn("the keys in its operator vault");
-  const domains = home.domainIds().map((id) => ({ id, records: lostRecordsOf(home, id, findings) }));
+  const domains = home.domainIds().map((id) => lossesOf(home, id, findings));
   const records = domains.flatMap((one) => one.records);
   const vital = records.find(isVital);
   if (vital) throw cannotGoOn(`its ${vital.name} record`);
@@ -195,8 +208,13 @@ export function prepareAcceptLoss(
           [ISSUER_PREFIX, LEDGER_PREFIX].some((prefix) => name.startsWith(prefix));
         // Until the receipt's commit marks the issuing keys whose records go back, this marks them all.
         if (behind.length > 0 || records.some(isOfIssuer)) writeDurably(marker, "");
-        for (const { id, records: lost } of domains.filter((one) => one.records.length > 0))
-          await revertRecords(home, await keyring.secretsOf(id), lost);
+        for (const { id, records: lost, segments: suspects } of domains) {
+          if (lost.length + suspects.length === 0) continue;
+          await revertRecords(
+            { home, secrets: await keyring.secretsOf(id), suspects, copies: [], progress },
+            lost,
+          );
+        }
         setAsideUnlistedBlocks(session);
         const others = findings.filter((one) => !behind.includes(one)).map((one) => lossName(home, one));
         // The domain is whole again as of an older snapshot, and only its receipts tell of the later rescues.

@@ -67,7 +67,7 @@ class Mender {
     this.#fileStore = domainFileStore(this.#folder);
   }
 
-  async run(): Promise<void> {
+  async run(compartments: readonly CompartmentName[] = COMPARTMENTS): Promise<void> {
     const transaction = this.#transaction;
     // Otherwise a rebuilt index would take in what was forgotten.
     readableOr(() => removeGivenUp(this.#folder, this.#base, transaction.records));
@@ -79,7 +79,7 @@ class Mender {
       this.mends.push({ file, action: `set aside as ${basename(setAsidePath(file))}` });
     }
     const segments = rotten.filter((file) => file.endsWith(".seg"));
-    for (const compartment of COMPARTMENTS) {
+    for (const compartment of compartments) {
       await this.#reindex(compartment, segments.map(idOfFile));
       await this.#storeAgain(compartment);
     }
@@ -286,10 +286,15 @@ export function mendArtifacts(repair: DomainRepair): Promise<Mend[]> {
   });
 }
 
-/** Puts each record back to its earlier version, or drops it. The caller holds the home's lock. */
-export function revertRecords(home: Home, secrets: DomainSecrets, lost: LostRecord[]): Promise<void> {
-  return withTransaction(home, secrets, (transaction) => {
+/**
+ * Puts each record back to its earlier version, or drops it. If `suspects` has segments of records, the same commit
+ * rebuilds their index. The caller holds the home's lock.
+ */
+export function revertRecords(repair: DomainRepair, lost: LostRecord[]): Promise<void> {
+  return withTransaction(repair.home, repair.secrets, async (transaction) => {
+    const { base } = transaction;
     for (const { name, earlier } of lost) transaction.setRecord(name, earlier?.key ?? NO_KEY);
-    return commitRepair(transaction, secrets);
+    if (base && repair.suspects.length > 0) await new Mender(repair, transaction, base.body).run(["records"]);
+    if (transaction.base === base) await commitRepair(transaction, repair.secrets);
   });
 }

@@ -4,6 +4,9 @@ import { asBuffer, toCbor } from "../../core/codec/buffers.ts";
 import { Home } from "../../core/host/home/home.ts";
 import { DEFAULT_RULES, rules } from "../../core/host/records/rules.ts";
 import { LIMITS } from "../../core/limits.ts";
+import { entriesInBlocks } from "../../core/store/audit/reindex.ts";
+import { BlockReader } from "../../core/store/blocks/block-reader.ts";
+import { domainFileStore, idsIn } from "../../core/store/disk/stored-files.ts";
 import { DomainStore } from "../../core/store/domain/domain-store.ts";
 import type { ArtifactSource } from "../../core/store/format/artifacts.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
@@ -67,14 +70,30 @@ export interface LostRecord {
   earlier?: { key: ArtifactKey; snapshot: number };
 }
 
+/** The records that a rebuilt index would have, and that read. */
+export function recordsInBlocks({ folder, snapshot }: DomainStore): Set<ArtifactKey> {
+  const [fileStore, sound] = [domainFileStore(folder), new Set<ArtifactKey>()];
+  const reader = new BlockReader(fileStore, []);
+  try {
+    for (const { key, since, slices } of entriesInBlocks(fileStore, "records", [], idsIn(folder, "block"))) {
+      const pieces = readableOr(() => slices.flatMap((slice) => [...reader.read(slice)]));
+      if (pieces && since <= snapshot.body.number && keyOf(Buffer.concat(pieces)) === key) sound.add(key);
+    }
+  } finally {
+    reader.close();
+  }
+  return sound;
+}
+
 /**
  * The named records of the last snapshot that cannot be read. Of the marks record only the name counts: dropped, it would
  * hide every mark in the log until the next one is made.
  */
-export function lostRecords(store: DomainStore): LostRecord[] {
+export function lostRecords(store: DomainStore, inBlocks?: ReadonlySet<ArtifactKey>): LostRecord[] {
   const reads = (key: ArtifactKey): boolean =>
+    inBlocks?.has(key) ||
     readableOr(() => store.records.find(key) && store.records.readWhole(key, LIMITS.documentBytes)) !==
-    undefined;
+      undefined;
   const lost = new Map<string, LostRecord>();
   for (const [name, key] of store.snapshot.body.records)
     if (name !== MARKS_RECORD && !reads(key)) lost.set(name, { name });

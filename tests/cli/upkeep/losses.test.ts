@@ -40,6 +40,19 @@ test("a domain that was accepted as lost, and comes back behind, needs a new app
   expect(findings(scene, "audit --repair --from safe")).toEqual({ [personal]: "domain.behind" });
 });
 
+test("a domain that is behind and has lost its index keeps the records that its blocks hold", () => {
+  const scene = rescuedScene();
+  const authority = folderOf(scene, "authority");
+  scene.copy(authority, "earlier");
+  scene.ok(`${H} rescue papers/letters --yes`);
+  scene.remove(authority);
+  scene.copy("earlier", authority);
+  lose(scene, ...find(scene, /\.seg$/).filter((path) => path.startsWith(authority)));
+  const { review } = scene.ok(`${H} audit --repair --accept-loss --yes`);
+  expect(review.sections[0].rows.filter(({ label }) => label === "Record")).toEqual([]);
+  expect(scene.ok(`${H} audit`).warnings).toEqual([]);
+});
+
 test("a backup brings back the authority's own domain", () => {
   const scene = rescuedScene();
   scene.ok(`${H} backup safe --yes`);

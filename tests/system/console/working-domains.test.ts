@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { hostScene, PASSPHRASE } from "../support/cli.ts";
-import { openConsole } from "../support/console.ts";
+import { hostScene, PASSPHRASE } from "../../support/cli.ts";
+import { openConsole } from "../../support/console.ts";
 
 const PHRASE = "seven herons wade past the mill at dusk";
 

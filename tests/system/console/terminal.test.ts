@@ -1,8 +1,8 @@
 import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
-import { hostScene, PASSPHRASE, Scene } from "../support/cli.ts";
-import { BINARY, Terminal } from "./terminal.ts";
+import { hostScene, PASSPHRASE, Scene } from "../../support/cli.ts";
+import { BINARY, Terminal } from "../terminal.ts";
 
 const PHRASE = "seven herons fold the northern linen";
 const CONSOLE = ["--home", "host", "console", "--media", "media"];

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, it } from "vitest";
 
 it("decay in a home, a backup, a REQUEST, a RESPONSE, a SYNC or a mirror is healed or named", () => {
-  const script = join(import.meta.dirname, "../../decay/main.ts");
+  const script = join(import.meta.dirname, "../decay/main.ts");
   const { status, stdout, stderr } = spawnSync(process.execPath, [script, "--sample", "4", "--json"], {
     encoding: "utf8",
   });

@@ -2,8 +2,8 @@
 import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
-import { hostScene, PASSPHRASE } from "../support/cli.ts";
-import { Terminal } from "./terminal.ts";
+import { hostScene, PASSPHRASE } from "../../support/cli.ts";
+import { Terminal } from "../terminal.ts";
 
 function open(scene, command, env = {}) {
   const terminal = new Terminal(command.split(" "), { cwd: scene.dir, env: { ...scene.env, ...env } });

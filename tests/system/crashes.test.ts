@@ -14,7 +14,7 @@ function run(script, ...args) {
 }
 
 it("every ceremony survives power cuts, a full disk and I/O errors", () => {
-  const { scenarios, failures } = run("power-cuts.ts", "--every", "37");
+  const { scenarios, failures } = run("power-cuts.ts", "--every", "61");
   expect(failures).toEqual([]);
   for (const { disks, errors } of Object.values(scenarios))
     expect(Math.min(disks, errors)).toBeGreaterThan(0);

@@ -2,7 +2,7 @@
  * The one shape of every ceremony in which an issuing key signs: check, rehearse, review, sign, compare, commit,
  * write. What was signed leaves this process only after the commit, so the receipt log holds all of it.
  */
-import { join, resolve, sep } from "node:path";
+import { join, resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { requireNewFile, writeNewFile } from "../../bundles/media/room.ts";
 import type { PrivateKey } from "../../core/crypto/key-types.ts";
@@ -17,6 +17,7 @@ import {
 } from "../../core/host/records/issuers.ts";
 import { Ledger } from "../../core/host/records/ledger.ts";
 import type { StoredReceipt } from "../../core/host/records/receipt-log.ts";
+import { isInside } from "../../core/paths.ts";
 import { readableOr } from "../../core/store/format/findings.ts";
 import { count } from "../../verify/codec/text.ts";
 import { failed, refused, usage } from "../../verify/errors.ts";
@@ -140,9 +141,7 @@ function requireFreeDestination({ out, receipt }: Destination, isSeries: boolean
   if (out !== undefined) requireNewFile(isSeries ? resolve(out) : out);
   if (receipt !== undefined) requireNewFile(receipt);
   if (out === undefined || receipt === undefined) return;
-  const isIn = (path: string, folder: string): boolean =>
-    (resolve(path) + sep).startsWith(resolve(folder) + sep);
-  if (isIn(out, receipt) || (!isSeries && isIn(receipt, out)))
+  if (isInside(out, receipt) || (!isSeries && isInside(receipt, out)))
     throw usage("usage.wrong", `--out ${out} and --receipt ${receipt} cannot both be written`);
 }
 
